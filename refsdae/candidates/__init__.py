@@ -1,0 +1,1 @@
+"""Solvers under test: Python functions, programs in any language, and the catalogue of known faults."""

@@ -1,0 +1,71 @@
+"""Every error and warning that refsdae raises on purpose. Each message names the cause and the fix."""
+
+
+class RefsdaeError(Exception):
+    """Base class of the errors below."""
+
+
+class InputError(RefsdaeError, ValueError):
+    """An argument or a file cannot be used."""
+
+
+class ProblemError(InputError):
+    """The problem is not an index-1 SDAE that can be solved as given."""
+
+
+class ShapeError(ProblemError):
+    """An array has the wrong shape."""
+
+
+class NonFiniteError(ProblemError):
+    """An array holds NaN or an infinity."""
+
+
+class NoisyConstraintError(ProblemError):
+    """Noise drives the constraint: R g is not zero."""
+
+
+class HighIndexError(ProblemError):
+    """The constraint does not fix the algebraic variables, or the rank of A changes."""
+
+
+class InconsistentStartError(ProblemError):
+    """x0 does not satisfy the constraint."""
+
+
+class SingularStepError(ProblemError):
+    """The matrix that a step must invert is singular."""
+
+
+class ProblemFileError(ProblemError):
+    """A problem file cannot be read."""
+
+
+class PrecisionError(ProblemError):
+    """A callable does not keep the precision of its mpmath arguments."""
+
+
+class NewtonError(RefsdaeError, ArithmeticError):
+    """Newton's method did not converge in step number ``step`` (from 0), which ends at ``time``."""
+
+    def __init__(self, step: int, time: float) -> None:
+        super().__init__(step, time)
+        self.step, self.time = step, time
+
+    def __str__(self) -> str:
+        return (
+            f"Newton's method did not converge in step {self.step}, at t = {self.time:.6g}. Take more "
+            "steps; if it fails at the same time, the solution blows up or the constraint has no root there."
+        )
+
+
+class SchemeWarning(UserWarning):
+    """The result is the scheme's, but it may be far from the solution."""
+
+
+class LagGainWarning(SchemeWarning):
+    """The lagged part of the constraint does not contract."""
+
+
+class TamingWarning(SchemeWarning):
+    """Taming removes most of the drift."""

@@ -1,0 +1,42 @@
+"""The laws. Each is written once, and judges refsdae's own steppers exactly as it judges a user's."""
+
+from refsdae.laws import constraints, convergence, equivalences, oracle
+from refsdae.laws.law import Law
+from refsdae.laws.newton import newton_law
+
+_EXACT = (
+    oracle.CONTRACT,
+    oracle.ORACLE,
+    oracle.STATELESS,
+    oracle.BATCH,
+    constraints.DISCRETE_CONSTRAINT,
+    constraints.EXACT_CONSTRAINT,
+    constraints.V_BY_U,
+    equivalences.VARIABLES,
+    equivalences.EQUATIONS,
+    equivalences.REDUCTION,
+    equivalences.DUAL,
+)
+_DEFAULT = (*_EXACT, convergence.MOMENTS, convergence.CONSTRAINT_RATE, convergence.CLOSED_FORM, convergence.ADDITIVE)
+_THOROUGH = (
+    *_DEFAULT,
+    convergence.HALF,
+    convergence.AT_END,
+    convergence.REFINEMENT,
+    convergence.SUP,
+    convergence.SUP_OF_U,
+    convergence.DUAL_TURNING,
+    convergence.HOLDER,
+)
+_SOLVER = (oracle.CONTRACT, convergence.SOLVER_ORDER, convergence.SOLVER_CONSTRAINT, convergence.MOMENTS)
+
+SUITES: dict[str, dict[str, tuple[Law, ...]]] = {
+    "scheme": {"quick": _EXACT, "default": _DEFAULT, "thorough": _THOROUGH},
+    "solver": {"quick": _SOLVER[:2], "default": _SOLVER, "thorough": _SOLVER},
+}
+"""The laws of each level and profile, in the order in which they run."""
+
+LAWS: dict[str, Law] = {
+    law.id: law for law in (*_THOROUGH, *_SOLVER, convergence.HIGH_GAIN, newton_law("projected"), newton_law("implicit"))
+}
+"""Every law, by id."""

@@ -1,0 +1,117 @@
+"""The quantities whose rates the statistical laws measure. Each gives (samples, levels) from the finest dW."""
+
+from collections.abc import Callable
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from refsdae._types import Array
+from refsdae.laws.law import Solver
+from refsdae.model.pencil import pencils_at
+from refsdae.model.problem import Problem
+from refsdae.schemes.batched import row_norms
+from refsdae.schemes.brownian import coarsen
+from refsdae.schemes.dense import interpolate
+from refsdae.schemes.dual import dual_path
+
+Measure: TypeAlias = Callable[[Solver, tuple[int, ...], Array], Array]
+Norm: TypeAlias = Literal["fixed times", "end", "sup", "sup of u"]
+
+POWERS = (2, 4, 8)
+_TIMES = 16
+"""How many fixed times an error is averaged over. Every level's grid holds them."""
+
+
+def _on_grid(dW: Array, N: int) -> Array:
+    return coarsen(dW, dW.shape[1] // N)
+
+
+def _every(X: Array, N: int) -> Array:
+    """The states at T/N, 2T/N, …, T."""
+    stride = (X.shape[1] - 1) // N
+    return X[:, stride::stride]
+
+
+def _size(problem: Problem, X: Array, truth: Array, norm: Norm) -> Array:
+    """Each path's distance from a path on the same or a finer grid."""
+    N = {"fixed times": _TIMES, "end": 1}.get(norm, X.shape[1] - 1)
+    error = _every(X, N) - _every(truth, N)
+    if norm == "sup of u":  # ‖Ae‖ and ‖Pe‖ bound each other, by constants that do not depend on h.
+        error = np.einsum("nij,pnj->pni", problem.A.many(np.arange(1, N + 1) * (problem.T / N)), error)
+    sizes = row_norms(error)
+    return np.sqrt(np.mean(sizes**2, axis=1)) if norm == "fixed times" else sizes.max(axis=1)
+
+
+def error_against(problem: Problem, solution: Callable[[Array], Array], norm: Norm) -> Measure:
+    """The error against a closed form."""
+
+    def measure(solver: Solver, steps: tuple[int, ...], dW: Array) -> Array:
+        truth = solution(dW)
+        return np.transpose([_size(problem, solver(problem, _on_grid(dW, N)), truth, norm) for N in steps])
+
+    return measure
+
+
+def error_by_refinement(problem: Problem, norm: Norm) -> Measure:
+    """The gap between each level and the next. It falls at the rate of the error, with no bias from a reference."""
+
+    def measure(solver: Solver, steps: tuple[int, ...], dW: Array) -> Array:
+        runs = [solver(problem, _on_grid(dW, N)) for N in (*steps, dW.shape[1])]
+        return np.transpose([_size(problem, runs[k], runs[k + 1], norm) for k in range(len(steps))])
+
+    return measure
+
+
+def gap_from_dual(problem: Problem) -> Measure:
+    """The distance from the dual form on the same grid."""
+
+    def measure(solver: Solver, steps: tuple[int, ...], dW: Array) -> Array:
+        grids = [_on_grid(dW, N) for N in steps]
+        duals = [np.array([dual_path(problem, path) for path in grid]) for grid in grids]
+        runs = [solver(problem, grid) for grid in grids]
+        return np.transpose([_size(problem, X, dual, "fixed times") for X, dual in zip(runs, duals, strict=True)])
+
+    return measure
+
+
+def constraint_residual(problem: Problem) -> Measure:
+    """‖R(BX + f)‖, as an RMS over fixed times."""
+    times = np.arange(1, _TIMES + 1) * (problem.T / _TIMES)
+    pencils = list(pencils_at(problem, times))
+
+    def size(X: Array) -> Array:
+        states = _every(X, _TIMES).transpose(1, 0, 2)
+        residuals = [(x @ at.B.T + problem.f.many(t, x)) @ at.R for t, at, x in zip(times, pencils, states, strict=True)]
+        return np.sqrt(np.mean(row_norms(np.array(residuals)) ** 2, axis=0))
+
+    return lambda solver, steps, dW: np.transpose([size(solver(problem, _on_grid(dW, N))) for N in steps])
+
+
+def moments(problem: Problem, batch: int) -> Measure:
+    """For each batch of paths, 1 + max over n of the Lᵖ norm of X, f or g: whichever of the nine grows fastest."""
+
+    def norms(X: Array) -> Array:
+        t = np.tile(np.linspace(0, problem.T, X.shape[1]), len(X))
+        x = X.reshape(-1, problem.d)
+        sizes = row_norms(x), row_norms(problem.f.many(t, x)), row_norms(problem.g.many(t, x).reshape(len(x), -1))
+        batches = np.reshape(sizes, (3, -1, batch, X.shape[1]))
+        return 1 + np.concatenate([np.mean(batches**p, axis=2).max(axis=2) ** (1 / p) for p in POWERS])
+
+    def measure(solver: Solver, steps: tuple[int, ...], dW: Array) -> Array:
+        values = np.stack([norms(solver(problem, _on_grid(dW, N))) for N in steps], axis=-1)  # (9, batches, levels)
+        growth = np.where(np.isfinite(values).all(axis=-1), values[..., -1] / values[..., 0], np.inf)
+        return values[np.argmax(growth, axis=0), np.arange(values.shape[1])]
+
+    return measure
+
+
+def interpolant_increment(problem: Problem, p: int) -> Measure:
+    """The Lᵖ mean, over the steps that start at fixed times, of the interpolant's move in half a step."""
+
+    def size(solver: Solver, N: int, dW: Array) -> Array:
+        grid, n = _on_grid(dW, N), np.arange(_TIMES) * (N // _TIMES)
+        X, W = solver(problem, grid), np.cumsum(_on_grid(dW, 2 * N), axis=1)[:, 2 * n]
+        moves = row_norms(interpolate(problem, X, grid, (n + 0.5) * (problem.T / N), W) - X[:, n])
+        return np.mean(moves**p, axis=1) ** (1 / p)
+
+    return lambda solver, steps, dW: np.transpose([size(solver, N, dW) for N in steps])

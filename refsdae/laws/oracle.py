@@ -1,0 +1,163 @@
+"""The laws that hold a solver to the mpmath oracle, step by step."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from refsdae._types import Array
+from refsdae.laws.law import BreachError, ExactLaw, Judgement, Solver, compare, error_ratios, one_path, repeat
+from refsdae.model.pencil import pencils_at
+from refsdae.model.problem import Problem
+from refsdae.schemes.batched import row_norms
+from refsdae.schemes.oracle import exact_step
+from refsdae.schemes.rounding import Precision, Steps
+from refsdae.schemes.tamed import tamed_path
+from refsdae.strategies.choices import Choices, Limits
+from refsdae.strategies.convergent import gentle_case
+from refsdae.strategies.plan import oracle_plan
+from refsdae.strategies.wide import Case, wide_case
+
+_SUSPECT = 0.5
+"""Steps this far from their float64 recomputation, as a share of the bound, all go to the oracle."""
+_NEAR = 0.05
+"""From this share of the bound on, a path is also judged as the dual form, so that its margin is the true one."""
+
+
+def judge_path(problem: Problem, dW: Array, X: Array, precision: Precision) -> Judgement:
+    """Judge each step of X from X's own previous state, so that neither chaos nor conditioning carries over.
+
+    A float64 pass over all steps picks out the suspects and the worst step. The oracle alone judges those.
+    """
+    steps = Steps(problem, dW, X, precision)
+    ratios = error_ratios(steps.expected, X[1:], steps.bound)
+    worst = Judgement(None)
+    for n in np.flatnonzero(ratios > _SUSPECT).tolist() or [int(np.argmax(ratios))]:
+        if ratios[n] < 0:
+            break
+        exact, bound = exact_step(steps, n), float(steps.bound[n])
+        ratio = exact.distance(X[n + 1]) / (bound + exact.accuracy) if np.isfinite(X[n + 1]).all() else np.inf
+        if worst.ratio is None or ratio > worst.ratio:
+            worst = Judgement(ratio, "x", n + 1, exact.x.astype(float), X[n + 1], bound)
+        if worst.failed:
+            break
+    if worst.ratio is not None and worst.ratio > _NEAR:
+        dual = _as_dual_form(steps)
+        if dual.ratio is not None and not dual.failed and dual.ratio < worst.ratio:
+            return dual
+    return worst
+
+
+def _as_dual_form(steps: Steps) -> Judgement:
+    """Judge the path as one of the dual form, which is a second right answer when ker A turns.
+
+    Eliminating v, that form reads (A − hB − hAP′) X_{n+1} = A u_n + hF + gΔW. Its hidden state u is rebuilt from
+    the path as u_{n+1} = u_n + hL X_{n+1} + A⁻(hF + gΔW), and so gathers the bounds of the earlier steps.
+    """
+    problem, h, X = steps.problem, steps.h, steps.X
+    if not problem.A.varies:
+        return Judgement(None)
+    pencils = list(pencils_at(problem, steps.t))
+    if all(np.allclose(at.Q, pencils[0].Q, rtol=0, atol=1e-13) and np.abs(at.P_prime).max() * h < 1e-13 for at in pencils):
+        return Judgement(None)
+    u, carried = pencils[0].P @ X[0], 0.0
+    expected, tolerance = np.empty_like(X[1:]), np.empty(len(pencils))
+    for n, at in enumerate(pencils):
+        push, S = h * steps.F[n] + steps.noise[n], at.A - h * at.B
+        try:
+            inverse = np.linalg.inv(S - h * at.A @ at.P_prime)
+        except np.linalg.LinAlgError:
+            return Judgement(None)
+        expected[n] = inverse @ (at.A @ u + push)
+        u = u + h * at.L @ X[n + 1] + at.A_minus @ push
+        carried += (1 + h * np.linalg.norm(at.L)) * steps.bound[n]
+        tolerance[n] = np.linalg.norm(inverse @ S) * steps.bound[n] + np.linalg.norm(inverse @ at.A) * carried
+    return compare("x", expected, X[1:], tolerance)
+
+
+def path_in_range(solver: Solver, case: Case) -> Array | None:
+    """The solver's path; or None if it raised on a case that overflows, as a right solver may."""
+    try:
+        return one_path(solver, case)
+    except BreachError as breach:
+        if breach.raised and not breach.fatal:
+            reference = tamed_path(case.problem, case.dW)
+            if not np.isfinite(Steps(case.problem, case.dW, reference, solver.limits.precision).bound).all():
+                return None
+        raise
+
+
+def _matches_oracle(solver: Solver, case: Case) -> Judgement:
+    X = path_in_range(solver, case)
+    return Judgement(None) if X is None else judge_path(case.problem, case.dW, X, solver.limits.precision)
+
+
+ORACLE = ExactLaw(
+    "oracle.step",
+    "Each step equals the exact step from the solver's own previous state, to rounding.",
+    wide_case,
+    oracle_plan,
+    _matches_oracle,
+)
+
+
+def _forgets(solver: Solver, case: Case) -> Judgement:
+    """One problem object, called with other increments, then with other step counts, then as at first."""
+    worst = Judgement(None)
+    for call, dW in enumerate((case.dW, -case.dW, np.vstack([case.dW, case.dW[:1]]), case.dW[:1], case.dW)):
+        judgement = _matches_oracle(solver, Case(case.problem, dW))
+        if judgement.ratio is not None and (worst.ratio is None or judgement.ratio > worst.ratio):
+            worst = replace(judgement, what=f"x, in call {call + 1} with this problem (N = {len(dW)}),")
+        if worst.failed:
+            break
+    return worst
+
+
+def _short_case(choices: Choices, limits: Limits) -> Case:
+    choices.given |= {"long": False, "growth": 0}
+    return wide_case(choices, limits)
+
+
+STATELESS = ExactLaw(
+    "oracle.stateless",
+    "Calls on the same problem with other increments and step counts leave nothing behind.",
+    _short_case,
+    repeat(8),
+    _forgets,
+)
+
+
+def _is_finite(solver: Solver, case: Case) -> Judgement:
+    """Three paths at once, since a solver that takes batches may be right for one and not for several."""
+    X = solver(case.problem, np.stack([case.dW, -case.dW, case.dW[::-1]]))
+    finite = np.isfinite(row_norms(X)).all(axis=0)
+    if not finite.all():
+        raise BreachError(f"The solver returned NaN or an infinity after step {np.argmin(finite)} of a gentle problem.")
+    return Judgement(0.0)
+
+
+CONTRACT = ExactLaw(
+    "contract",
+    "The solver returns a finite (N+1, d) path that starts at x0, and leaves its arguments alone.",
+    gentle_case,
+    lambda effort: [{"d": d, "N": N} for d, N in ((1, 1), (2, 2), (2, 4), (3, 7), (4, 16))],
+    _is_finite,
+)
+
+
+def _batch_matches_oracle(solver: Solver, case: Case) -> Judgement:
+    """Paths that differ in scale, so that a norm or a state shared across the batch shows."""
+    dW = np.stack([case.dW, -2 * case.dW, 0 * case.dW, case.dW[::-1] / 2])
+    judgements = [
+        replace(judge_path(case.problem, increments, X, solver.limits.precision), what=f"x, on path {k + 1} of 4,")
+        for k, (increments, X) in enumerate(zip(dW, solver(case.problem, dW), strict=True))
+    ]
+    return max(judgements, key=lambda judgement: -1 if judgement.ratio is None else judgement.ratio)
+
+
+BATCH = ExactLaw(
+    "oracle.batch",
+    "Several paths asked for at once each match the oracle, as if asked for alone.",
+    gentle_case,
+    lambda effort: [{"noise": "multiplicative"} for _ in range(max(3, round(5 * effort)))],
+    _batch_matches_oracle,
+)

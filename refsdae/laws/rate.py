@@ -1,0 +1,158 @@
+"""Statistical laws: a quantity falls like hᵖ, and p lies where the law says. See ``docs/statistics.md``.
+
+Each Brownian path is solved at several step sizes and gives one slope. The paths are independent, so order
+statistics bound the median slope with no assumption on tails or on the correlation between step sizes.
+"""
+
+import itertools
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from refsdae._types import Array
+from refsdae.laws.law import Law, Solver
+from refsdae.model.polynomial_problem import PolynomialProblem
+from refsdae.schemes.brownian import Noise
+from refsdae.statistics.intervals import median_interval, slopes
+from refsdae.strategies.choices import Choices
+
+FALSE_ALARM = 1e-4
+"""The chance that a whole run fails a right solver through sampling error."""
+MAX_EXPERIMENTS = 64
+"""No run holds more experiments than this, so each gets a fixed share of ``FALSE_ALARM``."""
+LOOKS = (12, 24, 48, 96, 192, 384, 768, 1536)
+"""The numbers of samples after which the evidence is weighed."""
+FAIL_RISK = FALSE_ALARM / (MAX_EXPERIMENTS * len(LOOKS) * 2)
+"""The risk at one look, on one side."""
+PASS_RISK = 1e-3
+"""The chance, at one look, of a pass although the slope is outside the passing range."""
+WINDOWS = (1, 4, 16)
+"""An order is a claim about small h. Only the last of these multiples of the step counts can refute it."""
+
+
+@dataclass(frozen=True)
+class Claim:
+    """A pass needs the slope shown to be inside ``passes``; a failure needs it shown to be outside ``holds``.
+
+    ``holds`` lies inside ``passes``, and the gap between them is what makes the test end.
+    """
+
+    order: float
+    passes: tuple[float, float]
+    holds: tuple[float, float]
+
+
+def at_least(order: float) -> Claim:
+    """For ½: a pass shows a slope above 0.40, and a failure one below 0.45."""
+    return Claim(order, (0.8 * order, np.inf), (0.9 * order, np.inf))
+
+
+def near(order: float) -> Claim:
+    """For ½: a pass shows a slope within 0.40 to 0.60, and a failure one outside 0.45 to 0.55."""
+    return Claim(order, (0.8 * order, 1.2 * order), (0.9 * order, 1.1 * order))
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """A quantity to measure on one problem at several numbers of steps."""
+
+    name: str
+    problem: PolynomialProblem
+    claim: Claim
+    measure: Callable[[Solver, tuple[int, ...], Array], Array]
+    """(solver, step counts, dW on the finest grid needed) → values (samples, levels)."""
+    steps: tuple[int, ...] = (16, 64, 256)
+    finer: int = 1
+    """How much finer than the last level dW must be."""
+    batch: int = 1
+    """The paths in one sample."""
+    floor: float = 0.0
+    """A value below this share of the states' size counts as zero, and so as of any order."""
+
+
+@dataclass(frozen=True)
+class Rate:
+    """What an experiment found. ``interval`` is the one that decided, and ``values`` holds each level's median."""
+
+    name: str
+    verdict: str
+    order: float
+    slope: float
+    interval: tuple[float, float]
+    paths: int
+    steps: tuple[int, ...]
+    values: tuple[float, ...]
+
+    @property
+    def message(self) -> str:
+        """One line for a report."""
+        if np.isinf(self.values).any():
+            return f"{self.name}: not finite at N = {self.steps[int(np.argmax(np.isinf(self.values)))]}"
+        if self.slope == np.inf:
+            return f"{self.name}: zero to rounding"
+        low, high = self.interval
+        return (
+            f"{self.name}: slope {self.slope:.2f} [{low:.2f}, {high:.2f}] against {self.order:g}, "
+            f"{self.paths} paths, N = {self.steps[0]}…{self.steps[-1]}"
+        )
+
+
+@dataclass(frozen=True)
+class RateLaw(Law):
+    """A law that holds if each of its experiments does."""
+
+    experiments: Callable[[Solver, Callable[[str], Choices], float], Iterator[Experiment]]
+    """(solver, choices for a named experiment, effort) → the experiments that suit the solver."""
+
+
+def run_experiment(solver: Solver, experiment: Experiment, seed: int, budget: int) -> Rate:
+    """Draw paths until the claim is decided. It is inconclusive once the next look would pass ``budget`` steps."""
+    problem, claim = experiment.problem, experiment.claim
+    numbers, spent = itertools.count(), 0
+    rate = Rate(experiment.name, "inconclusive", claim.order, np.nan, (-np.inf, np.inf), 0, experiment.steps, ())
+    for window in WINDOWS:
+        steps = tuple(n * window for n in experiment.steps)
+        finest = steps[-1] * experiment.finer
+        values = np.empty((0, len(steps)))
+        for look in LOOKS:
+            spent += (look - len(values)) * experiment.batch * sum(steps)
+            if spent > budget:
+                return rate
+            while len(values) < look:
+                count = min(look - len(values), max(1, 2**19 // (finest * experiment.batch))) * experiment.batch
+                dW = Noise(seed, itertools.islice(numbers, count), finest, problem.m, problem.T).draw(finest)
+                with np.errstate(all="ignore"):
+                    values = np.vstack([values, experiment.measure(solver, steps, dW)])
+            rate = _weigh(experiment, steps, values, solver.limits.precision.eps, last=window == WINDOWS[-1])
+            if rate.verdict != "inconclusive":
+                return rate
+            if window != WINDOWS[-1] and look >= 24 and not _promising(rate, claim, look):
+                break
+    return rate
+
+
+def _promising(rate: Rate, claim: Claim, look: int) -> bool:
+    """Whether more paths at these step sizes are likelier to end in a pass than smaller steps are."""
+    low, high = claim.passes if look <= 48 else claim.holds
+    return low < rate.slope < high
+
+
+def _weigh(experiment: Experiment, steps: tuple[int, ...], values: Array, eps: float, *, last: bool) -> Rate:
+    claim, paths = experiment.claim, len(values) * experiment.batch
+    if not np.isfinite(values).all():  # One such path refutes a claim about moments, with no statistics.
+        worst = np.where(np.isfinite(values).all(axis=0), np.median(values, axis=0), np.inf)
+        return Rate(experiment.name, "fail", claim.order, -np.inf, (-np.inf, -np.inf), paths, steps, tuple(worst.tolist()))
+    samples = slopes(np.array(steps), np.maximum(values, np.finfo(float).tiny))
+    if experiment.floor:
+        # Rounding alone gives about eps·cond(A − hB), which grows like N.
+        size = max(1.0, float(np.linalg.norm(experiment.problem.x0)))
+        samples[values[:, -1] <= size * max(experiment.floor, 16 * eps * steps[-1])] = np.inf
+    low, high = interval = median_interval(samples, PASS_RISK)
+    verdict = "pass" if claim.passes[0] < low and high <= claim.passes[1] else "inconclusive"
+    if verdict != "pass" and last:
+        low, high = median_interval(samples, FAIL_RISK)
+        if high < claim.holds[0] or low > claim.holds[1]:
+            verdict, interval = "fail", (low, high)
+    slope = float(np.sort(samples)[(len(samples) - 1) // 2])
+    return Rate(experiment.name, verdict, claim.order, slope, interval, paths, steps, tuple(np.median(values, axis=0).tolist()))

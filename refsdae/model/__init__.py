@@ -1,0 +1,1 @@
+"""Problems: their coefficients, their pencils and their files."""

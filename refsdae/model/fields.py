@@ -1,0 +1,208 @@
+"""A field is one coefficient of a problem (A, B, f or g): an array that depends on t and perhaps on x.
+
+Steppers see only this interface, so they work alike on arrays, callables, polynomials and expressions.
+"""
+
+import numbers
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from mpmath import mp, mpf
+
+from refsdae._types import Array
+from refsdae.errors import PrecisionError, ProblemError, ShapeError
+
+
+def to_mpf(value: Any) -> Any:
+    """Convert a number to mpmath without passing through float64."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.item()
+    if isinstance(value, numbers.Rational):
+        return mpf(int(value.numerator)) / int(value.denominator)
+    return mpf(value)
+
+
+def to_precise(values: Any) -> Array:
+    """An object array of mpmath numbers."""
+    values = np.asarray(values, dtype=object)
+    return np.array([to_mpf(value) for value in values.flat], dtype=object).reshape(values.shape)
+
+
+def to_floats(name: str, values: Any) -> Array:
+    """A new float64 array, or an error that says why ``values`` is not one."""
+    try:
+        array = np.array(values)
+    except ValueError:
+        raise ShapeError(f"{name} has rows of different lengths. Make it rectangular.") from None
+    try:
+        if array.dtype.kind in "biuf" or (array.dtype.kind == "O" and all(v is not None for v in array.flat)):
+            return array.astype(float, copy=False)
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise ProblemError(f"{name} must hold real numbers, but it is {values!r:.80}.")
+
+
+class Field(ABC):
+    """An array-valued function of (t, x). Variable 0 is t, and variable j ≥ 1 is x_j."""
+
+    shape: tuple[int, ...]
+    varies: bool
+    """Whether it may depend on t."""
+    roundings: int = 4
+    """A float64 evaluation errs by at most ``roundings · eps · size``."""
+
+    @abstractmethod
+    def __call__(self, t: Any, x: Any = None) -> Array:
+        """The value at one point, as a new array."""
+
+    @abstractmethod
+    def many(self, t: Any, X: Array | None = None) -> Array:
+        """The values at n points, (n, *shape). ``t`` is a number or (n,), and ``X`` is (n, d)."""
+
+    @abstractmethod
+    def size(self, t: Any, X: Array | None = None) -> Array:
+        """As ``many``, but with no cancellation: the scale of each entry's rounding error."""
+
+    @abstractmethod
+    def precise(self, t: Any, x: Any = None) -> Array:
+        """The value at one point in mpmath, at the working precision."""
+
+    @abstractmethod
+    def derivative(self, variable: int) -> "Field":
+        """The partial derivative."""
+
+    def jacobian(self, t: Any, X: Array) -> Array:
+        """The derivatives in x at n points, (n, *shape, d)."""
+        return np.stack([self.derivative(j + 1).many(t, X) for j in range(X.shape[1])], axis=-1)
+
+
+def point_count(t: Any, X: Array | None) -> int:
+    """How many points a call of ``Field.many`` asks for."""
+    return int(np.size(t)) if X is None else len(X)
+
+
+class ConstantField(Field):
+    """An array. Integers, fractions and mpmath numbers keep their exact values."""
+
+    varies = False
+    roundings = 1
+
+    def __init__(self, name: str, values: Any) -> None:
+        self._floats = to_floats(name, values)
+        self._exact = np.array(values, dtype=object)
+        self.shape = self._floats.shape
+
+    def __call__(self, t: Any, x: Any = None) -> Array:
+        return self._floats.copy()
+
+    def many(self, t: Any, X: Array | None = None) -> Array:
+        return np.broadcast_to(self._floats, (point_count(t, X), *self.shape))
+
+    def size(self, t: Any, X: Array | None = None) -> Array:
+        return np.abs(self.many(t, X))
+
+    def precise(self, t: Any, x: Any = None) -> Array:
+        return to_precise(self._exact)
+
+    def derivative(self, variable: int) -> Field:
+        return ConstantField("zero", np.zeros(self.shape))
+
+
+class CallableField(Field):
+    """A user's function of t, or of (t, x). Its derivatives are difference quotients."""
+
+    varies = True
+    roundings = 16
+
+    def __init__(self, name: str, function: Callable[..., Any], shape: tuple[int, ...], scales: Array) -> None:
+        """``scales`` holds a typical magnitude of each variable, t first."""
+        self.name, self.function, self.shape, self.scales = name, function, shape, scales
+
+    def __call__(self, t: Any, x: Any = None) -> Array:
+        value = np.array(self.function(t) if x is None else self.function(t, np.array(x, float)), float)
+        if value.shape != self.shape:
+            raise ShapeError(f"{self.name} has shape {value.shape} at t = {t}. It must stay {self.shape}.")
+        return value
+
+    def many(self, t: Any, X: Array | None = None) -> Array:
+        times = np.broadcast_to(t, point_count(t, X)).tolist()
+        values = [self(s) for s in times] if X is None else [self(s, x) for s, x in zip(times, X, strict=True)]
+        return np.reshape(values, (len(times), *self.shape))
+
+    def size(self, t: Any, X: Array | None = None) -> Array:
+        # The terms of a black box are unknown, so take |value| + Σ |variable · derivative|.
+        values = self.many(t, X)
+        shrink = 1 - 2.0**-20
+        moved = [self.many(np.multiply(t, shrink), X)]
+        if X is not None:
+            moved += [self.many(t, np.where(column, X * shrink, X)) for column in np.eye(X.shape[1], dtype=bool)]
+        return np.abs(values) + sum(np.abs(other - values) for other in moved) / (1 - shrink)
+
+    def precise(self, t: Any, x: Any = None) -> Array:
+        try:
+            return to_precise(self.function(t) if x is None else self.function(t, np.array(x, dtype=object)))
+        except (TypeError, AttributeError) as error:
+            raise PrecisionError(
+                f"{self.name} does not take mpmath numbers ({error}). Write it with + - * / ** and mpmath's "
+                "functions instead of NumPy's float functions, or load the model from a problem file."
+            ) from error
+
+    def derivative(self, variable: int) -> Field:
+        return _DifferenceField(self, variable)
+
+    def require_precision(self, t: Any, x: Any = None) -> None:
+        """Raise if the function drops to float near (t, x), even in one term of one entry.
+
+        A term that passes through a float does not feel a step of 2⁻⁹⁰, so the difference quotient over
+        that step misses its slope. The quotients of a smooth function over a step δ and over 2⁻⁹⁰ differ
+        by O(δ²). Three sizes of δ are compared, so that the gap must also *stay* as δ falls.
+        """
+        with mp.workdps(100):
+            start = to_precise([t] if x is None else [t, *x])
+            # Irrational offsets and directions keep clear of kinks, and of slopes that cancel.
+            direction = to_precise(self.scales[: len(start)]) * [mp.sqrt(k + 2.5) for k in range(len(start))]
+            centre = start + direction * [(-1 if k == 0 and t > 0 else 1) / mpf(997) for k in range(len(start))]
+
+            def slope(exponent: int) -> Array:
+                step = mpf(2) ** -exponent
+                ahead, behind = centre + step * direction, centre - step * direction
+                values = [self.precise(z[0], None if x is None else z[1:]) for z in (ahead, behind)]
+                return (values[0] - values[1]) / (2 * step)
+
+            finest = slope(90)
+            coarse, fine = np.abs(slope(16) - finest), np.abs(slope(22) - finest)
+            noise = (np.abs(finest) + np.abs(self.precise(centre[0], None if x is None else centre[1:]))) * 1e-50
+            # Without a leak, the gap falls by 2¹² or more from the coarse step to the fine one.
+            if np.any(fine > coarse / 64 + noise):
+                raise PrecisionError(
+                    f"{self.name} drops to float: its value ignores digits beyond float64. Look for float(), "
+                    "math.* or a float array inside it, and use mpmath's functions and lists instead."
+                )
+
+
+class _DifferenceField(CallableField):
+    """The derivative of a callable: a central difference of order four in float64, of order two in mpmath."""
+
+    def __init__(self, parent: CallableField, variable: int) -> None:
+        super().__init__(parent.name, parent.function, parent.shape, parent.scales)
+        self._parent, self._variable = parent, variable
+
+    def _moved(self, evaluate: Callable[..., Array], t: Any, x: Any, step: Any) -> Array:
+        point = [t] if x is None else [t, *x]
+        point[self._variable] = point[self._variable] + step
+        return evaluate(point[0], None if x is None else point[1:])
+
+    def __call__(self, t: Any, x: Any = None) -> Array:
+        scale = self.scales[self._variable]
+        step = 2.0**-13 * (scale if self._variable == 0 else max(scale, abs(x[self._variable - 1])))
+        at = [self._moved(self._parent, t, x, k * step) for k in (-2, -1, 1, 2)]
+        return (8 * (at[2] - at[1]) - (at[3] - at[0])) / (12 * step)
+
+    def precise(self, t: Any, x: Any = None) -> Array:
+        step = to_mpf(Fraction(self.scales[self._variable])) * mp.eps
+        with mp.extraprec(mp.prec + 20):
+            ahead, behind = (self._moved(self._parent.precise, t, x, s) for s in (step, -step))
+            return (ahead - behind) / (2 * step)

@@ -1,0 +1,173 @@
+"""The pencil (A, B) at one time: rank, projectors, and the split into differential and algebraic parts."""
+
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from refsdae._types import Array
+from refsdae.errors import HighIndexError
+
+if TYPE_CHECKING:
+    from refsdae.model.problem import Problem
+
+EPS = float(np.finfo(float).eps)
+RANK_TOLERANCE = 2.0**10 * EPS
+"""A singular value counts as zero below this share of the scale, once rows and columns are balanced.
+
+A singular matrix assembled in float64 from a few products is off by a small multiple of d · eps.
+"""
+
+
+def typical_sizes(x0: Array) -> Array:
+    """A positive magnitude for each variable: its start, or the largest start where its own is negligible."""
+    largest = np.abs(x0).max() or 1.0
+    return np.where(np.abs(x0) > 1e-8 * largest, np.abs(x0), largest)
+
+
+def balance(M: Array) -> tuple[Array, Array]:
+    """Powers of two (rows, columns) that bring the largest entry of each row and column of |M| near 1.
+
+    This is Ruiz's iteration. It takes out the units of the equations and of the variables.
+    """
+    M = np.abs(M)
+    rows, columns = np.ones(M.shape[0]), np.ones(M.shape[1])
+    for _ in range(40):
+        scaled = rows[:, None] * M * columns
+        by_row, by_column = (np.frexp(scaled.max(axis=axis))[1] // 2 for axis in (1, 0))
+        if not by_row.any() and not by_column.any():
+            break
+        rows, columns = np.ldexp(rows, -by_row), np.ldexp(columns, -by_column)
+    return rows, columns
+
+
+def is_regular(M: Array, size: Array) -> bool:
+    """Whether M stays regular when each entry moves by ``RANK_TOLERANCE`` times that entry of ``size``."""
+    return bool(condition(M[None], size[None], 1 / RANK_TOLERANCE)[0] < 1 / RANK_TOLERANCE)
+
+
+def condition(M: Array, size: Array, exact_above: float) -> Array:
+    """The Bauer–Skeel condition ρ(|M⁻¹| size) of each matrix in a stack; infinite if singular.
+
+    It does not depend on the scaling of rows or columns. Results below ``exact_above`` are upper bounds.
+    """
+    if not M.shape[-1]:
+        return np.ones(len(M))
+    with np.errstate(all="ignore"):
+        singular = ~np.isfinite(np.linalg.slogdet(M).logabsdet)
+        product = np.abs(np.linalg.inv(np.where(singular[:, None, None], np.eye(M.shape[-1]), M))) @ size
+        result = product.sum(axis=2).max(axis=1)
+    result[singular | ~np.isfinite(result)] = np.inf
+    doubtful = np.isfinite(result) & (result >= exact_above)
+    if doubtful.any():
+        result[doubtful] = np.abs(np.linalg.eigvals(product[doubtful])).max(axis=1)
+    return result
+
+
+class Pencil:
+    """The matrices of the method at one time t. ``A_minus`` is the pseudo-inverse A⁻.
+
+    P = A⁻A and Q = I − P split the variables; R = I − AA⁻ picks out the constraint; G = A + RB.
+    """
+
+    def __init__(self, problem: "Problem", t: float = 0.0) -> None:
+        self._problem, self.t = problem, float(t)
+        self.A, self.B = problem.A(self.t), problem.B(self.t)
+        self._rows, self._columns = balance(np.abs(self.A) + problem.T * np.abs(self.B))
+        U, sigma, Vt = np.linalg.svd(self._rows[:, None] * self.A * self._columns)
+        self.rank = int(np.sum(sigma > RANK_TOLERANCE * sigma[0]))
+        # Bases that are orthonormal in balanced units: W A = 0 and A Z = 0; Wr and Zr complete them.
+        U, Vt = (np.where(np.abs(M) < 4 * EPS, 0.0, M) for M in (U, Vt))
+        self._Wr, self._W = np.split(U.T * self._rows, [self.rank])
+        self._Zr, self._Z = np.split(self._columns[:, None] * Vt.T, [self.rank], axis=1)
+
+    @cached_property
+    def Q(self) -> Array:
+        """The orthogonal projector onto ker A."""
+        return _projector(self._Z)
+
+    @cached_property
+    def P(self) -> Array:
+        """The orthogonal projector along ker A."""
+        return np.eye(len(self.A)) - self.Q
+
+    @cached_property
+    def R(self) -> Array:
+        """The orthogonal projector along im A."""
+        return _projector(self._W.T)
+
+    @cached_property
+    def A_minus(self) -> Array:
+        """The Moore–Penrose pseudo-inverse of A."""
+        inner = self._Zr @ np.linalg.solve(self._Wr @ self.A @ self._Zr, self._Wr)
+        return self.P @ inner @ (np.eye(len(self.A)) - self.R)
+
+    @cached_property
+    def P_prime(self) -> Array:
+        """dP/dt = A⁻A′Q + (A⁻A′Q)ᵀ, which holds while the rank is constant."""
+        half = self.A_minus @ self._problem.A.derivative(0)(self.t) @ self.Q
+        return half + half.T
+
+    @cached_property
+    def G(self) -> Array:
+        """A + RB."""
+        return self.A + self.R @ self.B
+
+    def _fixes_kernel(self, J: Array, size: Array) -> bool:
+        """Whether the constraint rows of the Jacobian J are regular on ker A."""
+        return is_regular(self._W @ J @ self._Z, np.abs(self._W) @ size @ np.abs(self._Z))
+
+    @cached_property
+    def is_index_one(self) -> bool:
+        """Whether the pencil (A, B) has index at most 1, that is, whether G is regular."""
+        return self._fixes_kernel(self.B, np.abs(self.B))
+
+    @cached_property
+    def _GR(self) -> Array:
+        """G⁻¹R, which equals Z (W B Z)⁻¹ W and so does not inherit the clash of units in G."""
+        if not self.is_index_one:
+            raise HighIndexError(
+                f"G = A + RB is singular at t = {self.t:g}: B alone does not fix the algebraic variables. "
+                "Move the linear part of the constraint from f into B."
+            )
+        return self._Z @ np.linalg.solve(self._W @ self.B @ self._Z, self._W)
+
+    @cached_property
+    def L(self) -> Array:
+        """P′ + A⁻B."""
+        return self.P_prime + self.A_minus @ self.B
+
+    @cached_property
+    def M1(self) -> Array:
+        """−L + L G⁻¹RB."""
+        return -self.L + self.L @ self._GR @ self.B
+
+    @cached_property
+    def M2(self) -> Array:
+        """A⁻ − L G⁻¹R."""
+        return self.A_minus - self.L @ self._GR
+
+    def residual(self, x: Any) -> Array:
+        """The constraint residual R(Bx + f(t, x)), (d,)."""
+        return self.R @ (self.B @ x + self._problem.f(self.t, x))
+
+    def lag_gain(self, x: Any) -> float:
+        """The spectral radius of Γ = −G⁻¹R f′(x) Q. The scheme is stable only where it is below 1."""
+        if self.rank == len(self.A):
+            return 0.0
+        gain = self._GR @ self._problem.f.jacobian(self.t, np.array([x], float))[0] @ self.Q
+        return float(np.abs(np.linalg.eigvals(gain)).max()) if np.isfinite(gain).all() else np.inf
+
+
+def _projector(basis: Array) -> Array:
+    if basis.shape[1] == basis.shape[0]:
+        return np.eye(len(basis))
+    orthonormal = np.linalg.qr(basis).Q
+    return orthonormal @ orthonormal.T
+
+
+def pencils_at(problem: "Problem", times: Iterable[float]) -> Iterator[Pencil]:
+    """The pencil at each time. If A and B are constant it is one object, so use only its matrices."""
+    fixed = None if problem.A.varies or problem.B.varies else Pencil(problem)
+    return (fixed or Pencil(problem, t) for t in times)

@@ -1,0 +1,64 @@
+"""Newton's method on many systems at once."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from refsdae._types import Array
+from refsdae.model.pencil import EPS
+
+RESIDUAL_TOLERANCE = 8 * EPS
+"""A root is accepted when no residual exceeds this multiple of that equation's rounding scale."""
+
+Equations = Callable[[Array, Array], tuple[Array, Array]]
+"""(z, which) → the residuals and their rounding scales, both (n, k), for the systems numbered ``which``."""
+
+
+def newton(equations: Equations, jacobian: Callable[[Array, Array], Array], z: Array) -> tuple[Array, Array]:
+    """Solve n systems in k unknowns from the guesses ``z``, (n, k). Returns the roots, and which are roots.
+
+    Each system iterates on its own, so its result does not depend on the others. A step is halved until
+    the residual falls. The test of convergence is on the residual, so a stalled iteration is never a root.
+    """
+    z = z.copy()
+    solved = np.zeros(len(z), dtype=bool)
+    active = np.arange(len(z))
+    with np.errstate(all="ignore"):
+        residual, scale = equations(z, active)
+        for _ in range(200):
+            finite = np.isfinite(residual).all(axis=1) & np.isfinite(scale).all(axis=1)
+            done = finite & (np.abs(residual) <= RESIDUAL_TOLERANCE * scale).all(axis=1)
+            solved[active[done]] = True
+            active, residual, scale = (a[finite & ~done] for a in (active, residual, scale))
+            if not len(active):
+                break
+            start, J = z[active], jacobian(z[active], active)
+            step = _solve(J, -residual)
+            # The solve leaves a residual of about eps·|J||step|, and mixes the rows' errors.
+            floor = np.abs(J).sum(axis=2) * np.abs(step).max(axis=1, keepdims=True)
+            weight = 1 / np.maximum(scale + floor, np.finfo(float).tiny)
+            before = np.abs(residual * weight).max(axis=1)
+            trying = np.arange(len(active))
+            for halvings in range(30):
+                z[active[trying]] = start[trying] + step[trying] / 2**halvings
+                residual[trying], scale[trying] = equations(z[active[trying]], active[trying])
+                after = np.abs(residual[trying] * weight[trying]).max(axis=1)
+                trying = trying[~((after < before[trying]) | (after <= RESIDUAL_TOLERANCE))]
+                if not len(trying):
+                    break
+            # A component whose root is 0 has no scale of its own: allow it the others' rounding, squared.
+            scale += EPS * np.abs(J).sum(axis=2) * np.abs(z[active]).max(axis=1, keepdims=True)
+            residual[trying] = np.nan
+    return z, solved
+
+
+def _solve(J: Array, b: Array) -> Array:
+    """J⁻¹b, or the least-squares step where J is singular, as it is in the paper's own example."""
+    finite = np.isfinite(J).all(axis=(1, 2))
+    singular = finite & (np.linalg.slogdet(J).sign == 0)
+    regular = finite & ~singular
+    step = np.full_like(b, np.nan)
+    step[regular] = np.linalg.solve(J[regular], b[regular, :, None])[..., 0]
+    if singular.any():
+        step[singular] = (np.linalg.pinv(J[singular]) @ b[singular, :, None])[..., 0]
+    return step

@@ -1,0 +1,119 @@
+"""What makes a problem an index-1 SDAE. Each test returns the error it finds, so ``inspect`` can list them all."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from refsdae._types import Array
+from refsdae.errors import HighIndexError, InconsistentStartError, NoisyConstraintError, NonFiniteError
+from refsdae.model.constraint import project
+from refsdae.model.pencil import EPS, Pencil, pencils_at, typical_sizes
+
+if TYPE_CHECKING:
+    from refsdae.model.problem import Problem
+
+ZERO_TOLERANCE = EPS**0.5
+"""A sum counts as zero below this share of its terms' magnitudes: half the digits, so typed data passes."""
+
+
+def require_index_one(problem: "Problem") -> None:
+    """Raise the first trouble found at the start and at a few times and points near it."""
+    times = sample_times(problem, 5)
+    for name, field in (("A", problem.A), ("B", problem.B)):
+        for t in times:
+            if not np.isfinite(field(t)).all():
+                raise NonFiniteError(f"{name} is not finite at t = {t:g}. It must be finite on all of [0, T].")
+    pencils = list(pencils_at(problem, times))
+    trouble = (
+        rank_trouble(pencils)
+        or noise_trouble(problem, times, pencils)
+        or index_trouble(problem, pencils[0])
+        or start_trouble(problem, pencils[0])
+    )
+    if trouble:
+        raise trouble
+
+
+def sample_times(problem: "Problem", count: int) -> list[float]:
+    """Equally spaced times from 0 to T."""
+    return np.linspace(0, problem.T, count).tolist()
+
+
+def nearby_points(problem: "Problem", count: int) -> Array:
+    """x0, then fixed pseudo-random points around it."""
+    offsets = np.random.default_rng(0).uniform(-0.5, 0.5, (count, problem.d))
+    offsets[0] = 0
+    return problem.x0 + offsets * typical_sizes(problem.x0)
+
+
+def vector_text(x: Array) -> str:
+    """A vector with enough digits to be typed back in."""
+    return "[" + ", ".join(f"{value + 0.0:.12g}" for value in x) + "]"
+
+
+def rank_trouble(pencils: Sequence[Pencil]) -> HighIndexError | None:
+    """A change in the rank of A."""
+    for pencil in pencils:
+        if pencil.rank != pencils[0].rank:
+            return HighIndexError(
+                f"The rank of A is {pencils[0].rank} at t = 0 and {pencil.rank} at t = {pencil.t:g}. Index 1 "
+                "needs a constant rank: solve on an interval that leaves out the change."
+            )
+    return None
+
+
+def noise_trouble(problem: "Problem", times: Sequence[float], pencils: Sequence[Pencil]) -> NoisyConstraintError | None:
+    """A point at which Rg ≠ 0."""
+    for t, pencil in zip(times, pencils, strict=True):
+        for x in nearby_points(problem, 4):
+            try:
+                with np.errstate(all="ignore"):
+                    g, size = problem.g(t, x), problem.g.size(t, x[None])[0]
+            except (ArithmeticError, ValueError):
+                continue  # Outside the domain of a user's g, such as math.sqrt of a negative number.
+            leak = np.abs(pencil._W @ g) > ZERO_TOLERANCE * np.abs(pencil._W) @ size
+            if leak.any():
+                row, column = np.argwhere(leak)[0]
+                equations = ", ".join(str(i + 1) for i in np.flatnonzero(pencil._W[row]))
+                return NoisyConstraintError(
+                    f"Noise enters the constraint: Rg ≠ 0 in column {column + 1} of g, equation {equations}, at "
+                    f"t = {t:g}, x = {vector_text(x)}. Each column of g must lie in the range of A: remove that "
+                    "noise, or give the noisy quantity a differential equation."
+                )
+    return None
+
+
+def fixes_algebraic_part(problem: "Problem", pencil: Pencil, t: float, x: Array) -> bool:
+    """Whether the whole constraint, f included, has a regular Jacobian along ker A at (t, x)."""
+    with np.errstate(all="ignore"):
+        J = problem.f.jacobian(t, x[None])[0]
+    return bool(np.isfinite(J).all()) and pencil._fixes_kernel(pencil.B + J, np.abs(pencil.B) + np.abs(J))
+
+
+def index_trouble(problem: "Problem", pencil: Pencil) -> HighIndexError | None:
+    """Neither B nor B + f′(x0) fixes the algebraic variables. One of them is enough for some method to run."""
+    if pencil.is_index_one or fixes_algebraic_part(problem, pencil, 0.0, problem.x0):
+        return None
+    return HighIndexError(
+        "The index is above 1: the constraint does not fix the algebraic variables (G = A + RB is singular, "
+        "with f′(x0) added to B or not). Reduce the index: replace the constraint by its time derivative."
+    )
+
+
+def start_trouble(problem: "Problem", pencil: Pencil) -> InconsistentStartError | None:
+    """A start that misses the constraint. The message offers the nearest one with the same A·x0."""
+    x0, W = problem.x0, pencil._W
+    terms = np.abs(pencil.B) @ np.abs(x0) + problem.f.size(0.0, x0[None])[0]
+    # A start computed in float64 has an error of eps·‖x0‖ even in a component that should be 0.
+    rounding = 64 * EPS * np.abs(pencil.B) @ pencil._columns * np.abs(x0 / pencil._columns).max()
+    if np.all(np.abs(W @ (pencil.B @ x0 + problem.f(0.0, x0))) <= np.abs(W) @ (ZERO_TOLERANCE * terms + rounding)):
+        return None
+    nearest, solved = project(problem, pencil, 0.0, x0[None])
+    fix = (
+        f"The nearest consistent start with the same A·x0 is x0 = {vector_text(nearest[0])}."
+        if solved[0]
+        else "No consistent start was found near it: check the constraint, or choose another x0."
+    )
+    miss = np.hypot.reduce(np.append(pencil.residual(x0), 0.0))
+    return InconsistentStartError(f"The start is inconsistent: x0 misses the constraint by {miss:.6g}. {fix}")

@@ -1,0 +1,1 @@
+"""Running the laws on a candidate: verdicts, shrinking, diagnosis and replay."""

@@ -1,0 +1,156 @@
+"""``check`` and ``replay``."""
+
+import shlex
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import closing, suppress
+from dataclasses import replace
+from typing import Any
+
+from refsdae._arguments import one_of
+from refsdae._files import PathLike
+from refsdae.candidates.candidate import Declaration
+from refsdae.candidates.loading import SolverLike, open_candidate
+from refsdae.errors import InputError
+from refsdae.laws import LAWS, SUITES
+from refsdae.laws.law import BreachError, ExactLaw, one_path
+from refsdae.laws.rate import RateLaw
+from refsdae.runner.counterexample import Counterexample
+from refsdae.runner.diagnosis import diagnose
+from refsdae.runner.results import LawResult, Report
+from refsdae.runner.run import Outcome, Run
+from refsdae.runner.shrink import Trial
+from refsdae.strategies.choices import Choices
+from refsdae.strategies.wide import Case
+
+
+def check(
+    solver: SolverLike | None = None,
+    *,
+    command: str | None = None,
+    level: str = "scheme",
+    precision: str = "float64",
+    profile: str = "default",
+    seed: int = 0,
+    laws: Iterable[str] | None = None,
+    order: float | None = None,
+    batched: bool | None = None,
+    unsupported: Iterable[str] | None = None,
+    explain: bool = True,
+    timeout: float | None = None,
+    progress: Callable[[str, float], None] | None = None,
+) -> Report:
+    """Run the laws on a solver. After the first failure the rest are skipped, so one cause is reported once.
+
+    Args:
+        solver: a function ``solver(problem, dW)`` that returns (N + 1, d), or its name as "FILE.py:NAME" or
+            "MODULE:NAME". Or give ``command``, a program that speaks the line protocol.
+        level: "scheme" for the paper's scheme, or "solver" for any convergent Itô solver.
+        precision: "float64" or "float32".
+        profile: "quick", "default" or "thorough".
+        laws: the ids of the laws to run, instead of the profile's.
+        order, batched, unsupported: override what the solver declares; see ``declare``.
+        explain: False skips shrinking and diagnosis.
+        timeout: seconds for one call, plus 5 ms a step. By default 20 for a command, and none for a function.
+        progress: called with the current activity and the share of the run that is done.
+    """
+    suites = SUITES[one_of("level", level, SUITES)]
+    chosen = suites[one_of("profile", profile, suites)]
+    if laws is not None:
+        chosen = tuple(LAWS[one_of("law", law, LAWS)] for law in _listed(laws))
+    given = {"order": order, "batched": batched, "unsupported": None if unsupported is None else _listed(unsupported)}
+    declared = {name: value for name, value in given.items() if value is not None}
+    outcomes: list[Outcome] = []
+    with closing(open_candidate(solver, command, precision, timeout, declared)) as candidate:
+        run = Run(candidate, level, profile, seed, explain, is_command=command is not None)
+        if progress:
+            run.progress = lambda activity, share: progress(activity, (len(outcomes) + share) / len(chosen))
+        for law in chosen:
+            failed = next((outcome.result.id for outcome in outcomes if outcome.result.verdict == "fail"), None)
+            skipped = Outcome(LawResult(law.id, law.statement, "skipped", f"not run, since {failed} failed"))
+            outcomes.append(skipped if failed else run.law(law))
+    left_out = [law.id for law in suites["thorough"] if law not in chosen]
+    only = [word for law in chosen for word in ("--law", law.id)] if laws is not None else []
+    return _report(run, outcomes, [*_command_line(run.settings), *only], left_out)
+
+
+def replay(
+    counterexample: Counterexample | Mapping[str, Any] | PathLike,
+    solver: SolverLike | None = None,
+    *,
+    command: str | None = None,
+    timeout: float | None = None,
+) -> Report:
+    """Run a saved counterexample again, with the settings that found it. It passes once the solver is mended.
+
+    Without ``solver`` or ``command``, the Python function that the file names is loaded. A command in the file
+    is never run.
+    """
+    example = Counterexample.read(counterexample)
+    saved, law = example.settings, LAWS[example.law]
+    if solver is None and command is None:
+        if saved.get("is_command") or not isinstance(saved.get("solver"), str):
+            raise InputError(f"A command in a file is never run. Name it yourself: --command {shlex.quote(str(saved.get('solver')))}")
+        solver = saved["solver"]
+    # Whether a function takes batches is its own affair, unless it is the function that was checked.
+    names = ("order", "unsupported", "batched") if solver == saved.get("solver", solver) else ("order", "unsupported")
+    declared = {name: _listed(saved[name]) if name == "unsupported" else saved[name] for name in names if saved.get(name)}
+    with closing(open_candidate(solver, command, saved.get("precision", "float64"), timeout, declared)) as candidate:
+        settings = {name: saved[name] for name in ("level", "profile", "seed") if name in saved}
+        run = Run(candidate, **settings, is_command=command is not None)
+        if isinstance(law, RateLaw):
+            outcome = run.experiments(law, [e for e in run.experiments_of(law) if e.name == example.experiment])
+        else:
+            assert isinstance(law, ExactLaw)
+            outcome = _replay_case(run, law, example)
+    source = str(counterexample) if not isinstance(counterexample, Counterexample | Mapping) else "FILE"
+    return _report(run, [outcome], ["refsdae", "replay", source, *_solver_words(run.settings)], [])
+
+
+def _replay_case(run: Run, law: ExactLaw, example: Counterexample) -> Outcome:
+    assert example.dW is not None
+    for call in example.earlier:
+        with suppress(BreachError):
+            one_path(run.candidate, call)
+    case = Case(example.problem, example.dW)
+    judgement = law.judge(run.candidate, case)
+    if not judgement.failed:
+        verdict, detail = ("inconclusive", "out of range") if judgement.ratio is None else ("pass", "the saved case")
+        return Outcome(LawResult(law.id, law.statement, verdict, detail, judgement.ratio))
+    diagnosis = diagnose(law, run.candidate, [Trial(Choices(), case, judgement, example.earlier)], seconds=4)
+    return replace(run.failure(law, case, judgement, example.earlier), diagnosis=diagnosis)
+
+
+def _listed(names: Any) -> tuple[str, ...]:
+    return tuple(names) if isinstance(names, Iterable) and not isinstance(names, str) else (names,)
+
+
+def _solver_words(settings: Mapping[str, Any]) -> list[str]:
+    return ["--command", settings["solver"]] if settings["is_command"] else [settings["solver"]]
+
+
+def _command_line(settings: Mapping[str, Any]) -> list[str]:
+    words = ["refsdae", "check", *_solver_words(settings)]
+    for name, default in (("level", "scheme"), ("precision", "float64"), ("profile", "default"), ("order", Declaration.order)):
+        words += [f"--{name}", str(settings[name])] * (settings[name] != default)
+    words += ["--batched"] * settings["batched"]
+    return [*words, *(word for feature in settings["unsupported"] for word in ("--unsupported", feature)), "--seed", str(settings["seed"])]
+
+
+def _report(run: Run, outcomes: Sequence[Outcome], command: Sequence[str], left_out: Sequence[str]) -> Report:
+    failure = next((outcome for outcome in outcomes if outcome.counterexample), None)
+    diagnosis = failure.diagnosis if failure else None
+    not_checked = [f"{feature} (declared unsupported)" for feature in run.candidate.declaration.unsupported]
+    if not run.candidate.limits.allow("non-diagonal-noise"):
+        not_checked.append("mixed equations or variables, and turning kernels (they make the noise non-diagonal)")
+    if left_out:
+        not_checked.append(f"laws outside this run (--profile thorough has all): {', '.join(left_out)}")
+    return Report(
+        tuple(outcome.result for outcome in outcomes),
+        run.settings,
+        shlex.join(command),
+        diagnosis.text if diagnosis else None,
+        diagnosis.fault if diagnosis else None,
+        failure.counterexample if failure else None,
+        tuple(not_checked),
+        tuple(run.candidate.notes),
+    )

@@ -1,0 +1,139 @@
+"""Saying what the mistake probably is, and no more than the evidence shows."""
+
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from refsdae.candidates.candidate import Candidate
+from refsdae.candidates.faults import FAULTS
+from refsdae.candidates.recipe import Fault
+from refsdae.laws.law import BreachError, ExactLaw, one_path
+from refsdae.laws.oracle import ORACLE
+from refsdae.runner.clues import clue
+from refsdae.runner.evidence import Answer, consistent, stale_value
+from refsdae.runner.shrink import Trial, attempt, earlier_cases
+from refsdae.strategies.choices import Choices, SeededChoices
+from refsdae.strategies.plan import UNIT_SCALE, full
+from refsdae.strategies.wide import Case, wide_case
+
+_PROBES, _MORE_PROBES = 24, 96
+"""How many further cases are always tried, and how many at most while several faults still fit."""
+
+_SWITCHES: dict[str, dict[str, Any]] = {
+    "the drift f": {"drift": False},
+    "the noise": {"noise": "none"},
+    "the linear part B": {"linear": False, "time in B": "nowhere"},
+    "time dependence": {"variation": "constant", "time in B": "nowhere", "time in f": False, "time in g": False},
+    "extreme scales": {name: value for name, value in UNIT_SCALE.items() if name != "x0.zero"} | {"T": 1.0},
+    "steps after the first": {"N": 1},
+    "variables after the first": {"d": 1},
+}
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    """The words; the id of the fault that they name; and whether earlier calls may matter."""
+
+    text: str
+    fault: str | None = None
+    stateful: bool = False
+
+
+def name_fault(faults: Sequence[Fault], answers: int) -> Diagnosis:
+    """The diagnosis for faults that match ``answers`` answers."""
+    fault = faults[0]
+    text = (
+        f"Probable mistake: {fault.title} [{fault.id}]. The output matches that fault to rounding on all "
+        f"{answers} cases tried.\n  it computes  {fault.computes}\n  instead of   {fault.instead}"
+    )
+    if len(faults) > 1:
+        text += "\nThese fit as well: " + "; ".join(other.title for other in faults[1:4]) + "."
+    return Diagnosis(text, fault.id, fault.remembers)
+
+
+def diagnose(law: ExactLaw, candidate: Candidate, failures: Sequence[Trial], seconds: float) -> Diagnosis:
+    """Explain the failures of an exact law, of which the first is the smallest."""
+    breach = failures[0].judgement.breach
+    if failures[0].fatal:
+        return Diagnosis(str(breach))
+    deadline = time.monotonic() + seconds
+    answers: list[Answer] = []
+    failing = [trial.choices for trial in failures if trial.choices.made and law is ORACLE]
+    faults = list(FAULTS.values())
+    try:
+        for k, (choices, case) in enumerate(_cases(candidate, failures)):
+            if time.monotonic() > deadline or (k >= _PROBES and len(faults) <= 1):
+                break
+            if answer := _ask(candidate, case):
+                answers.append(answer)
+                faults = consistent(faults, [answer])
+                if answer.wrong.any() and choices and not breach:
+                    failing.append(choices)
+        wrong = [answer for answer in answers if answer.wrong.any()]
+        if wrong and faults:
+            return name_fault(faults, len(answers))
+        if state := _carried_state(candidate, failures[0], wrong):
+            return Diagnosis(state, stateful=True)
+        findings = [str(breach) if breach else clue(answers) if wrong else None]
+        if failing:
+            findings.append(_switch_off(candidate, failing[:8], deadline + seconds))
+    except BreachError as fatal:
+        return Diagnosis(f"{failures[0].judgement.message} While that was looked into: {fatal}")
+    if not breach:
+        findings.insert(0, "No catalogued fault matches.")
+        if not wrong:
+            findings.append(f"Single calls match the oracle on {len(answers)} cases, and yet this does not hold: {law.statement}")
+    return Diagnosis(" ".join(filter(None, findings)))
+
+
+def _cases(candidate: Candidate, failures: Sequence[Trial]) -> Iterator[tuple[Choices | None, Case]]:
+    """The failures, then cases in which every term is present and every matrix differs from its look-alikes."""
+    yield from ((None, trial.case) for trial in failures)
+    for k in range(_MORE_PROBES):
+        given = full(k, 2 + k % 4) | {"N": 18 if k == 9 else 2 + k % 2, "time in B": ("drift", "nowhere", "constraint")[k % 3]}
+        choices = SeededChoices(f"probe {k}", given if k % 4 != 2 or k < 12 else {"long": False})
+        yield choices, wide_case(choices, candidate.limits)
+
+
+def _ask(candidate: Candidate, case: Case) -> Answer | None:
+    try:
+        return Answer(case, one_path(candidate, case), candidate.limits.precision, earlier_cases(candidate))
+    except BreachError as breach:
+        if breach.fatal:
+            raise
+        return None
+
+
+def _carried_state(candidate: Candidate, failure: Trial, wrong: Sequence[Answer]) -> str | None:
+    """Signs that the result depends on more than the arguments."""
+    first, second = (_ask(candidate, failure.case) for _ in range(2))
+    if first and second and not np.allclose(first.X, second.X, rtol=1e-13, atol=0, equal_nan=True):
+        return "The same call gives different results: the solver carries state between calls, or draws noise of its own."
+    stale = [stale_value(answer) for answer in wrong[:6]]
+    if len(stale) >= 2 and stale[0] and all(stale):
+        return f"State is carried between calls: the wrong answers match the scheme with {stale[0]} from an earlier call."
+    if failure.judgement.what.startswith("x, in call") and not wrong:
+        return "State is carried between calls: a new problem is solved rightly, but a later call on the same one is not."
+    return None
+
+
+def _switch_off(candidate: Candidate, failing: Sequence[Choices], deadline: float) -> str | None:
+    """Take each part out of the failing cases in turn. A part is needed if every one of them then passes."""
+    needed, idle = [], []
+    for part, switch in _SWITCHES.items():
+        if time.monotonic() > deadline:
+            break
+        trials = []
+        for choices in failing:
+            trials.append(attempt(ORACLE, candidate, Choices(choices.made | switch)))
+            if trials[-1].fatal:
+                raise BreachError(trials[-1].judgement.message, fatal=True)
+            if trials[-1].judgement.failed:
+                break
+        (idle if trials[-1].judgement.failed else needed).append(part)
+    count = f"{len(failing)} failing case{'s' * (len(failing) > 1)}"
+    text = f"In {count}, the error goes away without any one of: {', '.join(needed)}. " if needed else ""
+    return (text + (f"It can stay without: {', '.join(idle)}." if idle else "")).strip() or None

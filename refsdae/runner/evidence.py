@@ -1,0 +1,75 @@
+"""A solver's recorded answers, and which catalogued faults would have given the same ones."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from refsdae._types import Array
+from refsdae.candidates.recipe import RIGHT, Fault, Step
+from refsdae.laws.law import error_ratios
+from refsdae.laws.oracle import judge_path
+from refsdae.schemes.batched import row_norms
+from refsdae.schemes.rounding import Precision, Steps
+from refsdae.strategies.wide import Case
+
+_CLOSE = 1e-6
+"""A fault's own rounding is not the scheme's, so it may also be off by this share of its gap from the scheme."""
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """The path X that a solver gave for a case, after the ``earlier`` calls."""
+
+    case: Case
+    X: Array
+    precision: Precision
+    earlier: tuple[Case, ...] = ()
+
+    @cached_property
+    def steps(self) -> Steps:
+        """What each step should have given."""
+        return Steps(self.case.problem, self.case.dW, self.X, self.precision)
+
+    @cached_property
+    def wrong(self) -> Array:
+        """Which steps are beyond the bound."""
+        beyond = error_ratios(self.steps.expected, self.X[1:], self.steps.bound) > 1
+        return beyond & (beyond.any() and judge_path(self.case.problem, self.case.dW, self.X, self.precision).failed)
+
+    def agrees_with(self, fault: Fault) -> bool:
+        """Whether the fault, stepping from this path's own states, gives this path to rounding."""
+        memory: dict[Any, Any] = {}
+        with np.errstate(all="ignore"):
+            try:
+                for call in self.earlier if fault.remembers else ():
+                    fault.run(call.problem, call.dW, memory)
+                predicted = fault.run(self.case.problem, self.case.dW, memory, along=self.X)[1:]
+            except (ArithmeticError, ValueError):  # Singular for the fault, so its result may be anything.
+                return not self.wrong.any() or not np.isfinite(self.X).all()
+            tolerance = 2 * self.steps.bound + _CLOSE * np.nan_to_num(row_norms(predicted - self.steps.expected))
+            both_lost = ~np.isfinite(predicted).all(axis=1) & ~np.isfinite(self.X[1:]).all(axis=1)
+            return bool(np.all(both_lost | (error_ratios(predicted, self.X[1:], tolerance) <= 1)))
+
+
+def consistent(faults: Iterable[Fault], answers: Iterable[Answer]) -> list[Fault]:
+    """The faults that agree with every answer, right or wrong."""
+    answers = list(answers)
+    return [fault for fault in faults if all(answer.agrees_with(fault) for answer in answers)]
+
+
+def stale_value(answer: Answer) -> str | None:
+    """The quantity, if any, whose value from an earlier call explains a wrong answer."""
+    words = {"S": "A − hB", "A": "A", "B": "B", "h": "h", "g": "g"}
+    for call in answer.earlier:
+        then = Step(RIGHT, call.problem, call.dW, call.problem.x0[None], 0, {})
+        for name, word in words.items():
+            if np.isfinite(answer.X).all() and answer.agrees_with(_stuck(name, getattr(then, name))):
+                return word
+    return None
+
+
+def _stuck(name: str, value: Any) -> Fault:
+    return Fault("stuck", f"{name} is stuck", "", "", {name: lambda step: value})

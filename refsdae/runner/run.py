@@ -1,0 +1,157 @@
+"""Running one law on one candidate."""
+
+import zlib
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from refsdae._arguments import one_of, whole
+from refsdae.candidates.candidate import Candidate
+from refsdae.laws import SUITES
+from refsdae.laws.law import BreachError, ExactLaw, Judgement, Law
+from refsdae.laws.rate import Experiment, Rate, RateLaw, run_experiment
+from refsdae.runner.counterexample import Counterexample
+from refsdae.runner.diagnosis import Diagnosis, diagnose
+from refsdae.runner.limits import diagnose_rate
+from refsdae.runner.results import LawResult
+from refsdae.runner.shrink import Trial, attempt, shrink
+from refsdae.strategies.choices import SeededChoices
+from refsdae.strategies.wide import Case
+
+
+@dataclass(frozen=True)
+class Profile:
+    """How hard a run tries."""
+
+    effort: float
+    """The number of cases, against the default."""
+    steps: int
+    """The budget of one statistical experiment, in steps of the solver."""
+    attempts: int
+    seconds: float
+    """The budget of shrinking. Diagnosis gets as long again."""
+
+
+PROFILES = {
+    "quick": Profile(effort=0.25, steps=1_000_000, attempts=150, seconds=2),
+    "default": Profile(effort=1, steps=3_000_000, attempts=400, seconds=4),
+    "thorough": Profile(effort=5, steps=30_000_000, attempts=3000, seconds=30),
+}
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A law's result and, if it failed, the counterexample and diagnosis."""
+
+    result: LawResult
+    counterexample: Counterexample | None = None
+    diagnosis: Diagnosis | None = None
+
+
+@dataclass
+class Run:
+    """A candidate with the settings of a run. With ``explain=False``, failures are not shrunk or diagnosed."""
+
+    candidate: Candidate
+    level: str = "scheme"
+    profile: str = "default"
+    seed: int = 0
+    explain: bool = True
+    is_command: bool = False
+    progress: Callable[[str, float], None] = field(default=lambda activity, share: None)
+
+    def __post_init__(self) -> None:
+        one_of("level", self.level, SUITES)
+        self._profile = PROFILES[one_of("profile", self.profile, PROFILES)]
+        self.seed = whole("seed", self.seed, 0)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """All that it takes to run this again."""
+        declared = self.candidate.declaration
+        return {
+            "solver": self.candidate.name,
+            "is_command": self.is_command,
+            "level": self.level,
+            "precision": self.candidate.limits.precision.name,
+            "profile": self.profile,
+            "seed": self.seed,
+            "order": declared.order,
+            "batched": declared.batched,
+            "unsupported": list(declared.unsupported),
+        }
+
+    def law(self, law: Law) -> Outcome:
+        """Run a law. What it draws depends only on the seed and its id."""
+        if isinstance(law, ExactLaw):
+            return self._exact(law)
+        assert isinstance(law, RateLaw)
+        return self.experiments(law, self.experiments_of(law))
+
+    def _exact(self, law: ExactLaw) -> Outcome:
+        plan, ratios = law.plan(self._profile.effort), []
+        for k, given in enumerate(plan):
+            self.progress(law.id, k / len(plan))
+            trial = attempt(law, self.candidate, SeededChoices(f"{self.seed} {law.id} {k}", given))
+            if trial.judgement.failed:
+                return self._explained(law, trial)
+            if trial.judgement.ratio is not None:
+                ratios.append(trial.judgement.ratio)
+        if 2 * len(ratios) < len(plan):
+            detail = f"only {len(ratios)} of {len(plan)} cases were within the range of the number format"
+            return Outcome(LawResult(law.id, law.statement, "inconclusive", detail))
+        detail = f"{len(ratios)} cases" + (f", error ≤ {max(ratios):.1g} of the bound" if max(ratios) else "")
+        return Outcome(LawResult(law.id, law.statement, "pass", detail, max(ratios)))
+
+    def _explained(self, law: ExactLaw, found: Trial) -> Outcome:
+        if not self.explain:
+            return self.failure(law, found.case, found.judgement, found.earlier)
+        self.progress("shrinking", 0)
+        small = shrink(law, self.candidate, found, self._profile.attempts, self._profile.seconds)
+        self.progress("diagnosing", 0)
+        diagnosis = diagnose(law, self.candidate, [small, found], self._profile.seconds)
+        
+        earlier = small.earlier if diagnosis.stateful else ()
+        return replace(self.failure(law, small.case, small.judgement, earlier), diagnosis=diagnosis)
+
+    def failure(self, law: ExactLaw, case: Case, judgement: Judgement, earlier: tuple[Case, ...]) -> Outcome:
+        """The outcome of an exact law that failed on this case."""
+        message = judgement.message
+        example = Counterexample(
+            law.id, message, self.settings, case.problem, case.dW, judgement.expected, judgement.actual, earlier=earlier
+        )
+        return Outcome(LawResult(law.id, law.statement, "fail", message.splitlines()[0]), example)
+
+    def experiments_of(self, law: RateLaw) -> list[Experiment]:
+        """The law's experiments for this candidate, seed and profile."""
+        return list(
+            law.experiments(self.candidate, lambda name: SeededChoices(f"{self.seed} {law.id} {name}"), self._profile.effort)
+        )
+
+    def experiments(self, law: RateLaw, experiments: Iterable[Experiment]) -> Outcome:
+        """Run these experiments of a statistical law, up to the first that fails."""
+        experiments = list(experiments)
+        rates: list[Rate] = []
+        for k, experiment in enumerate(experiments):
+            self.progress(law.id, k / len(experiments))
+            noise = self.seed << 32 | zlib.crc32(f"{law.id} {experiment.name}".encode())
+            try:
+                rates.append(run_experiment(self.candidate, experiment, noise, self._profile.steps))
+            except BreachError as breach:
+                message = f"{experiment.name}: {breach}"
+                diagnosis = Diagnosis(f'On the problem "{experiment.name}": {breach}')
+            else:
+                if rates[-1].verdict != "fail":
+                    continue
+                message = rates[-1].message
+                diagnosis = diagnose_rate(law.id, self.candidate, experiment, rates[-1]) if self.explain else Diagnosis(message)
+            result = LawResult(law.id, law.statement, "fail", message.splitlines()[0], rates=tuple(rates))
+            example = Counterexample(law.id, message, self.settings, experiment.problem, experiment=experiment.name)
+            return Outcome(result, example, diagnosis)
+        if not rates:
+            return Outcome(LawResult(law.id, law.statement, "skipped", "it needs a feature declared unsupported"))
+        undecided = [rate for rate in rates if rate.verdict == "inconclusive"]
+        closest = min(undecided or rates, key=lambda rate: rate.slope - rate.order)
+        detail = closest.message if len(rates) == 1 else f"{len(rates)} problems; lowest is {closest.message}"
+        verdict = "inconclusive" if undecided else "pass"
+        return Outcome(LawResult(law.id, law.statement, verdict, detail, rates=tuple(rates)))

@@ -1,0 +1,69 @@
+"""Whole paths in mpmath, right to the digits asked for."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from mpmath import mp
+
+from refsdae._types import Array
+from refsdae.errors import NewtonError, NonFiniteError, PrecisionError
+from refsdae.model.fields import CallableField, to_precise
+from refsdae.model.problem import Problem
+from refsdae.schemes import precise
+from refsdae.schemes.precise_newton import NoRootError, implicit_step, projected_step
+from refsdae.schemes.regularity import singular_step
+
+STEPS = {
+    "tamed": precise.scheme_step,
+    "untamed": partial(precise.scheme_step, tame=False),
+    "projected": projected_step,
+    "implicit": implicit_step,
+}
+
+
+def precise_path(problem: Problem, dW: Any, method: str, digits: int) -> tuple[Array, Array]:
+    """The times and states as object arrays of mpf.
+
+    Conditioning and chaos use up digits, so the path is computed with more and more guard digits until two
+    runs agree to ``digits`` digits of the largest entry so far.
+    """
+    _require_precision(problem, 0, problem.x0)
+    previous = None
+    for guard in (15, 30, 60, 120, 240, 480, 960, 1920):
+        with mp.workdps(digits + guard):
+            t, X = _run(problem, to_precise(dW), method)
+            scale = np.maximum.accumulate(np.abs(X).max(axis=1))
+            if previous is not None and np.all(np.abs(X - previous).max(axis=1) <= scale / 10**digits):
+                _require_precision(problem, t[-2], X[-2])
+                return t, X
+        previous = X
+    raise PrecisionError(
+        f"The path does not settle to {digits} digits even with {guard} more: A − hB is singular at this h, "
+        "or the steps amplify errors without bound. Choose another number of steps."
+    )
+
+
+def _require_precision(problem: Problem, t: Any, x: Array) -> None:
+    for field, state in ((problem.A, None), (problem.B, None), (problem.f, x), (problem.g, x)):
+        if isinstance(field, CallableField):
+            field.require_precision(t, state)
+
+
+def _run(problem: Problem, dW: Array, method: str) -> tuple[Array, Array]:
+    h = problem._end.precise(0)[()] / len(dW)
+    X = [problem._start.precise(0)]
+    n = 0
+    try:
+        if method == "dual":
+            X = precise.dual_path(problem, h, X[0], dW)
+        else:
+            for n, dW_n in enumerate(dW):
+                X.append(STEPS[method](problem, n * h, h, X[n], dW_n))
+    except NoRootError:
+        raise NewtonError(n, float((n + 1) * h)) from None
+    except ZeroDivisionError:
+        raise singular_step(problem, float(h), float(n * h)) from None
+    if not all(mp.isfinite(value) for x in X for value in x):
+        raise NonFiniteError("The path leaves the domain of f or g. Take more steps, or guard the expression.")
+    return np.array([n * h for n in range(len(X))], dtype=object), np.array(X, dtype=object)

@@ -1,0 +1,63 @@
+"""Many paths at once, by any method, on the fastest engine at hand."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from refsdae._arguments import one_of
+from refsdae._types import Array
+from refsdae.model.polynomial_problem import PolynomialProblem
+from refsdae.model.problem import Problem
+from refsdae.schemes import compiled
+from refsdae.schemes.batched import TamedSteps
+from refsdae.schemes.newton import ImplicitSteps, ProjectedSteps
+
+_STEPS: dict[str, Callable[[Problem, float], Callable[[int, Array, Array], Array]]] = {
+    "tamed": TamedSteps,
+    "untamed": lambda problem, h: TamedSteps(problem, h, tame=False),
+    "projected": ProjectedSteps,
+    "implicit": ImplicitSteps,
+}
+ENSEMBLE_METHODS = tuple(_STEPS)
+"""The dual form is not among them: it is there to be compared with the scheme, one path at a time."""
+
+
+def is_compiled(problem: Problem, method: str) -> bool:
+    """Whether the compiled kernel serves this problem and method."""
+    return method in ("tamed", "untamed") and isinstance(problem, PolynomialProblem) and bool(compiled.kernel())
+
+
+class Stepper:
+    """A set of paths on a grid of ``steps`` steps, advanced block by block from x0."""
+
+    def __init__(self, problem: Problem, steps: int, paths: int, method: str = "tamed", *, fast: bool = True) -> None:
+        """``fast=False`` keeps to NumPy."""
+        self._h, self._tame = problem.T / steps, method != "untamed"
+        self._step = _STEPS[one_of("method for many paths", method, _STEPS)](problem, self._h)
+        self._kernel = compiled.kernel() if fast and is_compiled(problem, method) else None
+        self._tables = compiled.tables(problem) if self._kernel and isinstance(problem, PolynomialProblem) else ()
+        self.X = np.tile(problem.x0, (paths, 1))
+        self.n = 0
+
+    def advance(self, dW: Array, every: int = 1) -> Array:
+        """Take the steps dW (paths, n, m). Returns every ``every``-th new state; ``every`` must divide n."""
+        paths, count, _ = dW.shape
+        out = np.empty((paths, count // every, self.X.shape[1]))
+        if self._kernel:
+            dW = np.require(dW, float, ["C", "W"])
+            self._kernel(*self._tables, self._tame, self._h, self.n, every, self.X, dW, out)
+        else:
+            X = self.X
+            with np.errstate(all="ignore"):
+                for k in range(count):
+                    X = self._step(self.n + k, X, dW[:, k])
+                    if (k + 1) % every == 0:
+                        out[:, k // every] = X
+        self.X, self.n = out[:, -1].copy(), self.n + count
+        return out
+
+
+def many_paths(problem: Problem, dW: Array, method: str = "tamed", *, fast: bool = True) -> Array:
+    """Whole paths (paths, N + 1, d) for the increments dW (paths, N, m)."""
+    stepper = Stepper(problem, dW.shape[1], len(dW), method, fast=fast)
+    return np.concatenate([stepper.X[:, None], stepper.advance(dW)], axis=1)

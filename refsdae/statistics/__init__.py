@@ -1,0 +1,1 @@
+"""Confidence intervals, and ensembles and convergence studies that stream and scale out."""

@@ -1,0 +1,59 @@
+"""Fitted orders and their confidence intervals. ``docs/statistics.md`` gives the measured coverage."""
+
+import warnings
+
+import numpy as np
+from scipy.special import bdtr
+
+from refsdae._types import Array
+
+
+def slopes(steps: Array, values: Array) -> Array:
+    """The least-squares p in values ≈ C·N⁻ᵖ, along the last axis."""
+    x = -np.log(steps)
+    x = x - x.mean()
+    return np.log(values) @ x / (x @ x)
+
+
+def median_interval(samples: Array, risk: float) -> tuple[float, float]:
+    """Bounds on the median from independent samples. Each is on the wrong side with probability ≤ ``risk``.
+
+    The number of samples below the median is Binomial(n, ½) whatever their distribution, so the bounds are
+    order statistics and heavy tails cannot spoil them. With too few samples they are infinite.
+    """
+    n = len(samples)
+    k = int(np.sum(bdtr(np.arange(n), n, 0.5) <= risk))
+    if k == 0:
+        return -np.inf, np.inf
+    ordered = np.sort(samples)
+    return float(ordered[k - 1]), float(ordered[n - k])
+
+
+def rms(values: Array) -> Array:
+    """The root mean square over the first axis."""
+    return np.sqrt(np.mean(values**2, axis=0))
+
+
+def rms_order(steps: Array, errors: Array, seed: int) -> tuple[float, tuple[float, float], Array]:
+    """The order of the RMS of ``errors`` (paths, levels), its 95% interval, and one for each level's RMS.
+
+    Whole paths are resampled, which keeps the correlation between step sizes.
+    """
+    from scipy.stats import bootstrap
+
+    squares = errors**2
+
+    def statistics(chosen: Array) -> Array:
+        level = np.sqrt(np.bincount(chosen, minlength=len(squares)) @ squares / len(chosen))
+        return np.append(slopes(steps, level), level)
+
+    everyone = np.arange(len(errors))
+    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+        estimate = statistics(everyone)
+        if len(errors) == 1 or not np.isfinite(estimate).all():
+            low = high = np.full_like(estimate, np.nan)
+        else:
+            low, high = bootstrap(
+                (everyone,), statistics, n_resamples=1999, batch=16, vectorized=False, method="percentile", rng=seed
+            ).confidence_interval
+    return float(estimate[0]), (float(low[0]), float(high[0])), np.array([low[1:], high[1:]])

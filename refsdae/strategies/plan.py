@@ -1,0 +1,71 @@
+"""Which cases the oracle law runs. Chance alone would leave corners to luck, so the plan sweeps them.
+
+Each entry fixes some choices of ``wide_case`` and leaves the rest to the seed.
+"""
+
+from typing import Any
+
+from refsdae.strategies.disguise import VARIATIONS
+from refsdae.strategies.wide import SCALES, STEP_SIZES
+
+_ROUND_COUNTS = (150, 200, 250, 255, 256, 257, 300, 500, 512, 1000, 1025)
+
+UNIT_SCALE: dict[str, Any] = dict.fromkeys(SCALES, 0) | {
+    "hB near A": False,
+    "hf near Ax": False,
+    "g dW near Ax": False,
+    "grid by h": False,
+    "growth": 0,
+    "x0.zero": False,
+}
+"""Nothing is stretched, so the bound is tight."""
+
+
+def full(k: int, d: int) -> dict[str, Any]:
+    """The k-th of a series of unit-scale cases in which every term is present."""
+    rank = d if d == 1 or k % 5 == 4 else d - 1
+    rows = {f"f.{i}.terms": 2 for i in range(d)} | {f"f.{i}.0.degree": 1 + k % 3 for i in range(d)}
+    noise = {"noise": "multiplicative", "g.0.0": True, "g.0.0.terms": 2, "g.0.0.0.degree": 1, "g.0.0.1.degree": 0}
+    times = {"time in f": True, "time in g": True, "f.0.1.timed": True, "g.0.0.1.timed": True, "clock": "linear"}
+    shape = {"d": d, "rank": rank, "long": False, "variation": VARIATIONS[k // 2 % 3] if k % 2 else "constant"}
+    return UNIT_SCALE | shape | rows | noise | times | {"drift": True, "linear": True, "dW": "brownian", "x0.0": 1.25}
+
+
+def _extremes() -> list[dict[str, Any]]:
+    """One extreme at a time, with the rest arranged so that the stretched term still shows in the result."""
+    extremes: list[dict[str, Any]] = []
+    for bits in SCALES["state"]:
+        extremes += [{"state": bits, "units follow the state": follow} for follow in (False, True)]
+    for bits in SCALES["drift scale"]:
+        # A weak drift shows only from a start of 0, where nothing else moves the path.
+        alone = {"x0.zero": True, "noise": "none", "f.0.0.degree": 0, "f.0.terms": 1} if bits < 0 else {}
+        extremes += [{"drift scale": bits, "constraint": "linear"} | more for more in ({}, alone)]
+    extremes += [{"dW": "scaled", "dW.scale": bits, "g dW near Ax": True} for bits in SCALES["dW.scale"]]
+    extremes += [{"dW": "spikes", "dW.spike": bits} for bits in SCALES["dW.spike"]]
+    extremes += [{name: bits} for name in ("units", "one equation's units", "stiffness", "noise scale") for bits in SCALES[name]]
+    extremes += [{"dW": "zeros", "N": 4}, {"x0.zero": True}, {"growth": 0.25}, {"growth": 4}, {"rank": 0}]
+    extremes += [{"clock": clock, "variation": "fixed-kernel", "T": 1.0, "N": 4} for clock in ("square", "arch", "slow")]
+    for h in STEP_SIZES:
+        grid = {"grid by h": True, "h": h}
+        extremes += [grid | {"E.operations": 0, "F.operations": 0}, grid | {"hf near Ax": True, "g dW near Ax": True}]
+    return extremes
+
+
+def oracle_plan(effort: float) -> list[dict[str, Any]]:
+    """Small cases first, so that the first failure is small. Then every dimension, extreme and step count."""
+
+    def count(usual: int) -> range:
+        return range(round(usual * effort))
+
+    plan = [full(k, 1 + k % 2) | {"N": 1 + k // 2 % 2} for k in count(12)]
+    plan += [{"d": 1 + k % 3, "N": 1 + k % 2} for k in count(36)]
+    plan += [full(k // 8 + k, 1 + k % 8) | {"m": 1 + (k // 8 * 3 + k) % 9} for k in count(40)]
+    plan += [full(k, 1 + k % 8) | {"m": 1 + k % 8} for k in count(8)]
+    for repeat in range(max(1, round(effort))):
+        plan += [full(k + repeat, 2) | extreme for k, extreme in enumerate(_extremes())]
+    plan += [{"d": 1 + k % 8, "long": False} for k in count(80)]
+    plan += [{"N": 5 + k % 40} for k in count(24)]
+    counts = [*range(5, min(400, len(count(128))) + 1), *_ROUND_COUNTS[: len(count(len(_ROUND_COUNTS)))]]
+    # On [0, 1], the counts for which T/h rounds away from N are known ones, such as 49 and 93.
+    plan += [full(k, 2 + k % 2) | {"N": N, "T": 1.0} for k, N in enumerate(counts)]
+    return plan

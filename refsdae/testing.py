@@ -1,0 +1,90 @@
+"""For a user's own pytest: one test for each law, and an assertion for one's own cases."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from refsdae._arguments import one_of
+from refsdae.candidates.loading import SolverLike
+from refsdae.errors import InputError
+from refsdae.laws import SUITES
+from refsdae.laws.oracle import judge_path
+from refsdae.model.problem import Problem, as_increments, require_problem
+from refsdae.runner.check import check
+from refsdae.schemes.regularity import require_regular
+from refsdae.schemes.rounding import PRECISIONS, Steps
+
+__all__ = ["assert_matches_oracle", "law_tests"]
+
+
+def law_tests(
+    solver: SolverLike | None = None,
+    *,
+    level: str = "scheme",
+    profile: str = "default",
+    expected_failures: Mapping[str, str] | None = None,
+    **options: Any,
+) -> Callable[[str], None]:
+    """One pytest test for each law: ``test_my_solver = refsdae.law_tests(my_solver)``.
+
+    An inconclusive law fails, and one that needs an unsupported feature is skipped.
+
+    Args:
+        expected_failures: a reason for each law id that is known to fail. Those are strict xfails, and are
+            neither shrunk nor diagnosed.
+        options: as for ``check``: ``command``, ``precision``, ``seed`` and so on.
+    """
+    import pytest
+
+    suites = SUITES[one_of("level", level, SUITES)]
+    ids = [law.id for law in suites[one_of("profile", profile, suites)]]
+    expected = {} if expected_failures is None else expected_failures
+    if not isinstance(expected, Mapping) or not all(isinstance(reason, str) and reason for reason in expected.values()):
+        raise InputError('expected_failures maps each law to a reason, such as {"oracle.step": "tames by component"}.')
+    for law in expected:
+        one_of("law", law, [law.id for law in suites["thorough"]])
+
+    def marks(law: str) -> list[Any]:
+        return [pytest.mark.xfail(reason=expected[law], strict=True, raises=AssertionError)] if law in expected else []
+
+    @pytest.mark.parametrize("law", [pytest.param(law, id=law, marks=marks(law)) for law in ids])
+    def test(law: str) -> None:
+        __tracebackhide__ = True
+        report = check(solver, level=level, profile=profile, laws=[law], explain=law not in expected, **options)
+        if report.laws[0].verdict == "skipped":
+            pytest.skip(report.laws[0].detail)
+        if not report.passed:
+            raise AssertionError(f"{law}: {report.laws[0].statement}\n{report}")
+
+    return test
+
+
+def assert_matches_oracle(problem: Problem, dW: Any, x: Any, *, precision: str = "float64") -> None:
+    """Raise ``AssertionError`` unless ``x``, (N + 1, d), is the scheme's path for these increments, to rounding.
+
+    Each step is judged from x's own previous state. A step that cannot be judged, because its numbers are near
+    overflow or its matrix is numerically singular, is an error too.
+    """
+    __tracebackhide__ = True
+    require_problem(problem)
+    dW, form = as_increments(problem, dW), PRECISIONS[one_of("precision", precision, PRECISIONS)]
+    require_regular(problem, len(dW))
+    X = np.array(x, dtype=float)
+    if X.shape != (len(dW) + 1, problem.d):
+        raise AssertionError(f"x has shape {X.shape}, not (N+1, d) = {(len(dW) + 1, problem.d)}.")
+    if not form.same_start(X[0], problem.x0):
+        raise AssertionError(f"x starts at {X[0].tolist()}, not at x0 = {problem.x0.tolist()}.")
+    judgement = judge_path(problem, dW, X, form)
+    if judgement.failed:
+        assert judgement.expected is not None
+        assert judgement.actual is not None
+        raise AssertionError(
+            f"{judgement.message}\n  expected  {judgement.expected.tolist()}\n  actual    {judgement.actual.tolist()}"
+        )
+    judged = np.isfinite(Steps(problem, dW, X, form).bound)
+    if not judged.all():
+        raise AssertionError(
+            f"Inconclusive: step {np.argmin(judged) + 1} is near overflow or numerically singular in {precision}, so "
+            "it cannot be judged. Use a shorter or better scaled case."
+        )
