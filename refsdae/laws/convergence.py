@@ -131,8 +131,8 @@ ADDITIVE = RateLaw(
 )
 HALF = RateLaw(
     "order.half",
-    "Where multiplicative noise dominates, the order is near ½.",
-    _closed_forms(near(0.5), "fixed times", ["geometric", "lagged"]),
+    "With multiplicative noise and a weak linear drift, the order is near ½.",
+    _closed_forms(near(0.5), "fixed times", ["geometric", "shared-noise"]),
 )
 AT_END = RateLaw(
     "order.at-T",

@@ -48,6 +48,7 @@ class Judgement:
     actual: Array | None = None
     tolerance: float | None = None
     breach: BreachError | None = None
+    is_dual_form: bool = False
 
     @property
     def failed(self) -> bool:

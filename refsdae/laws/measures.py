@@ -19,7 +19,7 @@ Norm: TypeAlias = Literal["fixed times", "end", "sup", "sup of u"]
 
 POWERS = (2, 4, 8)
 _TIMES = 16
-"""How many fixed times an error is averaged over. Every level's grid holds them."""
+"""How many fixed times a quantity is taken at; errors use every second one. Every level's grid holds them."""
 
 
 def _on_grid(dW: Array, N: int) -> Array:
@@ -34,12 +34,15 @@ def _every(X: Array, N: int) -> Array:
 
 def _size(problem: Problem, X: Array, truth: Array, norm: Norm) -> Array:
     """Each path's distance from a path on the same or a finer grid."""
-    N = {"fixed times": _TIMES, "end": 1}.get(norm, X.shape[1] - 1)
+    N = {"fixed times": _TIMES // 2, "end": 1}.get(norm, X.shape[1] - 1)
     error = _every(X, N) - _every(truth, N)
     if norm == "sup of u":  # ‖Ae‖ and ‖Pe‖ bound each other, by constants that do not depend on h.
         error = np.einsum("nij,pnj->pni", problem.A.many(np.arange(1, N + 1) * (problem.T / N)), error)
-    sizes = row_norms(error)
-    return np.sqrt(np.mean(sizes**2, axis=1)) if norm == "fixed times" else sizes.max(axis=1)
+    if norm == "fixed times":
+        # All norms of these few errors give the same order. Their changes are nearly independent, where the
+        # errors themselves are not, so this norm varies far less from path to path.
+        return np.sqrt(np.mean(row_norms(np.diff(error, axis=1, prepend=0)) ** 2, axis=1))
+    return row_norms(error).max(axis=1)
 
 
 def error_against(problem: Problem, solution: Callable[[Array], Array], norm: Norm) -> Measure:

@@ -43,7 +43,7 @@ def judge_path(problem: Problem, dW: Array, X: Array, precision: Precision) -> J
     if worst.ratio is not None and worst.ratio > _NEAR:
         dual = _as_dual_form(steps)
         if dual.ratio is not None and not dual.failed and dual.ratio < worst.ratio:
-            return dual
+            return replace(dual, is_dual_form=True)
     return worst
 
 
@@ -139,7 +139,7 @@ CONTRACT = ExactLaw(
     "contract",
     "The solver returns a finite (N+1, d) path that starts at x0, and leaves its arguments alone.",
     gentle_case,
-    lambda effort: [{"d": d, "N": N} for d, N in ((1, 1), (2, 2), (2, 4), (3, 7), (4, 16))],
+    lambda effort: [{"d": d, "rank": d - 1, "N": N} for d, N in ((2, 1), (2, 2), (3, 7), (4, 16))],
     _is_finite,
 )
 

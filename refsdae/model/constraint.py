@@ -1,12 +1,13 @@
 """Solving the constraint, and the inherent SDE that results."""
 
+from functools import lru_cache, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from refsdae._types import Array
-from refsdae.errors import InconsistentStartError
-from refsdae.model.pencil import Pencil
+from refsdae.errors import ProblemError
+from refsdae.model.pencil import EPS, Pencil
 from refsdae.model.roots import newton
 
 if TYPE_CHECKING:
@@ -24,7 +25,7 @@ def project(problem: "Problem", pencil: Pencil, t: float, X: Array) -> tuple[Arr
         return (Y @ B.T + problem.f.many(t, Y)) @ W.T, scale @ np.abs(W.T)
 
     def jacobian(z: Array, which: Array) -> Array:
-        return W @ (B + problem.f.jacobian(t, X[which] + z @ Z.T)) @ Z
+        return W @ np.where(pencil._couples, B + problem.f.jacobian(t, X[which] + z @ Z.T), 0.0) @ Z
 
     z, solved = newton(equations, jacobian, np.zeros((len(X), len(W))))
     return X + z @ Z.T, solved
@@ -37,24 +38,32 @@ class InherentSDE:
     """
 
     def __init__(self, problem: "Problem") -> None:
-        self._problem, self._pencil = problem, Pencil(problem)
-        self._v0 = self._pencil.Q @ problem.x0
-        self.u0: Array = self._pencil.P @ problem.x0
+        self._problem, self._first = problem, Pencil(problem)
+        self._pencil = lru_cache(maxsize=4096)(partial(Pencil, problem))
+        self._v0 = self._first.Q @ problem.x0
+        self._latest: tuple[Any, Array] = (None, problem.x0)
+        self.u0: Array = self._first.P @ problem.x0
 
     def _at(self, t: float) -> Pencil:
-        pencil = self._pencil
-        if t != pencil.t and (self._problem.A.varies or self._problem.B.varies):
-            pencil = self._pencil = Pencil(self._problem, t)
-        return pencil
+        return self._pencil(float(t)) if self._problem.A.varies or self._problem.B.varies else self._first
 
     def state(self, t: float, u: Any) -> Array:
-        """X = Pu + v̂(t, u), where v̂ solves the constraint; found by Newton's method from the start's v."""
-        pencil = self._at(t)
-        X, solved = project(self._problem, pencil, t, (pencil.P @ u + pencil.Q @ self._v0)[None])
+        """X = Pu + v̂(t, u), where v̂ is the root of the constraint that Newton's method finds from the start's v."""
+        u = np.asarray(u, dtype=float)
+        if self._latest[0] != (key := (t, u.tobytes())):  # The drift and the diffusion ask for the same point.
+            self._latest = (key, self._solve(self._at(t), t, u))
+        return self._latest[1].copy()
+
+    def _solve(self, pencil: Pencil, t: float, u: Array) -> Array:
+        x = pencil.P @ u + pencil.Q @ self._v0
+        if pencil.is_index_one:  # One sweep is exact, and far cheaper than Newton, unless Rf depends on v.
+            f = self._problem.f(t, x)
+            swept = x - pencil._GR @ (pencil.B @ x + f)
+            if np.abs(pencil._GR @ (self._problem.f(t, swept) - f)).max() <= 16 * EPS * np.abs(swept).max():
+                return swept
+        X, solved = project(self._problem, pencil, t, x[None])
         if not solved[0]:
-            raise InconsistentStartError(
-                f"No root of the constraint was found at t = {t:g}, u = {u}. Check that it has one there."
-            )
+            raise ProblemError(f"No root of the constraint was found at t = {t:g}, u = {u}. Check that it has one there.")
         return X[0]
 
     def drift(self, t: float, u: Any) -> Array:

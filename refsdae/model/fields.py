@@ -51,6 +51,8 @@ class Field(ABC):
     shape: tuple[int, ...]
     varies: bool
     """Whether it may depend on t."""
+    is_zero: bool = False
+    """Whether it is known to vanish everywhere."""
     roundings: int = 4
     """A float64 evaluation errs by at most ``roundings · eps · size``."""
 
@@ -93,7 +95,7 @@ class ConstantField(Field):
     def __init__(self, name: str, values: Any) -> None:
         self._floats = to_floats(name, values)
         self._exact = np.array(values, dtype=object)
-        self.shape = self._floats.shape
+        self.shape, self.is_zero = self._floats.shape, not self._floats.any()
 
     def __call__(self, t: Any, x: Any = None) -> Array:
         return self._floats.copy()

@@ -116,6 +116,7 @@ class Pencil:
 
     def _fixes_kernel(self, J: Array, size: Array) -> bool:
         """Whether the constraint rows of the Jacobian J are regular on ker A."""
+        J, size = (np.where(self._couples, M, 0.0) for M in (J, size))
         return is_regular(self._W @ J @ self._Z, np.abs(self._W) @ size @ np.abs(self._Z))
 
     @cached_property
@@ -154,10 +155,34 @@ class Pencil:
 
     def lag_gain(self, x: Any) -> float:
         """The spectral radius of Γ = −G⁻¹R f′(x) Q. The scheme is stable only where it is below 1."""
-        if self.rank == len(self.A):
-            return 0.0
-        gain = self._GR @ self._problem.f.jacobian(self.t, np.array([x], float))[0] @ self.Q
-        return float(np.abs(np.linalg.eigvals(gain)).max()) if np.isfinite(gain).all() else np.inf
+        return float(self._lag_gains(self._problem.f.jacobian(self.t, np.array([x], float)))[0])
+
+    def _lag_gains(self, J: Array) -> Array:
+        """The gain for each of a stack of Jacobians of f. Entries that Γ does not use need not be finite."""
+        gain = self._GR @ np.where(self._couples, J, 0.0) @ self.Q
+        finite = np.isfinite(gain).all(axis=(1, 2))
+        return np.where(finite, np.abs(np.linalg.eigvals(np.nan_to_num(gain, posinf=0, neginf=0))).max(axis=1), np.inf)
+
+    def _rates(self, J: Array) -> tuple[Array, Array]:
+        """For a stack of Jacobians of Bx + f: the r eigenvalues of each inherent Jacobian, and their uncertainty.
+
+        The latter allows for a defective eigenvalue, which is known to only half the digits. It is NaN where J is
+        not finite. P′ is left out: it adds a bounded term.
+        """
+        finite = np.isfinite(J).all(axis=(1, 2))
+        J = np.where(finite[:, None, None], J, 0.0)
+        Wr, Zr, W, Z = self._Wr, self._Zr, self._W, self._Z
+        direct, through_v = Wr @ J @ Zr, Wr @ J @ Z @ np.linalg.pinv(W @ J @ Z) @ W @ J @ Zr
+        inverse = np.linalg.inv(Wr @ self.A @ Zr)
+        size = np.nan_to_num(np.abs(inverse) @ (np.abs(direct) + np.abs(through_v)), posinf=0)
+        doubt = 100 * EPS**0.5 * np.abs(np.linalg.eigvals(size)).max(axis=1, initial=0)
+        rates = np.linalg.eigvals(np.nan_to_num(inverse @ (direct - through_v), posinf=0, neginf=0))
+        return rates, np.where(finite, doubt, np.nan)
+
+    @cached_property
+    def _couples(self) -> Array:
+        """Which entries of a Jacobian tie a constraint to an algebraic variable."""
+        return np.outer(self._W.any(axis=0), self._Z.any(axis=1))
 
 
 def _projector(basis: Array) -> Array:

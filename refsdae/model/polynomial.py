@@ -149,7 +149,7 @@ class PolynomialField(Field):
     def __init__(self, entries: Any, source: Field | None = None) -> None:
         """``source`` takes over in mpmath, for a field whose coefficients are rounded irrationals."""
         self.entries, self.source = polynomials(entries), source
-        self.shape = self.entries.shape
+        self.shape, self.is_zero = self.entries.shape, not any(self.entries.flat)
         self.monomials = _all_monomials(self.entries.flat)
         self.varies = any(0 in monomial for monomial in self.monomials)
         self._constant = self.monomials == [()]

@@ -20,19 +20,28 @@ ZERO_TOLERANCE = EPS**0.5
 def require_index_one(problem: "Problem") -> None:
     """Raise the first trouble found at the start and at a few times and points near it."""
     times = sample_times(problem, 5)
-    for name, field in (("A", problem.A), ("B", problem.B)):
-        for t in times:
-            if not np.isfinite(field(t)).all():
-                raise NonFiniteError(f"{name} is not finite at t = {t:g}. It must be finite on all of [0, T].")
-    pencils = list(pencils_at(problem, times))
-    trouble = (
-        rank_trouble(pencils)
-        or noise_trouble(problem, times, pencils)
-        or index_trouble(problem, pencils[0])
-        or start_trouble(problem, pencils[0])
-    )
-    if trouble:
+    require_finite_pencil(problem, times)
+    first, *later = pencils_at(problem, times)
+    for pencil in later:
+        if pencil.rank != first.rank:
+            raise HighIndexError(
+                f"The rank of A is {first.rank} at t = 0 and {pencil.rank} at t = {pencil.t:g}. Index 1 needs a "
+                "constant rank: solve on an interval that leaves out the change."
+            )
+    if leak := noise_leak(problem, times):
+        raise NoisyConstraintError(leak[0])
+    if trouble := index_trouble(problem, first) or start_trouble(problem, first):
         raise trouble
+
+
+def require_finite_pencil(problem: "Problem", times: Sequence[float]) -> None:
+    """Raise if A or B is not finite at one of these times."""
+    for name, field in (("A", problem.A), ("B", problem.B)):
+        with np.errstate(all="ignore"):
+            finite = np.isfinite(field.many(np.array(times))).all(axis=(1, 2))
+        if not finite.all():
+            t = times[int(np.argmin(finite))]
+            raise NonFiniteError(f"{name} is not finite at t = {t:g}. It must be finite on all of [0, T].")
 
 
 def sample_times(problem: "Problem", count: int) -> list[float]:
@@ -52,20 +61,9 @@ def vector_text(x: Array) -> str:
     return "[" + ", ".join(f"{value + 0.0:.12g}" for value in x) + "]"
 
 
-def rank_trouble(pencils: Sequence[Pencil]) -> HighIndexError | None:
-    """A change in the rank of A."""
-    for pencil in pencils:
-        if pencil.rank != pencils[0].rank:
-            return HighIndexError(
-                f"The rank of A is {pencils[0].rank} at t = 0 and {pencil.rank} at t = {pencil.t:g}. Index 1 "
-                "needs a constant rank: solve on an interval that leaves out the change."
-            )
-    return None
-
-
-def noise_trouble(problem: "Problem", times: Sequence[float], pencils: Sequence[Pencil]) -> NoisyConstraintError | None:
-    """A point at which Rg ≠ 0."""
-    for t, pencil in zip(times, pencils, strict=True):
+def noise_leak(problem: "Problem", times: Sequence[float]) -> tuple[str, float, Array] | None:
+    """A message, and a point (t, x) near the start at which Rg ≠ 0."""
+    for t, pencil in zip(times, pencils_at(problem, times), strict=True):
         for x in nearby_points(problem, 4):
             try:
                 with np.errstate(all="ignore"):
@@ -76,11 +74,12 @@ def noise_trouble(problem: "Problem", times: Sequence[float], pencils: Sequence[
             if leak.any():
                 row, column = np.argwhere(leak)[0]
                 equations = ", ".join(str(i + 1) for i in np.flatnonzero(pencil._W[row]))
-                return NoisyConstraintError(
+                message = (
                     f"Noise enters the constraint: Rg ≠ 0 in column {column + 1} of g, equation {equations}, at "
                     f"t = {t:g}, x = {vector_text(x)}. Each column of g must lie in the range of A: remove that "
                     "noise, or give the noisy quantity a differential equation."
                 )
+                return message, t, x
     return None
 
 
@@ -88,7 +87,7 @@ def fixes_algebraic_part(problem: "Problem", pencil: Pencil, t: float, x: Array)
     """Whether the whole constraint, f included, has a regular Jacobian along ker A at (t, x)."""
     with np.errstate(all="ignore"):
         J = problem.f.jacobian(t, x[None])[0]
-    return bool(np.isfinite(J).all()) and pencil._fixes_kernel(pencil.B + J, np.abs(pencil.B) + np.abs(J))
+    return pencil._fixes_kernel(pencil.B + J, np.abs(pencil.B) + np.abs(J))
 
 
 def index_trouble(problem: "Problem", pencil: Pencil) -> HighIndexError | None:

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from refsdae.errors import NonFiniteError, SingularStepError
+from refsdae.errors import SingularStepError
 from refsdae.model.pencil import EPS, Pencil, condition
 from refsdae.model.problem import Problem
+from refsdae.model.validation import require_finite_pencil
 
 _LIMIT = 0.25 / EPS
 """Past this condition number, rounding A and hB alone can make A − hB singular."""
@@ -18,9 +19,8 @@ def require_regular(problem: Problem, steps: int) -> None:
         t = np.arange(first, min(count, first + 4096)) * h
         with np.errstate(all="ignore"):
             A, hB = problem.A.many(t), h * problem.B.many(t)
-        finite = np.isfinite(A + hB).all(axis=(1, 2))
-        if not finite.all():
-            raise NonFiniteError(f"A or B is not finite at t = {t[~finite][0]:g}. Both must be, on all of [0, T].")
+        if not np.isfinite(A + hB).all():
+            require_finite_pencil(problem, t.tolist())
         singular = condition(A - hB, np.abs(A) + np.abs(hB), _LIMIT) >= _LIMIT
         if singular.any():
             raise singular_step(problem, h, float(t[singular][0]))

@@ -25,9 +25,13 @@ class Precision:
     limit: float
     """Above this, the squares in a plain Euclidean norm may overflow."""
 
+    def start_slack(self, x0: Array) -> float:
+        """How far a path's first row may be from x0: a solver may round it, rebuild it as u + v, or print 15 digits."""
+        return 64 * self.eps * float(np.abs(x0).max())
+
     def same_start(self, first: Array, x0: Array) -> bool:
-        """Whether a path's first row is x0. A solver may round x0, rebuild it as u + v, or print 15 digits."""
-        return bool(np.all(np.abs(first - x0) <= 64 * self.eps * np.abs(x0).max()))
+        """Whether a path's first row is x0."""
+        return bool(np.all(np.abs(first - x0) <= self.start_slack(x0)))
 
 
 PRECISIONS = {

@@ -1,7 +1,7 @@
 """Problems whose solution is known path by path, behind a random disguise.
 
 A scheme can converge, at the right order, to the wrong limit; only a closed form shows that. Each problem has
-three independent differential variables, so that a path's error is an average and its order is sharp.
+six independent differential variables, so that a path's error is an average and its order is sharp.
 """
 
 from collections.abc import Callable
@@ -16,7 +16,7 @@ from refsdae.model.polynomial_problem import PolynomialProblem
 from refsdae.strategies.choices import Choices, Limits
 from refsdae.strategies.disguise import TIME, canonical_B, draw_disguise, variables, zeros
 
-_RANK = 3
+_RANK = 6
 
 KNOWN_FAMILIES: dict[str, tuple[str, ...]] = {
     "geometric": (),
@@ -45,7 +45,7 @@ class Known:
 
 
 def known_problem(choices: Choices, limits: Limits, family: str) -> Known:
-    """A problem of one of ``KNOWN_FAMILIES``. With i = 1, 2, 3, its canonical form is
+    """A problem of one of ``KNOWN_FAMILIES``. With i = 1 … 6, its canonical form is
 
     additive          du_i = a_i u_i dt + Σ_k σ_ik dW_k
     ginzburg-landau   du_i = (a_i u_i − u_i³) dt + u_i Σ_k σ_ik dW_k,   v = Cu + u_1²/4
@@ -54,10 +54,10 @@ def known_problem(choices: Choices, limits: Limits, family: str) -> Known:
     """
     r, diagonal = _RANK, not limits.allow("non-diagonal-noise")
     d = r + choices.pick("constraints", (1, 2))
-    m = d if diagonal else choices.pick("m", (2, 4, 6)) if family == "shared-noise" else r
+    m = d if diagonal else choices.pick("m", (4, 5, 9)) if family == "shared-noise" else r
     choices.given["variation"] = family if family in ("fixed-kernel", "turning") else "constant"
     for name in "EF":
-        choices.given[f"{name}.operations"] = d
+        choices.given[f"{name}.operations"] = r
     disguise = draw_disguise(choices, limits, d, r, TIME)
     if family != "fixed-kernel":  # Make sure that A is no projector, so that multiplying by it shows.
         disguise.E_transposed.operations.insert(0, ("scale", 0, 0, 2))
@@ -67,13 +67,13 @@ def known_problem(choices: Choices, limits: Limits, family: str) -> Known:
     # Weak drift and weak noise keep the discretisation error small, so that a wrong limit stands out.
     rates = (-1.0, 0.5, -0.5) if family in ("decay", "ginzburg-landau") else (-0.125, 0.125, -0.25)
     a = np.array([choices.pick(f"a.{i}", rates) for i in range(r)])
-    b = np.array([0.5, -0.5, 0.25]) * (family == "decay")
+    b = np.resize([0.5, -0.5, 0.25], r) * (family == "decay")
     sigma = np.zeros((r, m))
     for i, k in np.ndindex(r, m):
-        if family != "decay" and (i == k or family == "shared-noise"):
-            sigma[i, k] = choices.pick(f"sigma.{i}.{k}", (0.25, -0.25, 0.375) if family != "geometric" else (0.5, -0.5))
-    u0 = np.array([choices.pick(f"x0.{i}", (1.0, -1.0, 0.75)) for i in range(r)])
-    C = np.array([[choices.pick(f"C.{j}.{i}", (0.5, -0.5, 0.0)) for i in range(r)] for j in range(d - r)])
+        if family != "decay" and (k == i % m or (family == "shared-noise" and k == (i + 3) % m)):
+            sigma[i, k] = choices.pick(f"sigma.{i}.{k}", (0.25, -0.25) if family != "geometric" else (0.5, -0.5))
+    u0 = np.array([choices.pick(f"x0.{i}", (1.0, -1.0)) for i in range(r)])
+    C = np.array([[choices.pick(f"C.{j}.{i}", (0.0, 0.5, -0.5), plain=0.5) for i in range(r)] for j in range(d - r)])
     K = np.zeros((r, d - r))
 
     f, g, gain, output = zeros(d), zeros(d, m), 0.0, zeros(d - r)

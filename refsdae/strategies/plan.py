@@ -31,24 +31,24 @@ def full(k: int, d: int) -> dict[str, Any]:
     return UNIT_SCALE | shape | rows | noise | times | {"drift": True, "linear": True, "dW": "brownian", "x0.0": 1.25}
 
 
-def _extremes() -> list[dict[str, Any]]:
+def extremes() -> list[dict[str, Any]]:
     """One extreme at a time, with the rest arranged so that the stretched term still shows in the result."""
-    extremes: list[dict[str, Any]] = []
+    found: list[dict[str, Any]] = []
     for bits in SCALES["state"]:
-        extremes += [{"state": bits, "units follow the state": follow} for follow in (False, True)]
+        found += [{"state": bits, "units follow the state": follow} for follow in (False, True)]
     for bits in SCALES["drift scale"]:
         # A weak drift shows only from a start of 0, where nothing else moves the path.
         alone = {"x0.zero": True, "noise": "none", "f.0.0.degree": 0, "f.0.terms": 1} if bits < 0 else {}
-        extremes += [{"drift scale": bits, "constraint": "linear"} | more for more in ({}, alone)]
-    extremes += [{"dW": "scaled", "dW.scale": bits, "g dW near Ax": True} for bits in SCALES["dW.scale"]]
-    extremes += [{"dW": "spikes", "dW.spike": bits} for bits in SCALES["dW.spike"]]
-    extremes += [{name: bits} for name in ("units", "one equation's units", "stiffness", "noise scale") for bits in SCALES[name]]
-    extremes += [{"dW": "zeros", "N": 4}, {"x0.zero": True}, {"growth": 0.25}, {"growth": 4}, {"rank": 0}]
-    extremes += [{"clock": clock, "variation": "fixed-kernel", "T": 1.0, "N": 4} for clock in ("square", "arch", "slow")]
+        found += [{"drift scale": bits, "constraint": "linear"} | more for more in ({}, alone)]
+    found += [{"dW": "scaled", "dW.scale": bits, "g dW near Ax": True} for bits in SCALES["dW.scale"]]
+    found += [{"dW": "spikes", "dW.spike": bits} for bits in SCALES["dW.spike"]]
+    found += [{name: bits} for name in ("units", "one equation's units", "stiffness", "noise scale") for bits in SCALES[name]]
+    found += [{"dW": "zeros", "N": 4}, {"x0.zero": True}, {"growth": 0.25}, {"growth": 4}, {"rank": 0}]
+    found += [{"clock": clock, "variation": "fixed-kernel", "T": 1.0, "N": 4} for clock in ("square", "arch", "slow")]
     for h in STEP_SIZES:
         grid = {"grid by h": True, "h": h}
-        extremes += [grid | {"E.operations": 0, "F.operations": 0}, grid | {"hf near Ax": True, "g dW near Ax": True}]
-    return extremes
+        found += [grid | {"E.operations": 0, "F.operations": 0}, grid | {"hf near Ax": True, "g dW near Ax": True}]
+    return found
 
 
 def oracle_plan(effort: float) -> list[dict[str, Any]]:
@@ -62,7 +62,7 @@ def oracle_plan(effort: float) -> list[dict[str, Any]]:
     plan += [full(k // 8 + k, 1 + k % 8) | {"m": 1 + (k // 8 * 3 + k) % 9} for k in count(40)]
     plan += [full(k, 1 + k % 8) | {"m": 1 + k % 8} for k in count(8)]
     for repeat in range(max(1, round(effort))):
-        plan += [full(k + repeat, 2) | extreme for k, extreme in enumerate(_extremes())]
+        plan += [full(k + repeat, 2) | extreme for k, extreme in enumerate(extremes())]
     plan += [{"d": 1 + k % 8, "long": False} for k in count(80)]
     plan += [{"N": 5 + k % 40} for k in count(24)]
     counts = [*range(5, min(400, len(count(128))) + 1), *_ROUND_COUNTS[: len(count(len(_ROUND_COUNTS)))]]

@@ -1,0 +1,50 @@
+"""The command line. Each command imports what it needs when it runs, so that ``--help`` is instant."""
+
+import io
+import signal
+import sys
+from typing import Any
+
+import click
+
+from refsdae._version import __version__
+from refsdae.cli import gate, models
+from refsdae.errors import NewtonError, RefsdaeError
+
+
+class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        """Turn every error that a user can cause into one message and an exit status."""
+        try:
+            return super().invoke(ctx)
+        except RefsdaeError as error:
+            status, message = 1 if isinstance(error, NewtonError) else 2, f"Error: {error}"
+        except MemoryError:
+            status, message = 2, "Error: out of memory. Ask for fewer steps, paths or points."
+        except KeyboardInterrupt:
+            status, message = 130, "Interrupted."
+        click.echo(message, err=True)
+        ctx.exit(status)
+
+
+@click.group(
+    cls=_Commands,
+    commands=[gate.check, gate.replay, gate.vectors, gate.compare, models.inspect, models.solve, models.order, models.models],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+@click.version_option(__version__, prog_name="refsdae")
+def cli() -> None:
+    """Check a solver for index-1 SDAEs, or study a model.
+
+    Exit status: 0 pass, 1 fail, 2 bad usage or input, 3 inconclusive.
+    """
+
+
+def main() -> None:
+    """The entry point."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # Reports hold symbols that a code page may lack.
+    # A cancelled CI job unwinds as Ctrl-C does, so no child process or partial file is left.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    cli(prog_name="refsdae")

@@ -1,0 +1,1 @@
+"""Will the scheme work on this model? ``inspect`` and the analyses behind it."""

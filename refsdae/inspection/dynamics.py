@@ -1,0 +1,111 @@
+"""The findings about f and g: the lag gain, the inherent drift and the growth of the noise.
+
+They rest on eigenvalues and on ratios, which no change of units alters.
+"""
+
+from itertools import pairwise
+
+import numpy as np
+
+from refsdae._types import Array
+from refsdae.inspection.findings import Finding, fine, refuted
+from refsdae.inspection.proofs import Algebra
+from refsdae.inspection.samples import Samples
+from refsdae.inspection.split import suggest_split
+from refsdae.model.problem import Problem
+from refsdae.model.validation import ZERO_TOLERANCE, vector_text
+
+_FAST = 100
+"""A rate counts as fast above this many e-foldings in [0, T]."""
+
+
+def lag_gain(problem: Problem, algebra: Algebra | None, samples: Samples) -> Finding:
+    """The spectral radius of Γ along the paths."""
+    if algebra and algebra.lag_is_zero():
+        return fine("lag-gain", "The lag gain is 0: in the constraint, f does not involve the algebraic variables.", proved=True)
+    gains = [(pencil._lag_gains(J), t, X) for t, pencil, X, J in samples.slopes]
+    worst, t, X = max(gains, key=lambda entry: entry[0].max())
+    constant = algebra is not None and algebra.lag_is_constant()
+    text = f"The lag gain is {gains[0][0][0]:.3g} " + ("everywhere" if constant else "at the start")
+    if not constant:
+        text += f" and peaks at {worst.max():.3g} along the paths"
+    if worst.max() < 1 - ZERO_TOLERANCE:
+        return fine("lag-gain", text + ".", proved=constant)
+    x = X[np.argmax(worst)]
+    text += (
+        f" (t = {t:.6g}, x = {_short(x)}). At 1 or more, errors in the algebraic variables do not die out, however "
+        f"small h is. {suggest_split(problem, samples, t, x)}"
+    )
+    return refuted("lag-gain", text.strip(), t, x)
+
+
+def _short(x: Array) -> str:
+    return vector_text(np.array([float(f"{value:.4g}") for value in x]))
+
+
+def _grows(values: Array, factor: float) -> bool:
+    """Whether the last three finite values are positive, and each is ``factor`` times the one before or more."""
+    last = values[np.isfinite(values)][-3:]
+    return len(last) == 3 and last[0] > 0 and all(b >= factor * a for a, b in pairwise(last))
+
+
+def one_sided_lipschitz(problem: Problem, algebra: Algebra | None, samples: Samples) -> Finding:
+    """A one-sided Lipschitz constant, in any inner product, bounds the real part of every eigenvalue of the Jacobian."""
+    id = "one-sided-lipschitz"
+    if algebra and algebra.drift_is_one_sided_lipschitz():
+        return fine(id, "The inherent drift is one-sided Lipschitz.", proved=True)
+    spin = None
+    for t, pencil, X in samples.rays:
+        J = pencil.B + problem.f.jacobian(t, X)
+        rates, doubt = pencil._rates(J)
+        growth, turning = (np.where(part > doubt[:, None], part, 0).max(axis=1, initial=0) for part in (rates.real, rates.imag))
+        growth[np.isnan(doubt)] = turning[np.isnan(doubt)] = np.nan
+        if _grows(growth, 2) and np.nanmax(growth) * problem.T > _FAST:
+            k = int(np.argmax(growth * problem.T > _FAST))
+            row = int(np.argmax(np.diag(pencil.A_minus @ J[k])))
+            drift = algebra.inherent_drift(row) if algebra else None
+            text = (
+                "The inherent drift is not one-sided Lipschitz"
+                + (f": that of {problem.variables[row]} is {drift}. " if drift else ". ")
+                + f"Nearby paths separate at the rate {growth[k]:.3g} at x = {_short(X[k])}, and ever faster beyond. "
+                "The solution may blow up while the scheme stays finite."
+            )
+            return refuted(id, text, t, X[k])
+        if _grows(turning, 2):
+            spin = X[2]
+    if spin is not None:
+        text = (
+            f"No growing mode was found, but oscillations get ever faster out through x = {_short(spin)}. Such a drift "
+            "is seldom one-sided Lipschitz, so confirm the order with refsdae order."
+        )
+        return Finding(id, "caution", "sampled", text)
+    return fine(id, "No sign that the inherent drift is not one-sided Lipschitz: its growth rates stay bounded far out.", proved=False)
+
+
+def diffusion_growth(problem: Problem, algebra: Algebra | None, samples: Samples) -> Finding:
+    """The radius grows tenfold from point to point, so a g of linear growth does at most that."""
+    if algebra and algebra.diffusion_is_lipschitz():
+        return fine("diffusion-growth", "g is globally Lipschitz.", proved=True)
+    for t, _, X in samples.rays:
+        try:
+            g = np.abs(problem.g.many(t, X))
+            g = np.where(g > ZERO_TOLERANCE * problem.g.size(t, X), g, 0 * g)
+        except (ArithmeticError, ValueError):
+            continue  # Outside the domain of a user's g.
+        for i, j in np.ndindex(problem.g.shape):
+            if _grows(g[:, i, j], 10**1.1) or np.isinf(problem.g.many(t, X)[:, i, j]).any():
+                text = (
+                    f"g[{i + 1}][{j + 1}] grows faster than linearly, out through x = {_short(X[min(2, len(X) - 1)])}. "
+                    "Only f is tamed, so the moments of the scheme may be unbounded."
+                )
+                return refuted("diffusion-growth", text, t, X[min(2, len(X) - 1)])
+    return fine("diffusion-growth", "g grows at most linearly on every ray tried.", proved=False)
+
+
+def is_stiff(samples: Samples) -> bool:
+    """Whether f brings fast rates along the paths, which an explicit treatment of f must resolve."""
+    for _, pencil, _, J in samples.slopes[::5]:
+        with_f, alone = (np.nanmax(np.abs(pencil._rates(M)[0]), initial=0) for M in (pencil.B + J, pencil.B[None]))
+        if (with_f - alone) * samples.problem.T > _FAST:
+            return True
+    return False

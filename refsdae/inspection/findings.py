@@ -1,0 +1,61 @@
+"""What an inspection returns."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from refsdae._types import Array
+from refsdae._version import __version__
+
+FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One topic. ``status`` is "ok", "caution", "trouble" or "skipped".
+
+    ``basis`` is "proved" (by exact algebra), "refuted" (at the ``witness``, a time t and perhaps a state x),
+    "sampled" (no more than that nothing was found), or empty if skipped.
+    """
+
+    id: str
+    status: str
+    basis: str
+    text: str
+    witness: dict[str, Any] | None = None
+
+
+def fine(id: str, text: str, *, proved: bool) -> Finding:
+    """Nothing is wrong."""
+    return Finding(id, "ok", "proved" if proved else "sampled", text)
+
+
+def refuted(id: str, text: str, t: float, x: Array | None = None, status: str = "trouble") -> Finding:
+    """Something is wrong at (t, x)."""
+    return Finding(id, status, "refuted", text, {"t": float(t)} | ({} if x is None else {"x": x.tolist()}))
+
+
+@dataclass(frozen=True)
+class Inspection:
+    """The ``findings``, and the ``recommendation`` of a ``method``; that is None if no method can be relied on."""
+
+    findings: tuple[Finding, ...]
+    recommendation: str
+    method: str | None
+
+    @property
+    def trusted(self) -> bool:
+        """Whether nothing was found against the paper's scheme on this model."""
+        return all(finding.status != "trouble" for finding in self.findings)
+
+    def __getitem__(self, id: str) -> Finding:
+        return {finding.id: finding for finding in self.findings}[id]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON report."""
+        head = {"kind": "refsdae inspection", "format": FORMAT, "version": __version__, "trusted": self.trusted}
+        return head | {"method": self.method, "recommendation": self.recommendation, "findings": [asdict(f) for f in self.findings]}
+
+    def __str__(self) -> str:
+        from refsdae.reports.text import as_text, inspection_view  # Against the layers, for print's sake.
+
+        return as_text(inspection_view(self))

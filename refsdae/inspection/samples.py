@@ -1,0 +1,72 @@
+"""Where a model is looked at: along its own paths, and along rays that lead far away from them."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from refsdae._types import Array
+from refsdae.errors import NewtonError
+from refsdae.model.constraint import project
+from refsdae.model.pencil import Pencil, pencils_at
+from refsdae.model.problem import Problem
+from refsdae.schemes.brownian import brownian
+from refsdae.schemes.stepper import Stepper
+
+_STEPS, _PATHS = 2000, 8
+RADII = 10.0 ** np.arange(13)
+"""Distances along a ray, in units of each variable's own range."""
+
+
+class Samples:
+    """Paths by drift-implicit Euler, whose states do not depend on the split or on the model's units.
+
+    ``X`` is (times, paths, d). It ends early if Newton's method fails, and holds only x0 unless ``run``.
+    """
+
+    def __init__(self, problem: Problem, *, run: bool) -> None:
+        self.problem = problem
+        paths = 1 if problem.g.is_zero else _PATHS
+        stepper, dW = Stepper(problem, _STEPS, paths, "implicit"), brownian(_STEPS, problem.m, T=problem.T, paths=paths)
+        states, self.failure = [stepper.X], None
+        try:
+            states.extend(stepper.advance(dW[:, n : n + 1])[:, 0] for n in range(_STEPS * run))
+        except NewtonError as error:
+            self.failure = error
+        self.X = np.array(states)
+        self.t = np.arange(len(states)) * (problem.T / _STEPS)
+
+    def nearest(self, t: float) -> Array:
+        """The first path's state at the time nearest to t."""
+        return self.X[np.argmin(np.abs(self.t - t)), 0]
+
+    def thinned(self, count: int) -> Iterator[tuple[float, Pencil, Array]]:
+        """(t, the pencil, the states) at about ``count`` times."""
+        stride = 1 + len(self.t) // count
+        times = self.t[::stride].tolist()
+        return zip(times, pencils_at(self.problem, times), self.X[::stride], strict=True)
+
+    @cached_property
+    def slopes(self) -> list[tuple[float, Pencil, Array, Array]]:
+        """(t, the pencil, the states, the Jacobians of f) along the paths."""
+        return [(t, pencil, X, self.problem.f.jacobian(t, X)) for t, pencil, X in self.thinned(700)]
+
+    @cached_property
+    def rays(self) -> list[tuple[float, Pencil, Array]]:
+        """(t, the pencil, points) for each ray: the points at ``RADII`` that could be moved onto the constraint."""
+        problem, d = self.problem, self.problem.d
+        # The first half of a path that blows up is still at the model's own scale.
+        ranges = np.abs(self.X[: len(self.X) // 2 + 1]).max(axis=(0, 1))
+        directions = np.vstack([np.eye(d), np.random.default_rng(0).uniform(-1, 1, (12, d))])
+        directions = np.vstack([directions, -directions]) * np.where(ranges > 0, ranges, ranges.max() or 1.0)
+        varies = any(field.varies for field in (problem.A, problem.B, problem.f, problem.g))
+        rays = []
+        for t in np.array([0, 0.37, 1] if varies else [0]) * problem.T:
+            pencil = Pencil(problem, t)
+            for direction in directions:
+                try:
+                    X, solved = project(problem, pencil, t, problem.x0 + RADII[:, None] * direction)
+                except (ArithmeticError, ValueError):
+                    continue  # A user's function refuses to go that far.
+                rays.append((float(t), pencil, X[np.logical_and.accumulate(solved)]))
+        return rays

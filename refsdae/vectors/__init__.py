@@ -1,0 +1,1 @@
+"""Test vectors for solvers that cannot run as a live process, and the judging of their saved results."""

@@ -1,0 +1,77 @@
+"""Judging saved results against the vectors."""
+
+import shlex
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from refsdae._files import PathLike
+from refsdae._types import Array
+from refsdae.candidates.faults import FAULTS
+from refsdae.laws.oracle import judge_path
+from refsdae.runner.clues import clue
+from refsdae.runner.diagnosis import Diagnosis, name_fault
+from refsdae.runner.evidence import Answer, consistent
+from refsdae.runner.results import LawResult, Report
+from refsdae.schemes.rounding import FLOAT64
+from refsdae.vectors.layout import find_path
+from refsdae.vectors.results import read_results
+from refsdae.vectors.vectors import Vector, read_vectors
+
+_STATEMENT = "The saved path is within the vector's tolerances."
+
+
+def compare(sources: Sequence[PathLike], vectors_file: PathLike | None = None, *, partial: bool = False) -> Report:
+    """One result for each vector. A missing one is inconclusive, or skipped if the results are ``partial``."""
+    vectors = read_vectors(vectors_file)
+    saved = read_results(sources, vectors)
+    paths = {id: find_path(arrays, vectors[id]) for id, arrays in saved.items()}
+    results = []
+    for id, vector in vectors.items():
+        if id not in saved:
+            results.append(LawResult(id, _STATEMENT, "skipped" if partial else "inconclusive", "no result was given"))
+        elif (X := paths[id]) is None:
+            detail = f"the result has shape {saved[id][0].shape}, not (N+1, d) = {vector.x.shape}, with or without a time column"
+            results.append(LawResult(id, _STATEMENT, "fail", detail))
+        else:
+            results.append(judge(vector, X))
+    failure = next((result for result in results if result.verdict == "fail"), None)
+    diagnosis = failure and _diagnose(failure, vectors, {id: X for id, X in paths.items() if X is not None})
+    words = ["refsdae", "compare", *map(str, sources), *(["--vectors", str(vectors_file)] if vectors_file else []), *["--partial"] * partial]
+    missing = len(vectors) - len(saved)
+    note = f"{missing} vectors without a result" + ("" if partial else " (--partial allows that)")
+    return Report(
+        tuple(results),
+        {"precision": "float64"},
+        shlex.join(words),
+        diagnosis.text if diagnosis else None,
+        diagnosis.fault if diagnosis else None,
+        not_checked=(note,) if missing else (),
+    )
+
+
+def judge(vector: Vector, X: Array) -> LawResult:
+    """One path against one vector."""
+    with np.errstate(all="ignore"):
+        gaps = np.nan_to_num(np.abs(X - vector.x), nan=np.inf, posinf=np.inf)
+        ratios = np.where(gaps > 0, gaps / vector.tolerance, 0.0)
+        if ratios.max() <= 1:
+            return LawResult(vector.id, _STATEMENT, "pass", f"error ≤ {ratios.max():.1g} of the tolerance", float(ratios.max()))
+        if ratios[0].max() <= 1 and vector.case.problem.A.varies:
+            steps = judge_path(vector.case.problem, vector.case.dW, X, FLOAT64)
+            if steps.is_dual_form and np.isfinite(X).all():
+                return LawResult(vector.id, _STATEMENT, "pass", "it is the dual form's path", steps.ratio)
+    n, j = np.argwhere(ratios > 1)[0]
+    detail = f"x{j + 1} after step {n} is {X[n, j]:.17g}, not {vector.x[n, j]:.17g} ± {vector.tolerance[n, j]:g}"
+    return LawResult(vector.id, _STATEMENT, "fail", detail)
+
+
+def _diagnose(failure: LawResult, vectors: Mapping[str, Vector], paths: Mapping[str, Array]) -> Diagnosis:
+    with np.errstate(all="ignore"):
+        answers = [Answer(vectors[id].case, X, FLOAT64) for id, X in paths.items()]
+        answers.sort(key=lambda answer: (not answer.wrong.any(), len(answer.X)))
+        if not answers or not answers[0].wrong.any():
+            return Diagnosis(f"In {failure.id}, {failure.detail}.")
+        if faults := consistent((fault for fault in FAULTS.values() if not fault.remembers), answers):
+            return name_fault(faults, len(answers))
+        return Diagnosis(f"No catalogued fault matches. {clue(answers) or ''}".strip())

@@ -1,0 +1,36 @@
+"""Finding the path in a saved array. The vector's N, d, grid and start decide what would otherwise be ambiguous."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from refsdae._types import Array
+from refsdae.candidates.command import unsqueeze
+from refsdae.vectors.vectors import Vector
+
+
+def _is_axis(column: Array, vector: Vector) -> bool:
+    """Whether a column is the time, a count from 0 or 1, or one repeated path number."""
+    count = np.arange(len(column))
+    axes = (count * vector.case.problem.T / count[-1], count, count + 1, 0 * count, 0 * count + 1)
+    return any(np.allclose(column, axis, rtol=1e-3, atol=1e-3 * axis[1] + 5e-7) for axis in axes)
+
+
+def _readings(array: Array, vector: Vector) -> Iterator[Array]:
+    """Each way to read the array as (N + 1, d): as it is or transposed, less any columns of time or count."""
+    rows, d = vector.x.shape
+    for table in (array, array.T):
+        for extra in range(4):
+            if (shaped := unsqueeze(table, (rows, d + extra))) is not None:
+                for before in range(extra, -1, -1):
+                    others = np.delete(shaped, slice(before, before + d), axis=1)
+                    if all(_is_axis(column, vector) for column in others.T):
+                        yield shaped[:, before : before + d]
+
+
+def find_path(arrays: Iterable[Array], vector: Vector) -> Array | None:
+    """The first reading that starts at x0; failing that, the first of the right shape."""
+    x0 = vector.case.problem.x0
+    readings = [reading for array in arrays for reading in _readings(array, vector)]
+    starting = [reading for reading in readings if np.abs(reading[0] - x0).max() <= 1e-4 * np.abs(x0).max()]
+    return next(iter(starting or readings), None)
