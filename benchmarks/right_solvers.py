@@ -103,14 +103,22 @@ def float32(problem: refsdae.Problem, dW: Array) -> Array:
     h, X = single(problem.T) / single(len(dW)), [single(problem.x0)]
     for n, increment in enumerate(single(dW)):
         t, x = single(n) * h, X[-1]
-        A, B, f, g = single(problem.A(t)), single(problem.B(t)), single(problem.f(t, x)), single(problem.g(t, x))
+        A, B, f, g = (
+            single(problem.A(t)),
+            single(problem.B(t)),
+            single(problem.f(t, x)),
+            single(problem.g(t, x)),
+        )
         b = A @ x + h * f / (1 + h * np.linalg.norm(f)) + g @ increment
         X.append(scipy.linalg.lapack.sgesv(A - h * B, b)[2])
     return np.array(X)
 
 
 RIGHT_SOLVERS: dict[str, tuple[Solver, str]] = {
-    **{step.__name__: (with_step(step), "float64") for step in (lu, qr, svd, inverse, propagator, increment_form, scaled_rows)},
+    **{
+        step.__name__: (with_step(step), "float64")
+        for step in (lu, qr, svd, inverse, propagator, increment_form, scaled_rows)
+    },
     "dual_form": (dual_form, "float64"),
     "accumulated_time": (accumulated_time, "float64"),
     "float32": (float32, "float32"),

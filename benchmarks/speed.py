@@ -64,45 +64,90 @@ def jax_rivals(dW: np.ndarray) -> dict[str, Callable[[], np.ndarray]]:
     import jax.numpy as jnp
 
     jax.config.update("jax_enable_x64", True)
-    h, A = 1 / STEPS, PAPER.A(0)
-    S_inverse = np.linalg.inv(A - h * PAPER.B(0))
+    h, pencil = 1 / STEPS, refsdae.Pencil(PAPER)
+    S_inverse = np.linalg.inv(pencil.A - h * pencil.B)
 
     def step(x: jax.Array, w: jax.Array) -> tuple[jax.Array, None]:
         x1, x2, x3 = x
-        f = jnp.stack([x1, x2 - x2**5, x3 - x3**3])
-        first, third = (x1 - x3) * w[0] + x2 * w[1] + x3 * w[2], (x2 - x3) * w[0] + x1 * w[1] + (x2 - x1) * w[2]
-        b = jnp.stack([x1 + x3 + first, 0 * x1, x1 + third]) + h * f / (1 + h * jnp.sqrt((f * f).sum(axis=0)))
+        drift = f(x)
+        first, third = (
+            (x1 - x3) * w[0] + x2 * w[1] + x3 * w[2],
+            (x2 - x3) * w[0] + x1 * w[1] + (x2 - x1) * w[2],
+        )
+        b = jnp.stack([x1 + x3 + first, 0 * x1, x1 + third]) + h * drift / (
+            1 + h * jnp.sqrt((drift * drift).sum(axis=0))
+        )
         return sum(S_inverse[:, j, None] * b[j] for j in range(3)), None
 
-    def euler(increments: jax.Array) -> jax.Array:
-        def drift(t: float, u: jax.Array, args: None) -> jax.Array:
-            return jnp.stack([2 * u[1] - u[1] ** 3, u[0] - 2 * u[1] + u[1] ** 3])
+    def f(x: jax.Array) -> jax.Array:
+        return jnp.stack([x[0], x[1] - x[1] ** 5, x[2] - x[2] ** 3])
 
-        def diffusion(t: float, u: jax.Array, args: None) -> jax.Array:
-            return jnp.array([[-u[1], u[0], -u[0]], [u[0], -u[0], u[0] + u[1]]])
+    def g(x: jax.Array) -> jax.Array:
+        return jnp.array([[x[0] - x[2], x[1], x[2]], [0, 0, 0], [x[1] - x[2], x[0], x[1] - x[0]]])
 
-        noise = diffrax.ControlTerm(diffusion, lambda t0, t1: increments[jnp.round(t0 / h).astype(int)])
-        terms = diffrax.MultiTerm(diffrax.ODETerm(drift), noise)
-        return diffrax.diffeqsolve(terms, diffrax.Euler(), 0.0, 1.0, h, jnp.array(PAPER.x0[::2]), max_steps=STEPS).ys[0]
+    def euler(drift: Callable, diffusion: Callable, start: np.ndarray, increments: jax.Array) -> jax.Array:
+        noise = diffrax.ControlTerm(
+            lambda t, u, _: diffusion(u), lambda t0, t1: increments[jnp.round(t0 / h).astype(int)]
+        )
+        terms = diffrax.MultiTerm(diffrax.ODETerm(lambda t, u, _: drift(u)), noise)
+        return diffrax.diffeqsolve(terms, diffrax.Euler(), 0.0, 1.0, h, jnp.array(start), max_steps=STEPS).ys[
+            0
+        ]
 
+    inherent = partial(
+        euler, lambda u: pencil.L @ u + pencil.A_minus @ f(u), lambda u: pencil.A_minus @ g(u), PAPER.x0
+    )
+    by_hand = partial(
+        euler,
+        lambda u: jnp.stack([2 * u[1] - u[1] ** 3, u[0] - 2 * u[1] + u[1] ** 3]),
+        lambda u: jnp.array([[-u[1], u[0], -u[0]], [u[0], -u[0], u[0] + u[1]]]),
+        PAPER.x0[::2],
+    )
     scan = jax.jit(lambda w: jax.lax.scan(step, jnp.tile(PAPER.x0[:, None], PATHS), w)[0].T)
-    solve, by_path, by_step = jax.jit(jax.vmap(euler)), jnp.array(dW), jnp.array(dW.transpose(1, 2, 0))
+    inherent, by_hand = jax.jit(jax.vmap(inherent)), jax.jit(jax.vmap(by_hand))
+    by_path, by_step = jnp.array(dW), jnp.array(dW.transpose(1, 2, 0))
     ours = final_states(PAPER, dW, fast=True)
     np.testing.assert_allclose(scan(by_step), ours, atol=1e-10)
-    assert np.median(np.abs(solve(by_path) - ours[:, ::2])) < 1e-4
-    return {"diffrax's Euler": lambda: solve(by_path).block_until_ready(), "a JAX scan": lambda: scan(by_step).block_until_ready()}
+    np.testing.assert_allclose(inherent(by_path)[:, ::2], by_hand(by_path), atol=1e-10)
+    assert np.median(np.abs(by_hand(by_path) - ours[:, ::2])) < 1e-4
+    return {
+        "diffrax's Euler on the inherent SDE": lambda: inherent(by_path).block_until_ready(),
+        "the same, reduced by hand to two variables": lambda: by_hand(by_path).block_until_ready(),
+        "a hand-written JAX scan": lambda: scan(by_step).block_until_ready(),
+    }
 
 
 def stepping() -> None:
     dW = refsdae.brownian(STEPS, 3, paths=PATHS)
     rivals = jax_rivals(dW) | {"batched NumPy": partial(final_states, PAPER, dW, fast=False)}
-    large = convergent_problem(SeededChoices("speed", {"d": 8, "m": 8, "noise": "multiplicative", "variation": "constant"}), Limits())
+    large = convergent_problem(
+        SeededChoices("speed", {"d": 8, "m": 8, "noise": "multiplicative", "variation": "constant"}), Limits()
+    )
     large_dW = refsdae.brownian(STEPS, 8, T=large.T, paths=PATHS)
-    races = [(f"Paper's example, against {name}", PAPER, dW, rivals[name], goal) for name, goal in zip(rivals, (5, 1, 10), strict=True)]
-    races.append(("Generated d = 8, against batched NumPy", large, large_dW, partial(final_states, large, large_dW, fast=False), 5))
+    races = [
+        (f"Paper's example, against {name}", PAPER, dW, rivals[name], goal)
+        for name, goal in zip(rivals, (5, 5, 1, 10), strict=True)
+    ]
+    races.append(
+        (
+            "Generated d = 8, against batched NumPy",
+            large,
+            large_dW,
+            partial(final_states, large, large_dW, fast=False),
+            5,
+        )
+    )
     for name, problem, increments, rival, goal in races:
-        ours, theirs = (1e9 * best(work) / (PATHS * STEPS) for work in (partial(final_states, problem, increments, fast=True), rival))
-        row(name, f"{theirs / ours:.1f}× ({ours:.1f} against {theirs:.1f} ns a path-step)", f"≥ {goal}×", theirs / ours >= goal)
+        ours, theirs = (
+            1e9 * best(work) / (PATHS * STEPS)
+            for work in (partial(final_states, problem, increments, fast=True), rival)
+        )
+        row(
+            name,
+            f"{theirs / ours:.1f}× ({ours:.1f} against {theirs:.1f} ns a path-step)",
+            f"≥ {goal}×",
+            theirs / ours >= goal,
+        )
 
 
 def plain_loop() -> None:
@@ -113,13 +158,23 @@ def plain_loop() -> None:
     pencil, f, g = refsdae.Pencil(PAPER), PAPER.f, PAPER.g
     A_minus, L = pencil.A_minus, pencil.L
     rivals = {
-        "on the inherent SDE": (lambda x, t: L.dot(x) + A_minus.dot(f(t, x)), lambda x, t: A_minus.dot(g(t, x))),
+        "on the inherent SDE": (
+            lambda x, t: L.dot(x) + A_minus.dot(f(t, x)),
+            lambda x, t: A_minus.dot(g(t, x)),
+        ),
         "on dX = f dt + g dW alone": (lambda x, t: f(t, x), lambda x, t: g(t, x)),
     }
     for name, (drift, diffusion) in rivals.items():
         ours = 1e6 * best(lambda: tamed_path(PAPER, dW), 15) / STEPS
-        theirs = 1e6 * best(partial(sdeint.itoEuler, drift, diffusion, PAPER.x0.copy(), times, dW=dW), 15) / STEPS
-        row(f"Plain loop, against `itoEuler` {name}", f"{ours / theirs:.2f}× its time ({ours:.1f} against {theirs:.1f} µs a step)", "≤ 1×", ours <= theirs)
+        theirs = (
+            1e6 * best(partial(sdeint.itoEuler, drift, diffusion, PAPER.x0.copy(), times, dW=dW), 15) / STEPS
+        )
+        row(
+            f"Plain loop, against `itoEuler` {name}",
+            f"{ours / theirs:.2f}× its time ({ours:.1f} against {theirs:.1f} µs a step)",
+            "≤ 1×",
+            ours <= theirs,
+        )
 
 
 def process(*arguments: str, repeats: int = 3) -> tuple[float, float]:
@@ -128,7 +183,9 @@ def process(*arguments: str, repeats: int = 3) -> tuple[float, float]:
     with tempfile.TemporaryDirectory() as folder:
         for _ in range(repeats):
             start = time.perf_counter()
-            child = subprocess.Popen([sys.executable, "-m", "refsdae", *arguments], cwd=folder, stdout=subprocess.DEVNULL)
+            child = subprocess.Popen(
+                [sys.executable, "-m", "refsdae", *arguments], cwd=folder, stdout=subprocess.DEVNULL
+            )
             _, status, usage = os.wait4(child.pid, 0)
             assert os.waitstatus_to_exitcode(status) in (0, 1)
             results.append((time.perf_counter() - start, usage.ru_maxrss / 1024))
@@ -142,9 +199,30 @@ def whole_processes() -> None:
     for options in ((), ("--no-plot",)):
         seconds, memory = process("order", "paper", *options)
         name = f"`{' '.join(['refsdae order paper', *options])}`, against drawing its normals"
-        row(name, f"{seconds / drawing:.2f}× ({seconds:.1f} against {drawing:.1f} s), {memory:.0f} MB", "≤ 2×, < 500 MB", seconds <= 2 * drawing and memory < 500)
-    _, longer = process("order", "paper", "--no-plot", "--reference", str(2**22), "--steps", "64", "--steps", "8192", repeats=1)
-    row("Its memory at 16× the steps", f"{longer / memory:.2f}× ({longer:.0f} MB)", "flat", longer < 1.1 * memory)
+        row(
+            name,
+            f"{seconds / drawing:.2f}× ({seconds:.1f} against {drawing:.1f} s), {memory:.0f} MB",
+            "≤ 2×, < 500 MB",
+            seconds <= 2 * drawing and memory < 500,
+        )
+    _, longer = process(
+        "order",
+        "paper",
+        "--no-plot",
+        "--reference",
+        str(2**22),
+        "--steps",
+        "64",
+        "--steps",
+        "8192",
+        repeats=1,
+    )
+    row(
+        "Its memory at 16× the steps",
+        f"{longer / memory:.2f}× ({longer:.0f} MB)",
+        "flat",
+        longer < 1.1 * memory,
+    )
     for name, solver in (("passing", "right"), ("failing", "wrong")):
         seconds, _ = process("check", f"{ROOT}/examples/{solver}_solver.py:solve")
         row(f"`refsdae check`, {name}", f"{seconds:.1f} s", "about 5 s", seconds < 5.5)

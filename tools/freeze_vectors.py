@@ -19,13 +19,26 @@ from refsdae.vectors.vectors import file_text, read_entries, vector_entry
 
 FROZEN = Path(__file__).parents[1] / "refsdae" / "vectors" / "frozen.json"
 SHARP = 1e-6
-WORDS = {"units follow the state": "balanced", "x0.zero": "from_zero", "E.operations": "canonical", "hf near Ax": "strong"}
+WORDS = {
+    "units follow the state": "balanced",
+    "x0.zero": "from_zero",
+    "E.operations": "canonical",
+    "hf near Ax": "strong",
+}
 
 
 def name_of(extreme: dict[str, Any]) -> str:
     """Such as state_2pm30_balanced, for states of size 2^-30."""
-    (key, value), *_ = ((k, v) for k, v in extreme.items() if k != "grid by h" and v not in ("scaled", "spikes"))
-    text = f"2p{value}" if type(value) is int and key != "rank" else f"{value:g}" if type(value) is float else str(value)
+    (key, value), *_ = (
+        (k, v) for k, v in extreme.items() if k != "grid by h" and v not in ("scaled", "spikes")
+    )
+    text = (
+        f"2p{value}"
+        if type(value) is int and key != "rank"
+        else f"{value:g}"
+        if type(value) is float
+        else str(value)
+    )
     words = [key.replace("'s", ""), text.replace("-", "m").replace(".", "p").replace("True", "")]
     words += [word for flag, word in WORDS.items() if flag != key and extreme.get(flag, False) is not False]
     return re.sub(r"[^a-z0-9]+", "_", "_".join(words).lower()).strip("_")
@@ -33,10 +46,20 @@ def name_of(extreme: dict[str, Any]) -> str:
 
 def kinds() -> Iterator[tuple[str, dict[str, Any]]]:
     for d in range(1, 9):
-        for k, (variation, m) in enumerate((("constant", d), ("fixed-kernel", d + 1), ("turning", max(1, d - 1)))):
+        for k, (variation, m) in enumerate(
+            (("constant", d), ("fixed-kernel", d + 1), ("turning", max(1, d - 1)))
+        ):
             if d > 1 or variation != "turning":
-                given = {"variation": variation, "m": m, "N": 2 + k, "time in B": ("nowhere", "drift", "constraint")[k]}
-                yield f"d{d}_m{m}_{variation.replace('-', '_')}", full(k, d) | given | {"T": (1.0, 0.3, 2.0)[k]}
+                given = {
+                    "variation": variation,
+                    "m": m,
+                    "N": 2 + k,
+                    "time in B": ("nowhere", "drift", "constraint")[k],
+                }
+                yield (
+                    f"d{d}_m{m}_{variation.replace('-', '_')}",
+                    full(k, d) | given | {"T": (1.0, 0.3, 2.0)[k]},
+                )
     for k, extreme in enumerate(extremes()):
         yield name_of(extreme), full(k, 2) | {"N": 2} | extreme
     for N in (1, 17, 49, 93, 100, 300):

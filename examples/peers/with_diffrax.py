@@ -42,7 +42,8 @@ def path(solver: type[diffrax.AbstractSolver], problem: JaxProblem, dW: jax.Arra
         return jax.jacfwd(P)(t) @ x + inverse(t) @ (problem.B(t, x) @ x + problem.f(t, x))
 
     noise = diffrax.ControlTerm(
-        lambda t, u, args: inverse(t) @ problem.g(t, state(t, u)), lambda t0, t1: dW[jnp.round(t0 / h).astype(int)]
+        lambda t, u, args: inverse(t) @ problem.g(t, state(t, u)),
+        lambda t0, t1: dW[jnp.round(t0 / h).astype(int)],
     )
     times = jnp.linspace(0, problem.T, len(dW) + 1)
     U = diffrax.diffeqsolve(

@@ -56,7 +56,9 @@ def declare(
         batched: it takes dW as (paths, N, m) and returns (paths, N + 1, d).
         unsupported: any of "time-varying-A", "non-diagonal-noise" and "superlinear-drift".
     """
-    declaration = Declaration(order, batched, (unsupported,) if isinstance(unsupported, str) else tuple(unsupported))
+    declaration = Declaration(
+        order, batched, (unsupported,) if isinstance(unsupported, str) else tuple(unsupported)
+    )
 
     def decorate(solver: Callable[..., Any]) -> Callable[..., Any]:
         @wraps(solver)
@@ -79,7 +81,9 @@ class Candidate(ABC):
 
     def __init__(self, name: str, declaration: Declaration, precision: str) -> None:
         self.name, self.declaration, self.order = name, declaration, declaration.order
-        self.limits = Limits(PRECISIONS[one_of("precision", precision, PRECISIONS)], frozenset(declaration.unsupported))
+        self.limits = Limits(
+            PRECISIONS[one_of("precision", precision, PRECISIONS)], frozenset(declaration.unsupported)
+        )
         self._firsts: dict[tuple[Any, ...], tuple[int, Problem, Array]] = {}
         self._last: list[tuple[int, Problem, Array]] = []
         self._calls = 0
@@ -108,14 +112,18 @@ class Candidate(ABC):
         start = X[np.argmax(np.nan_to_num(np.abs(X[:, 0] - x0), nan=np.inf).max(axis=1)), 0]
         message = f"The path starts at {start.tolist()}, but its first row must be x0 = {x0.tolist()}."
         if np.allclose(start, x0, rtol=1e-4, atol=0):
-            return message + " Digits are lost: keep all 17 (%.17g), or check float32 with --precision float32."
+            return (
+                message + " Digits are lost: keep all 17 (%.17g), or check float32 with --precision float32."
+            )
         return message + (" Is the array of an integer type?" if np.array_equal(start, np.trunc(x0)) else "")
 
     def earlier_calls(self) -> list[tuple[Problem, Array]]:
         """The calls from which a cache could have tainted the latest: the one before, and the first of each kind."""
         number, problem, dW = self._last[-1]
         calls = [self._firsts[key] for key in _cache_keys(problem, len(dW))] + self._last[:1]
-        return [call[1:] for _, call in sorted({call[0]: call for call in calls if call[0] != number}.items())]
+        return [
+            call[1:] for _, call in sorted({call[0]: call for call in calls if call[0] != number}.items())
+        ]
 
 
 def _cache_keys(problem: Problem, N: int) -> list[tuple[Any, ...]]:
@@ -168,8 +176,14 @@ class FunctionCandidate(Candidate):
             frames = traceback.extract_tb(error.__traceback__)[1:]
             own = [frame for frame in frames if "site-packages" not in frame.filename] or frames
             place = f" (at {Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
-            raise BreachError(f"The solver raised {type(error).__name__}: {error!s:.500}{place}", raised=True) from error
-        changed = [name for name, value in vars(problem).items() if name != "x0" and vars(lent).get(name) is not value]
+            raise BreachError(
+                f"The solver raised {type(error).__name__}: {error!s:.500}{place}", raised=True
+            ) from error
+        changed = [
+            name
+            for name, value in vars(problem).items()
+            if name != "x0" and vars(lent).get(name) is not value
+        ]
         changed += ["x0"] * (not np.array_equal(x0, problem.x0) or vars(lent).get("x0") is not x0)
         changed = [f"problem.{name}" for name in changed] + ["dW"] * (not np.array_equal(increments, dW))
         if changed:
@@ -179,7 +193,11 @@ class FunctionCandidate(Candidate):
 
     @contextmanager
     def _time_limit(self, steps: int) -> Iterator[None]:
-        if self._timeout is None or not hasattr(signal, "setitimer") or threading.current_thread() is not threading.main_thread():
+        if (
+            self._timeout is None
+            or not hasattr(signal, "setitimer")
+            or threading.current_thread() is not threading.main_thread()
+        ):
             yield
             return
 
@@ -205,6 +223,11 @@ def _as_path(result: Any, shape: tuple[int, ...]) -> Array:
         kind = "None" if result is None else f"a {type(result).__name__} that is not an array of real numbers"
         raise BreachError(f"The solver returned {kind}. Return the path, of shape {shape}.") from None
     if X.shape != shape:
-        hints = {shape[::-1]: " It is transposed.", (shape[0] - 1, *shape[1:]): " Is x0 or the last step missing?"}
-        raise BreachError(f"The solver returned shape {X.shape}, not (N+1, d) = {shape}.{hints.get(X.shape, '')}")
+        hints = {
+            shape[::-1]: " It is transposed.",
+            (shape[0] - 1, *shape[1:]): " Is x0 or the last step missing?",
+        }
+        raise BreachError(
+            f"The solver returned shape {X.shape}, not (N+1, d) = {shape}.{hints.get(X.shape, '')}"
+        )
     return X

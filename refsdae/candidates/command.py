@@ -52,7 +52,9 @@ def unsqueeze(array: Array, shape: tuple[int, ...]) -> Array | None:
 class CommandCandidate(Candidate):
     """Starts the program, without a shell, in a process group of its own. ``close`` ends the whole group."""
 
-    def __init__(self, command: str, precision: str, declaration: Declaration, timeout: float | None = None) -> None:
+    def __init__(
+        self, command: str, precision: str, declaration: Declaration, timeout: float | None = None
+    ) -> None:
         super().__init__(command, declaration, precision)
         self._timeout = DEFAULT_TIMEOUT if timeout is None else timeout
         try:
@@ -60,7 +62,9 @@ class CommandCandidate(Candidate):
             if not words:
                 raise ValueError("it is empty")
             pipe = subprocess.PIPE
-            self._process = subprocess.Popen(words, stdin=pipe, stdout=pipe, stderr=pipe, start_new_session=True)
+            self._process = subprocess.Popen(
+                words, stdin=pipe, stdout=pipe, stderr=pipe, start_new_session=True
+            )
         except (OSError, ValueError) as error:
             raise InputError(
                 f"Cannot start the command {command!r}: {getattr(error, 'strerror', error)}. Give a program on the "
@@ -70,7 +74,10 @@ class CommandCandidate(Candidate):
         self._requests: queue.SimpleQueue[bytes | None] = queue.SimpleQueue()
         self._output: queue.Queue[bytes] = queue.Queue(maxsize=16)  # Bounded, so a flood waits in the child.
         self._closed = False
-        self._threads = [threading.Thread(target=work, daemon=True) for work in (self._write, self._read, self._keep_stderr)]
+        self._threads = [
+            threading.Thread(target=work, daemon=True)
+            for work in (self._write, self._read, self._keep_stderr)
+        ]
         for thread in self._threads:
             thread.start()
 
@@ -120,7 +127,9 @@ class CommandCandidate(Candidate):
     def _fatal(self, message: str) -> BreachError:
         self.close()
         tail = self._stderr.decode(errors="replace").strip()
-        return BreachError(message + (f"\nThe end of its stderr:\n{tail}" if tail else " Its stderr is empty."), fatal=True)
+        return BreachError(
+            message + (f"\nThe end of its stderr:\n{tail}" if tail else " Its stderr is empty."), fatal=True
+        )
 
     def _next_line(self, seconds: float, limit: int) -> str:
         deadline, received = time.monotonic() + seconds, 0
@@ -132,7 +141,9 @@ class CommandCandidate(Candidate):
                     self.notes.append(_CRLF_NOTE)
                 return line.decode(errors="replace").lstrip("\ufeff").strip()
             if received > limit:
-                raise self._fatal(f"The program floods its output: over {limit:,} bytes and still no reply. Send logs to stderr.")
+                raise self._fatal(
+                    f"The program floods its output: over {limit:,} bytes and still no reply. Send logs to stderr."
+                )
             try:
                 piece = self._output.get(timeout=0.1)
             except queue.Empty:
@@ -152,7 +163,11 @@ class CommandCandidate(Candidate):
             status = self._process.wait(1)
         except subprocess.TimeoutExpired:
             return "The program closed its output before it replied."
-        how = f"was killed by signal {-status} ({signal.strsignal(-status)})" if status < 0 else f"exited with status {status}"
+        how = (
+            f"was killed by signal {-status} ({signal.strsignal(-status)})"
+            if status < 0
+            else f"exited with status {status}"
+        )
         return f"The program {how} before it replied. It must keep serving until its input ends."
 
     def _solve(self, problem: Problem, dW: Array) -> Array:
@@ -162,7 +177,9 @@ class CommandCandidate(Candidate):
         shape = (len(dW), dW.shape[1] + 1, problem.d)
         request = {"protocol": PROTOCOL, "id": self._calls, **problem.to_dict(exact=False), "dW": dW.tolist()}
         self._requests.put(json.dumps(request).encode() + b"\n")
-        line = self._next_line(self._timeout + SECONDS_PER_STEP * dW[..., 0].size, 2**20 + 200 * int(np.prod(shape)))
+        line = self._next_line(
+            self._timeout + SECONDS_PER_STEP * dW[..., 0].size, 2**20 + 200 * int(np.prod(shape))
+        )
         if not line.startswith("{"):
             raise self._fatal(
                 f"The program printed {line[:200]!r}, which is not a JSON reply. Standard output is for replies "
@@ -171,16 +188,28 @@ class CommandCandidate(Candidate):
         try:
             reply = parse_json(line)
         except (ValueError, RecursionError) as error:
-            raise self._fatal(f"The reply is not valid JSON ({error}): {line[:200]!r}. Write one object on one line.") from None
+            raise self._fatal(
+                f"The reply is not valid JSON ({error}): {line[:200]!r}. Write one object on one line."
+            ) from None
         if reply.get("id") not in (self._calls, [self._calls]):
-            raise self._fatal(f"The reply has id {reply.get('id')!r:.40}, not {self._calls}. Reply once to each request, with its id.")
+            raise self._fatal(
+                f"The reply has id {reply.get('id')!r:.40}, not {self._calls}. Reply once to each request, with its id."
+            )
         if reply.get("error"):
             raise BreachError(f"The program reported an error: {reply['error']!s:.500}", raised=True)
         try:
             array = read_numbers(reply["x"])
         except (KeyError, ValueError):
-            raise BreachError(f'The reply needs "x": numbers in the shape paths × (N+1) × d = {shape}.') from None
+            raise BreachError(
+                f'The reply needs "x": numbers in the shape paths × (N+1) × d = {shape}.'
+            ) from None
         if (X := unsqueeze(array, shape)) is None:
-            hint = " Its axes are reversed: write it row by row." if unsqueeze(array.T, shape) is not None else ""
-            raise BreachError(f"The reply's x has shape {array.shape}, not paths × (N+1) × d = {shape}.{hint}")
+            hint = (
+                " Its axes are reversed: write it row by row."
+                if unsqueeze(array.T, shape) is not None
+                else ""
+            )
+            raise BreachError(
+                f"The reply's x has shape {array.shape}, not paths × (N+1) × d = {shape}.{hint}"
+            )
         return X

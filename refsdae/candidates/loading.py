@@ -19,11 +19,17 @@ SolverLike: TypeAlias = Callable[..., Any] | str
 
 
 def open_candidate(
-    solver: SolverLike | None, command: str | None, precision: str, timeout: float | None, declared: dict[str, Any]
+    solver: SolverLike | None,
+    command: str | None,
+    precision: str,
+    timeout: float | None,
+    declared: dict[str, Any],
 ) -> Candidate:
     """The candidate, to be closed after use. ``declared`` overrides fields of its ``Declaration``."""
     if (solver is None) == (command is None):
-        raise InputError('Give one solver: a function as FILE.py:NAME or MODULE:NAME, or a command "PROGRAM ARGS".')
+        raise InputError(
+            'Give one solver: a function as FILE.py:NAME or MODULE:NAME, or a command "PROGRAM ARGS".'
+        )
     if timeout is not None and not 0 < timeout < 1e6:
         raise InputError(f"timeout is {timeout!r}. Give a number of seconds above 0 and below a million.")
     if command is not None:
@@ -38,7 +44,9 @@ def load_function(spec: str) -> Callable[..., Any]:
     """The function that FILE.py:NAME or MODULE:NAME names."""
     where, _, name = spec.rpartition(":")
     if not where or not name:
-        raise InputError(f"{spec!r} does not name a function. Write FILE.py:NAME or MODULE:NAME, such as solver.py:solve.")
+        raise InputError(
+            f"{spec!r} does not name a function. Write FILE.py:NAME or MODULE:NAME, such as solver.py:solve."
+        )
     is_file = where.endswith(".py") or os.sep in where
     if is_file and not Path(where).is_file():
         raise InputError(f"There is no file {where}. Check the path.")
@@ -49,7 +57,9 @@ def load_function(spec: str) -> Callable[..., Any]:
     try:
         found: Any = _run_file(Path(where)) if is_file else importlib.import_module(where)
     except (Exception, SystemExit) as error:
-        raise InputError(f"Importing {where} failed with {type(error).__name__}: {error}. Fix that first.") from error
+        raise InputError(
+            f"Importing {where} failed with {type(error).__name__}: {error}. Fix that first."
+        ) from error
     for part in name.split("."):
         if not hasattr(found, part):
             raise InputError(f"{where} has no {name!r}.{suggestion(part, dir(found)) or ' Check the name.'}")

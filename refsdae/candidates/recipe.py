@@ -35,7 +35,13 @@ class Step:
     """Step n from the state x. Each name in the rules is an attribute, computed when first read."""
 
     def __init__(
-        self, rules: Mapping[str, Rule], problem: Problem, increments: Array, path: Array, n: int, memory: dict[Any, Any]
+        self,
+        rules: Mapping[str, Rule],
+        problem: Problem,
+        increments: Array,
+        path: Array,
+        n: int,
+        memory: dict[Any, Any],
     ) -> None:
         self.rules, self.problem, self.increments, self.n, self.memory = rules, problem, increments, n, memory
         self.N, self.x, self.previous = len(increments), path[n], path[max(n - 1, 0)]

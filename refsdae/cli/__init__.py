@@ -29,7 +29,16 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[gate.check, gate.replay, gate.vectors, gate.compare, models.inspect, models.solve, models.order, models.models],
+    commands=[
+        gate.check,
+        gate.replay,
+        gate.vectors,
+        gate.compare,
+        models.inspect,
+        models.solve,
+        models.order,
+        models.models,
+    ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 @click.version_option(__version__, prog_name="refsdae")

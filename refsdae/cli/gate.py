@@ -15,8 +15,12 @@ from refsdae.errors import InputError
 if TYPE_CHECKING:
     from refsdae.runner.results import Report
 
-_COMMAND = click.option("--command", metavar='"PROGRAM ARGS"', help="A program that speaks the line protocol.")
-_TIMEOUT = click.option("--timeout", default=20.0, show_default=True, help="Seconds for one call, plus 5 ms a step.")
+_COMMAND = click.option(
+    "--command", metavar='"PROGRAM ARGS"', help="A program that speaks the line protocol."
+)
+_TIMEOUT = click.option(
+    "--timeout", default=20.0, show_default=True, help="Seconds for one call, plus 5 ms a step."
+)
 
 
 def _output(context: click.Context, option: click.Parameter, path: str | None) -> str | None:
@@ -27,12 +31,16 @@ def _output(context: click.Context, option: click.Parameter, path: str | None) -
 
 def _report_options(command: Callable[..., Any]) -> Callable[..., Any]:
     for name, what in (("html", "one self-contained page"), ("junit", "JUnit XML"), ("json", "JSON")):
-        option = click.option(f"--{name}", f"{name}_file", metavar="FILE", callback=_output, help=f"Write the report as {what}.")
+        option = click.option(
+            f"--{name}", f"{name}_file", metavar="FILE", callback=_output, help=f"Write the report as {what}."
+        )
         command = option(command)
     return command
 
 
-def _finish(report: "Report", json_file: str | None, junit_file: str | None, html_file: str | None, saved: str = "") -> NoReturn:
+def _finish(
+    report: "Report", json_file: str | None, junit_file: str | None, html_file: str | None, saved: str = ""
+) -> NoReturn:
     from refsdae.reports.text import report_view
     from refsdae.runner.results import EXIT_STATUS
 
@@ -55,16 +63,35 @@ def _finish(report: "Report", json_file: str | None, junit_file: str | None, htm
 @click.command()
 @click.argument("solver", required=False)
 @_COMMAND
-@click.option("--level", type=click.Choice(["scheme", "solver"]), default="scheme", show_default=True, help="The paper's scheme, or any convergent Itô solver.")
+@click.option(
+    "--level",
+    type=click.Choice(["scheme", "solver"]),
+    default="scheme",
+    show_default=True,
+    help="The paper's scheme, or any convergent Itô solver.",
+)
 @click.option("--precision", type=click.Choice(["float64", "float32"]), default="float64", show_default=True)
-@click.option("--profile", type=click.Choice(["quick", "default", "thorough"]), default="default", show_default=True)
+@click.option(
+    "--profile", type=click.Choice(["quick", "default", "thorough"]), default="default", show_default=True
+)
 @click.option("--seed", type=click.IntRange(min=0), default=0, show_default=True)
 @click.option("--law", "laws", multiple=True, metavar="ID", help="Run only this law. May be repeated.")
 @click.option("--order", type=float, help="The strong order that the solver declares.  [default: 0.5]")
 @click.option("--batched", is_flag=True, help="The function takes dW as (paths, N, m).")
-@click.option("--unsupported", multiple=True, metavar="FEATURE", help="time-varying-A, non-diagonal-noise or superlinear-drift. May be repeated.")
+@click.option(
+    "--unsupported",
+    multiple=True,
+    metavar="FEATURE",
+    help="time-varying-A, non-diagonal-noise or superlinear-drift. May be repeated.",
+)
 @_TIMEOUT
-@click.option("--counterexample", metavar="FILE", default="refsdae-counterexample.json", show_default=True, help="Where a failure is saved.")
+@click.option(
+    "--counterexample",
+    metavar="FILE",
+    default="refsdae-counterexample.json",
+    show_default=True,
+    help="Where a failure is saved.",
+)
 @_report_options
 def check(
     solver: str | None,
@@ -84,12 +111,24 @@ def check(
     from refsdae.runner.check import check
 
     with progress_bar() as progress:
-        report = check(solver, laws=laws or None, batched=batched or None, unsupported=unsupported or None, progress=progress, **options)
+        report = check(
+            solver,
+            laws=laws or None,
+            batched=batched or None,
+            unsupported=unsupported or None,
+            progress=progress,
+            **options,
+        )
     saved = ""
     if report.counterexample:
         try:
             report.counterexample.save(counterexample)
-            words = ["refsdae", "replay", counterexample, *([solver] if solver else ["--command", options["command"]])]
+            words = [
+                "refsdae",
+                "replay",
+                counterexample,
+                *([solver] if solver else ["--command", options["command"]]),
+            ]
             saved = f"The counterexample is saved. To rerun it: {shlex.join(words)}"
         except InputError as error:  # The verdict stands, even in a folder that cannot be written.
             saved = f"The counterexample is not saved. {error}"
@@ -102,7 +141,9 @@ def check(
 @_COMMAND
 @_TIMEOUT
 @_report_options
-def replay(counterexample: str, solver: str | None, command: str | None, timeout: float, **files: str | None) -> None:
+def replay(
+    counterexample: str, solver: str | None, command: str | None, timeout: float, **files: str | None
+) -> None:
     """Run a saved counterexample again.
 
     SOLVER defaults to the Python function named in the file. A command must be given again.
@@ -128,8 +169,15 @@ def vectors(file: str) -> None:
 
 @click.command()
 @click.argument("results", nargs=-1, required=True)
-@click.option("--vectors", "vectors_file", metavar="FILE", help="The vectors that were solved.  [default: this release's]")
-@click.option("--partial", is_flag=True, help="Skip vectors that have no result. Otherwise they are inconclusive.")
+@click.option(
+    "--vectors",
+    "vectors_file",
+    metavar="FILE",
+    help="The vectors that were solved.  [default: this release's]",
+)
+@click.option(
+    "--partial", is_flag=True, help="Skip vectors that have no result. Otherwise they are inconclusive."
+)
 @_report_options
 def compare(results: tuple[str, ...], vectors_file: str | None, partial: bool, **files: str | None) -> None:
     """Judge a solver's saved results for the test vectors.
@@ -139,4 +187,9 @@ def compare(results: tuple[str, ...], vectors_file: str | None, partial: bool, *
     """
     from refsdae.vectors.compare import compare
 
-    _finish(compare(results, vectors_file, partial=partial), files["json_file"], files["junit_file"], files["html_file"])
+    _finish(
+        compare(results, vectors_file, partial=partial),
+        files["json_file"],
+        files["junit_file"],
+        files["html_file"],
+    )

@@ -65,8 +65,12 @@ def inspect(model: str, json_file: str | None) -> None:
 @click.option("--method", type=click.Choice([*_METHODS, "dual"]), default="tamed", show_default=True)
 @click.option("--steps", type=_COUNT, default=1024, show_default=True)
 @click.option("--paths", type=_COUNT, default=1, show_default=True)
-@click.option("--stats", is_flag=True, help="Keep the mean, standard deviation, minimum and maximum, not the paths.")
-@click.option("--points", type=_COUNT, help="Record at most this many times after 0.  [default: all; 256 with --stats]")
+@click.option(
+    "--stats", is_flag=True, help="Keep the mean, standard deviation, minimum and maximum, not the paths."
+)
+@click.option(
+    "--points", type=_COUNT, help="Record at most this many times after 0.  [default: all; 256 with --stats]"
+)
 @_SEED
 @_OUT
 @click.option("--plot", metavar="FILE", help="Draw the result as .png, .svg or .pdf.")
@@ -101,10 +105,20 @@ def solve(
             keep = 0 if stats else paths if out else min(paths, 20)
             points = points or (run["steps"] if out and not stats else 256)
             with open_executor(workers, scheduler) as executor, progress_bar() as progress:
-                result = ensemble(problem, paths=paths, points=points, keep=keep, executor=executor, progress=lambda share: progress("solving", share), **run)
+                result = ensemble(
+                    problem,
+                    paths=paths,
+                    points=points,
+                    keep=keep,
+                    executor=executor,
+                    progress=lambda share: progress("solving", share),
+                    **run,
+                )
             t, x, spread = result.t, result.x, result.std[-1] if paths > 1 else None
     last = result.mean[-1] if result else x[0, -1]
-    click.echo(f"At t = {problem.T:g}" + (f", mean ± standard deviation of {paths} paths:" if paths > 1 else ":"))
+    click.echo(
+        f"At t = {problem.T:g}" + (f", mean ± standard deviation of {paths} paths:" if paths > 1 else ":")
+    )
     for j, name in enumerate(problem.variables):
         click.echo(f"  {name} = {last[j]:.10g}" + ("" if spread is None else f" ± {spread[j]:.4g}"))
     if out and stats and result:
@@ -120,12 +134,31 @@ def solve(
 @click.argument("model")
 @click.option("--method", type=click.Choice(_METHODS), default="tamed", show_default=True)
 @click.option("--paths", type=_COUNT, help="[default: 300; 1 without noise]")
-@click.option("--reference", type=_COUNT, metavar="N", help="Steps of the reference run.  [default: 2^18 for a polynomial model with an explicit method; else 2^14]")
-@click.option("--steps", type=_COUNT, multiple=True, metavar="N", help="Steps of one run. Repeat it.  [default: from 64 up to reference/32]")
-@click.option("--norm", type=click.Choice(["sup", "end"]), default="sup", show_default=True, help="The largest error over the grid, or the error at T.")
+@click.option(
+    "--reference",
+    type=_COUNT,
+    metavar="N",
+    help="Steps of the reference run.  [default: 2^18 for a polynomial model with an explicit method; else 2^14]",
+)
+@click.option(
+    "--steps",
+    type=_COUNT,
+    multiple=True,
+    metavar="N",
+    help="Steps of one run. Repeat it.  [default: from 64 up to reference/32]",
+)
+@click.option(
+    "--norm",
+    type=click.Choice(["sup", "end"]),
+    default="sup",
+    show_default=True,
+    help="The largest error over the grid, or the error at T.",
+)
 @_SEED
 @_OUT
-@click.option("--plot", metavar="FILE", help="Draw the errors as .png, .svg or .pdf.  [default: MODEL-order.png]")
+@click.option(
+    "--plot", metavar="FILE", help="Draw the errors as .png, .svg or .pdf.  [default: MODEL-order.png]"
+)
 @click.option("--no-plot", is_flag=True, help="Draw nothing.")
 @worker_options
 def order(

@@ -14,8 +14,15 @@ from refsdae.errors import InputError, RefsdaeError
 
 def worker_options(command: Callable[..., Any]) -> Callable[..., Any]:
     """Add both options to a command."""
-    scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster, such as tcp://127.0.0.1:8786.")
-    workers = click.option("--workers", type=click.IntRange(1, 1024), metavar="N", help="Run on N local processes.  [default: a thread a core]")
+    scheduler = click.option(
+        "--scheduler", metavar="ADDRESS", help="Run on this Dask cluster, such as tcp://127.0.0.1:8786."
+    )
+    workers = click.option(
+        "--workers",
+        type=click.IntRange(1, 1024),
+        metavar="N",
+        help="Run on N local processes.  [default: a thread a core]",
+    )
     return workers(scheduler(command))
 
 
@@ -29,7 +36,9 @@ def open_executor(workers: int | None, scheduler: str | None) -> Iterator[Execut
     elif workers:
         # The workers ignore Ctrl-C and are ended from here, so that none of them prints a traceback.
         ignore = (signal.SIGINT, signal.SIG_IGN)
-        with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), signal.signal, ignore) as pool:
+        with ProcessPoolExecutor(
+            workers, multiprocessing.get_context("spawn"), signal.signal, ignore
+        ) as pool:
             try:
                 yield pool
             except BaseException:
@@ -48,7 +57,9 @@ def _dask(address: str) -> Iterator[Executor]:
     try:
         client = Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
-        raise InputError(f"Cannot reach a Dask scheduler at {address}: {error}. Check the address, and that it runs.") from None
+        raise InputError(
+            f"Cannot reach a Dask scheduler at {address}: {error}. Check the address, and that it runs."
+        ) from None
     with client:
         try:
             yield client.get_executor(pure=False)

@@ -22,7 +22,11 @@ _FAST = 100
 def lag_gain(problem: Problem, algebra: Algebra | None, samples: Samples) -> Finding:
     """The spectral radius of Γ along the paths."""
     if algebra and algebra.lag_is_zero():
-        return fine("lag-gain", "The lag gain is 0: in the constraint, f does not involve the algebraic variables.", proved=True)
+        return fine(
+            "lag-gain",
+            "The lag gain is 0: in the constraint, f does not involve the algebraic variables.",
+            proved=True,
+        )
     gains = [(pencil._lag_gains(J), t, X) for t, pencil, X, J in samples.slopes]
     worst, t, X = max(gains, key=lambda entry: entry[0].max())
     constant = algebra is not None and algebra.lag_is_constant()
@@ -58,7 +62,10 @@ def one_sided_lipschitz(problem: Problem, algebra: Algebra | None, samples: Samp
     for t, pencil, X in samples.rays:
         J = pencil.B + problem.f.jacobian(t, X)
         rates, doubt = pencil._rates(J)
-        growth, turning = (np.where(part > doubt[:, None], part, 0).max(axis=1, initial=0) for part in (rates.real, rates.imag))
+        growth, turning = (
+            np.where(part > doubt[:, None], part, 0).max(axis=1, initial=0)
+            for part in (rates.real, rates.imag)
+        )
         growth[np.isnan(doubt)] = turning[np.isnan(doubt)] = np.nan
         if _grows(growth, 2) and np.nanmax(growth) * problem.T > _FAST:
             k = int(np.argmax(growth * problem.T > _FAST))
@@ -79,7 +86,11 @@ def one_sided_lipschitz(problem: Problem, algebra: Algebra | None, samples: Samp
             "is seldom one-sided Lipschitz, so confirm the order with refsdae order."
         )
         return Finding(id, "caution", "sampled", text)
-    return fine(id, "No sign that the inherent drift is not one-sided Lipschitz: its growth rates stay bounded far out.", proved=False)
+    return fine(
+        id,
+        "No sign that the inherent drift is not one-sided Lipschitz: its growth rates stay bounded far out.",
+        proved=False,
+    )
 
 
 def diffusion_growth(problem: Problem, algebra: Algebra | None, samples: Samples) -> Finding:
@@ -105,7 +116,9 @@ def diffusion_growth(problem: Problem, algebra: Algebra | None, samples: Samples
 def is_stiff(samples: Samples) -> bool:
     """Whether f brings fast rates along the paths, which an explicit treatment of f must resolve."""
     for _, pencil, _, J in samples.slopes[::5]:
-        with_f, alone = (np.nanmax(np.abs(pencil._rates(M)[0]), initial=0) for M in (pencil.B + J, pencil.B[None]))
+        with_f, alone = (
+            np.nanmax(np.abs(pencil._rates(M)[0]), initial=0) for M in (pencil.B + J, pencil.B[None])
+        )
         if (with_f - alone) * samples.problem.T > _FAST:
             return True
     return False

@@ -52,8 +52,17 @@ class Inspection:
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON report."""
-        head = {"kind": "refsdae inspection", "format": FORMAT, "version": __version__, "trusted": self.trusted}
-        return head | {"method": self.method, "recommendation": self.recommendation, "findings": [asdict(f) for f in self.findings]}
+        head = {
+            "kind": "refsdae inspection",
+            "format": FORMAT,
+            "version": __version__,
+            "trusted": self.trusted,
+        }
+        return head | {
+            "method": self.method,
+            "recommendation": self.recommendation,
+            "findings": [asdict(f) for f in self.findings],
+        }
 
     def __str__(self) -> str:
         from refsdae.reports.text import as_text, inspection_view  # Against the layers, for print's sake.

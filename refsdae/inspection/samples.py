@@ -27,7 +27,10 @@ class Samples:
     def __init__(self, problem: Problem, *, run: bool) -> None:
         self.problem = problem
         paths = 1 if problem.g.is_zero else _PATHS
-        stepper, dW = Stepper(problem, _STEPS, paths, "implicit"), brownian(_STEPS, problem.m, T=problem.T, paths=paths)
+        stepper, dW = (
+            Stepper(problem, _STEPS, paths, "implicit"),
+            brownian(_STEPS, problem.m, T=problem.T, paths=paths),
+        )
         states, self.failure = [stepper.X], None
         try:
             states.extend(stepper.advance(dW[:, n : n + 1])[:, 0] for n in range(_STEPS * run))

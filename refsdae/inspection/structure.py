@@ -8,7 +8,15 @@ from refsdae.inspection.samples import Samples
 from refsdae.inspection.split import suggest_split
 from refsdae.model.pencil import Pencil
 from refsdae.model.problem import Problem
-from refsdae.model.validation import ZERO_TOLERANCE, fixes_algebraic_part, index_trouble, noise_leak, sample_times, start_trouble, vector_text
+from refsdae.model.validation import (
+    ZERO_TOLERANCE,
+    fixes_algebraic_part,
+    index_trouble,
+    noise_leak,
+    sample_times,
+    start_trouble,
+    vector_text,
+)
 
 
 def rank(problem: Problem, pencils: list[Pencil], algebra: Algebra | None) -> Finding:
@@ -16,13 +24,19 @@ def rank(problem: Problem, pencils: list[Pencil], algebra: Algebra | None) -> Fi
     changes = algebra.rank_drops() if algebra else []
     changes = changes or [pencil.t for pencil in pencils if pencil.rank != pencils[0].rank]
     if changes:
-        text = f"The rank of A changes at t = {changes[0]:.6g}. Solve on an interval that leaves that time out."
+        text = (
+            f"The rank of A changes at t = {changes[0]:.6g}. Solve on an interval that leaves that time out."
+        )
         return refuted("rank", text, changes[0])
-    return fine("rank", f"A has rank {pencils[0].rank} of {problem.d} on all of [0, T].", proved=bool(algebra))
+    return fine(
+        "rank", f"A has rank {pencils[0].rank} of {problem.d} on all of [0, T].", proved=bool(algebra)
+    )
 
 
 def _pencil_fails_at(pencils: list[Pencil], algebra: Algebra | None) -> list[float]:
-    return (algebra.index_rises() if algebra else []) or [pencil.t for pencil in pencils if not pencil.is_index_one]
+    return (algebra.index_rises() if algebra else []) or [
+        pencil.t for pencil in pencils if not pencil.is_index_one
+    ]
 
 
 def index(problem: Problem, pencils: list[Pencil], algebra: Algebra | None, samples: Samples) -> Finding:
@@ -34,7 +48,12 @@ def index(problem: Problem, pencils: list[Pencil], algebra: Algebra | None, samp
     for t in _pencil_fails_at(pencils, algebra):
         x = samples.nearest(t)
         if (algebra and algebra.lag_is_zero()) or not fixes_algebraic_part(problem, Pencil(problem, t), t, x):
-            return refuted("index", f"The index rises above 1 at t = {t:.6g}. Solve on an interval that leaves it out.", t, x)
+            return refuted(
+                "index",
+                f"The index rises above 1 at t = {t:.6g}. Solve on an interval that leaves it out.",
+                t,
+                x,
+            )
     for t, pencil, X in samples.thinned(40):
         if not fixes_algebraic_part(problem, pencil, t, X[0]):
             text = (
@@ -58,7 +77,9 @@ def start(problem: Problem, pencil: Pencil) -> Finding:
     """Whether x0 satisfies the constraint."""
     if trouble := start_trouble(problem, pencil):
         return refuted("start", str(trouble), 0, problem.x0)
-    return fine("start", "x0 satisfies the constraint, to at least half the digits of its terms.", proved=True)
+    return fine(
+        "start", "x0 satisfies the constraint, to at least half the digits of its terms.", proved=True
+    )
 
 
 def kernel(problem: Problem, pencils: list[Pencil], algebra: Algebra | None) -> Finding:
@@ -75,7 +96,9 @@ def kernel(problem: Problem, pencils: list[Pencil], algebra: Algebra | None) -> 
     return fine("kernel", "The kernel of A is fixed.", proved=proved)
 
 
-def singular_steps(problem: Problem, pencils: list[Pencil], algebra: Algebra | None, samples: Samples) -> Finding:
+def singular_steps(
+    problem: Problem, pencils: list[Pencil], algebra: Algebra | None, samples: Samples
+) -> Finding:
     """The h ≤ T at which A − hB is singular: the reciprocals of the pencil's positive eigenvalues."""
     if times := _pencil_fails_at(pencils, algebra):
         text = (
@@ -88,10 +111,18 @@ def singular_steps(problem: Problem, pencils: list[Pencil], algebra: Algebra | N
         found = [(h, 0.0) for h in algebra.singular_steps()]
     else:
         rates = [(rate, pencil.t) for pencil in pencils for rate in pencil._rates(pencil.B[None])[0][0]]
-        found = [(1 / z.real, t) for z, t in rates if z.real * problem.T >= 1 and abs(z.imag) <= 1e-6 * z.real]
+        found = [
+            (1 / z.real, t) for z, t in rates if z.real * problem.T >= 1 and abs(z.imag) <= 1e-6 * z.real
+        ]
     if not found:
         return fine("singular-steps", "A − hB is regular for every h ≤ T.", proved=proved)
     sizes = sorted({float(f"{h:.6g}") for h, _ in found})
-    where = ", ".join(f"{h:g}" for h in sizes) if len(sizes) <= 8 else f"values from {sizes[0]:g} to {sizes[-1]:g}"
-    text = f"A − hB is singular at h = {where}. Keep h well below that: N well above {problem.T / sizes[0]:.4g}."
+    where = (
+        ", ".join(f"{h:g}" for h in sizes)
+        if len(sizes) <= 8
+        else f"values from {sizes[0]:g} to {sizes[-1]:g}"
+    )
+    text = (
+        f"A − hB is singular at h = {where}. Keep h well below that: N well above {problem.T / sizes[0]:.4g}."
+    )
     return refuted("singular-steps", text, min(found)[1], status="caution")

@@ -17,7 +17,13 @@ _EXACT = (
     equivalences.REDUCTION,
     equivalences.DUAL,
 )
-_DEFAULT = (*_EXACT, convergence.MOMENTS, convergence.CONSTRAINT_RATE, convergence.CLOSED_FORM, convergence.ADDITIVE)
+_DEFAULT = (
+    *_EXACT,
+    convergence.MOMENTS,
+    convergence.CONSTRAINT_RATE,
+    convergence.CLOSED_FORM,
+    convergence.ADDITIVE,
+)
 _THOROUGH = (
     *_DEFAULT,
     convergence.HALF,
@@ -37,6 +43,7 @@ SUITES: dict[str, dict[str, tuple[Law, ...]]] = {
 """The laws of each level and profile, in the order in which they run."""
 
 LAWS: dict[str, Law] = {
-    law.id: law for law in (*_THOROUGH, *_SOLVER, convergence.HIGH_GAIN, newton_law("projected"), newton_law("implicit"))
+    law.id: law
+    for law in (*_THOROUGH, *_SOLVER, convergence.HIGH_GAIN, newton_law("projected"), newton_law("implicit"))
 }
 """Every law, by id."""

@@ -29,7 +29,9 @@ def _constraint_is_zero(what: str, steps: Steps, drift: Array) -> Judgement:
     """
     R = steps.projectors[1]
     residual = (R @ (steps.B @ steps.X[1:, :, None] + drift[..., None]))[..., 0]
-    return compare(what, np.zeros_like(residual), residual, 2 * np.linalg.norm(steps.B, axis=(1, 2)) * steps.bound)
+    return compare(
+        what, np.zeros_like(residual), residual, 2 * np.linalg.norm(steps.B, axis=(1, 2)) * steps.bound
+    )
 
 
 def _discrete(solver: Solver, case: Case) -> Judgement:
@@ -70,7 +72,10 @@ EXACT_CONSTRAINT = ExactLaw(
 
 
 def _refinable_case(choices: Choices, limits: Limits) -> Case:
-    choices.given |= _FIXED_LINEAR_CONSTRAINT | {"time in B": False, "N": 2 * choices.pick("pairs", range(1, 5))}
+    choices.given |= _FIXED_LINEAR_CONSTRAINT | {
+        "time in B": False,
+        "N": 2 * choices.pick("pairs", range(1, 5)),
+    }
     choices.given["d"] = choices.pick("d", range(2, 9))
     choices.given["rank"] = choices.pick("rank", range(choices.given["d"] - 1, 0, -1))
     return gentle_case(choices, limits)

@@ -44,7 +44,9 @@ def _supported(solver: Solver, families: Sequence[str]) -> list[str]:
     return [family for family in families if all(map(solver.limits.allow, KNOWN_FAMILIES[family]))]
 
 
-def _closed_forms(claim: Claim | None, norm: measures.Norm, families: Sequence[str], usual: int = 8) -> Experiments:
+def _closed_forms(
+    claim: Claim | None, norm: measures.Norm, families: Sequence[str], usual: int = 8
+) -> Experiments:
     """One experiment a family: the first ``usual`` by default, and all in a thorough run.
 
     With no ``claim``, it is the solver's declared order.
@@ -79,7 +81,14 @@ def moment_experiment(name: str, problem: PolynomialProblem) -> Experiment:
 
 def _moments(solver: Solver, source: Source, effort: float) -> Iterator[Experiment]:
     """From a far start, an untamed cubic overflows within a few steps. Near the origin it does so too rarely to see."""
-    far = {"d": 2, "rank": 1, "far start": True, "p.0.power": 3, "constraint": "linear", "noise": "multiplicative"}
+    far = {
+        "d": 2,
+        "rank": 1,
+        "far start": True,
+        "p.0.power": 3,
+        "constraint": "linear",
+        "noise": "multiplicative",
+    }
     for name, given in list(({"far start": far} | _GENERATED).items())[: None if effort > 1 else 2]:
         yield moment_experiment(name, _generated(solver, source, name, given))
 
@@ -97,7 +106,9 @@ def _residuals(claim: Claim, families: Sequence[str]) -> Experiments:
 def _dual_gap(solver: Solver, source: Source, effort: float) -> Iterator[Experiment]:
     for family in _supported(solver, ["turning"]):
         problem = known_problem(source(family), solver.limits, family).problem
-        yield Experiment(family, problem, at_least(1), measures.gap_from_dual(problem), (16, 64), floor=ERROR_FLOOR)
+        yield Experiment(
+            family, problem, at_least(1), measures.gap_from_dual(problem), (16, 64), floor=ERROR_FLOOR
+        )
 
 
 def _holder(solver: Solver, source: Source, effort: float) -> Iterator[Experiment]:
@@ -113,7 +124,9 @@ def _high_gain(solver: Solver, source: Source, effort: float) -> Iterator[Experi
 
 
 _ALL = tuple(KNOWN_FAMILIES)
-MOMENTS = RateLaw("moments.bounded", "The moments of X, f and g (p = 2, 4, 8) stay bounded as N grows.", _moments)
+MOMENTS = RateLaw(
+    "moments.bounded", "The moments of X, f and g (p = 2, 4, 8) stay bounded as N grows.", _moments
+)
 CONSTRAINT_RATE = RateLaw(
     "constraint.rate",
     "A lagged constraint's residual falls at least like √h.",
@@ -154,7 +167,9 @@ SUP_OF_U = RateLaw(
     "In the sup norm, u has order at least ½ even if the constraint lags.",
     _refinements("sup of u", {"lagged": _GENERATED["lagged"]}),
 )
-DUAL_TURNING = RateLaw("dual.turning-kernel", "When ker A turns, the path is within O(h) of the dual form's.", _dual_gap)
+DUAL_TURNING = RateLaw(
+    "dual.turning-kernel", "When ker A turns, the path is within O(h) of the dual form's.", _dual_gap
+)
 HOLDER = RateLaw("interpolant.holder", "The interpolant is ½-Hölder in Lᵖ (p = 2, 4, 8).", _holder)
 HIGH_GAIN = RateLaw(
     "order.high-gain",

@@ -72,7 +72,9 @@ def gap_from_dual(problem: Problem) -> Measure:
         grids = [_on_grid(dW, N) for N in steps]
         duals = [np.array([dual_path(problem, path) for path in grid]) for grid in grids]
         runs = [solver(problem, grid) for grid in grids]
-        return np.transpose([_size(problem, X, dual, "fixed times") for X, dual in zip(runs, duals, strict=True)])
+        return np.transpose(
+            [_size(problem, X, dual, "fixed times") for X, dual in zip(runs, duals, strict=True)]
+        )
 
     return measure
 
@@ -84,7 +86,10 @@ def constraint_residual(problem: Problem) -> Measure:
 
     def size(X: Array) -> Array:
         states = _every(X, _TIMES).transpose(1, 0, 2)
-        residuals = [(x @ at.B.T + problem.f.many(t, x)) @ at.R for t, at, x in zip(times, pencils, states, strict=True)]
+        residuals = [
+            (x @ at.B.T + problem.f.many(t, x)) @ at.R
+            for t, at, x in zip(times, pencils, states, strict=True)
+        ]
         return np.sqrt(np.mean(row_norms(np.array(residuals)) ** 2, axis=0))
 
     return lambda solver, steps, dW: np.transpose([size(solver(problem, _on_grid(dW, N))) for N in steps])
@@ -96,12 +101,18 @@ def moments(problem: Problem, batch: int) -> Measure:
     def norms(X: Array) -> Array:
         t = np.tile(np.linspace(0, problem.T, X.shape[1]), len(X))
         x = X.reshape(-1, problem.d)
-        sizes = row_norms(x), row_norms(problem.f.many(t, x)), row_norms(problem.g.many(t, x).reshape(len(x), -1))
+        sizes = (
+            row_norms(x),
+            row_norms(problem.f.many(t, x)),
+            row_norms(problem.g.many(t, x).reshape(len(x), -1)),
+        )
         batches = np.reshape(sizes, (3, -1, batch, X.shape[1]))
         return 1 + np.concatenate([np.mean(batches**p, axis=2).max(axis=2) ** (1 / p) for p in POWERS])
 
     def measure(solver: Solver, steps: tuple[int, ...], dW: Array) -> Array:
-        values = np.stack([norms(solver(problem, _on_grid(dW, N))) for N in steps], axis=-1)  # (9, batches, levels)
+        values = np.stack(
+            [norms(solver(problem, _on_grid(dW, N))) for N in steps], axis=-1
+        )  # (9, batches, levels)
         growth = np.where(np.isfinite(values).all(axis=-1), values[..., -1] / values[..., 0], np.inf)
         return values[np.argmax(growth, axis=0), np.arange(values.shape[1])]
 

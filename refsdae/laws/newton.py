@@ -17,7 +17,10 @@ from refsdae.strategies.wide import Case
 
 def _case(choices: Choices, limits: Limits) -> Case:
     """Problems with one root a step, among them those with a high lag gain."""
-    choices.given |= {"constraint": choices.pick("family", CONVERGENT_CONSTRAINTS), "N": choices.pick("N", range(1, 4))}
+    choices.given |= {
+        "constraint": choices.pick("family", CONVERGENT_CONSTRAINTS),
+        "N": choices.pick("N", range(1, 4)),
+    }
     return gentle_case(choices, limits)
 
 
@@ -37,11 +40,17 @@ def newton_law(method: str) -> ExactLaw:
             t = (n + 1) * h
             at, size = Pencil(problem, t), np.linalg.norm(X[n]) + np.linalg.norm(y)
             slope = at.B + problem.f.jacobian(t, y[None])[0]
-            drift = problem.d * np.linalg.norm(at.B) * size + problem.f.roundings * np.linalg.norm(problem.f.size(t, y[None]))
+            drift = problem.d * np.linalg.norm(at.B) * size + problem.f.roundings * np.linalg.norm(
+                problem.f.size(t, y[None])
+            )
             if method == "implicit":
-                noise = problem.g.roundings * np.linalg.norm(problem.g.size(n * h, X[n][None])[0] @ np.abs(case.dW[n]))
+                noise = problem.g.roundings * np.linalg.norm(
+                    problem.g.size(n * h, X[n][None])[0] @ np.abs(case.dW[n])
+                )
                 terms = problem.d * np.linalg.norm(at.A) * size + h * drift + noise
-                tolerance[n] = 2 * RESIDUAL_TOLERANCE * np.linalg.norm(np.linalg.inv(at.A - h * slope)) * terms
+                tolerance[n] = (
+                    2 * RESIDUAL_TOLERANCE * np.linalg.norm(np.linalg.inv(at.A - h * slope)) * terms
+                )
             else:  # The paper's step errs by its bound; the projection magnifies that and adds its own error.
                 inverse = np.linalg.norm(np.linalg.inv(at.A + at.R @ slope))
                 carried = (1 + inverse * np.linalg.norm(slope)) * steps.bound[n]

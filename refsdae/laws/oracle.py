@@ -57,7 +57,10 @@ def _as_dual_form(steps: Steps) -> Judgement:
     if not problem.A.varies:
         return Judgement(None)
     pencils = list(pencils_at(problem, steps.t))
-    if all(np.allclose(at.Q, pencils[0].Q, rtol=0, atol=1e-13) and np.abs(at.P_prime).max() * h < 1e-13 for at in pencils):
+    if all(
+        np.allclose(at.Q, pencils[0].Q, rtol=0, atol=1e-13) and np.abs(at.P_prime).max() * h < 1e-13
+        for at in pencils
+    ):
         return Judgement(None)
     u, carried = pencils[0].P @ X[0], 0.0
     expected, tolerance = np.empty_like(X[1:]), np.empty(len(pencils))
@@ -131,7 +134,9 @@ def _is_finite(solver: Solver, case: Case) -> Judgement:
     X = solver(case.problem, np.stack([case.dW, -case.dW, case.dW[::-1]]))
     finite = np.isfinite(row_norms(X)).all(axis=0)
     if not finite.all():
-        raise BreachError(f"The solver returned NaN or an infinity after step {np.argmin(finite)} of a gentle problem.")
+        raise BreachError(
+            f"The solver returned NaN or an infinity after step {np.argmin(finite)} of a gentle problem."
+        )
     return Judgement(0.0)
 
 
@@ -148,7 +153,9 @@ def _batch_matches_oracle(solver: Solver, case: Case) -> Judgement:
     """Paths that differ in scale, so that a norm or a state shared across the batch shows."""
     dW = np.stack([case.dW, -2 * case.dW, 0 * case.dW, case.dW[::-1] / 2])
     judgements = [
-        replace(judge_path(case.problem, increments, X, solver.limits.precision), what=f"x, on path {k + 1} of 4,")
+        replace(
+            judge_path(case.problem, increments, X, solver.limits.precision), what=f"x, on path {k + 1} of 4,"
+        )
         for k, (increments, X) in enumerate(zip(dW, solver(case.problem, dW), strict=True))
     ]
     return max(judgements, key=lambda judgement: -1 if judgement.ratio is None else judgement.ratio)

@@ -110,7 +110,9 @@ def run_experiment(solver: Solver, experiment: Experiment, seed: int, budget: in
     """Draw paths until the claim is decided. It is inconclusive once the next look would pass ``budget`` steps."""
     problem, claim = experiment.problem, experiment.claim
     numbers, spent = itertools.count(), 0
-    rate = Rate(experiment.name, "inconclusive", claim.order, np.nan, (-np.inf, np.inf), 0, experiment.steps, ())
+    rate = Rate(
+        experiment.name, "inconclusive", claim.order, np.nan, (-np.inf, np.inf), 0, experiment.steps, ()
+    )
     for window in WINDOWS:
         steps = tuple(n * window for n in experiment.steps)
         finest = steps[-1] * experiment.finer
@@ -120,7 +122,9 @@ def run_experiment(solver: Solver, experiment: Experiment, seed: int, budget: in
             if spent > budget:
                 return rate
             while len(values) < look:
-                count = min(look - len(values), max(1, 2**19 // (finest * experiment.batch))) * experiment.batch
+                count = (
+                    min(look - len(values), max(1, 2**19 // (finest * experiment.batch))) * experiment.batch
+                )
                 dW = Noise(seed, itertools.islice(numbers, count), finest, problem.m, problem.T).draw(finest)
                 with np.errstate(all="ignore"):
                     values = np.vstack([values, experiment.measure(solver, steps, dW)])
@@ -142,7 +146,16 @@ def _weigh(experiment: Experiment, steps: tuple[int, ...], values: Array, eps: f
     claim, paths = experiment.claim, len(values) * experiment.batch
     if not np.isfinite(values).all():  # One such path refutes a claim about moments, with no statistics.
         worst = np.where(np.isfinite(values).all(axis=0), np.median(values, axis=0), np.inf)
-        return Rate(experiment.name, "fail", claim.order, -np.inf, (-np.inf, -np.inf), paths, steps, tuple(worst.tolist()))
+        return Rate(
+            experiment.name,
+            "fail",
+            claim.order,
+            -np.inf,
+            (-np.inf, -np.inf),
+            paths,
+            steps,
+            tuple(worst.tolist()),
+        )
     samples = slopes(np.array(steps), np.maximum(values, np.finfo(float).tiny))
     if experiment.floor:
         # Rounding alone gives about eps·cond(A − hB), which grows like N.
@@ -155,4 +168,13 @@ def _weigh(experiment: Experiment, steps: tuple[int, ...], values: Array, eps: f
         if high < claim.holds[0] or low > claim.holds[1]:
             verdict, interval = "fail", (low, high)
     slope = float(np.sort(samples)[(len(samples) - 1) // 2])
-    return Rate(experiment.name, verdict, claim.order, slope, interval, paths, steps, tuple(np.median(values, axis=0).tolist()))
+    return Rate(
+        experiment.name,
+        verdict,
+        claim.order,
+        slope,
+        interval,
+        paths,
+        steps,
+        tuple(np.median(values, axis=0).tolist()),
+    )

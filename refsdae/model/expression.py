@@ -56,7 +56,10 @@ def apply(op: str, *args: Node) -> Node:
         raise ExpressionError("it divides by zero")
     if op in ("+", "*") and len(args) == 1:
         return args[0]
-    if all(arg.op == "number" for arg in args) and (value := _fold(op, [arg.value for arg in args])) is not None:
+    if (
+        all(arg.op == "number" for arg in args)
+        and (value := _fold(op, [arg.value for arg in args])) is not None
+    ):
         return number(value)
     degrees = [arg.degree for arg in args]
     degree = sum(degrees) if op == "*" else max(degrees, default=0)
@@ -87,7 +90,11 @@ def _fold(op: str, values: list[Fraction]) -> Fraction | None:
 
 def require_within_limits(node: Node) -> Node:
     """The node, unless it is too large, with its parameters written out."""
-    for what, amount, limit in (("degree", node.degree, MAX_DEGREE), ("nesting", node.depth, MAX_DEPTH), ("size", node.size, MAX_NODES)):
+    for what, amount, limit in (
+        ("degree", node.degree, MAX_DEGREE),
+        ("nesting", node.depth, MAX_DEPTH),
+        ("size", node.size, MAX_NODES),
+    ):
         if amount > limit:
             raise ExpressionError(f"its {what} is above the limit of {limit:,}. Simplify it")
     return node

@@ -29,7 +29,9 @@ _TYPOGRAPHY = str.maketrans(
 
 def built_in_names() -> list[str]:
     """The names of the models that ship with the package."""
-    return sorted(entry.name.removesuffix(".toml") for entry in _BUILT_IN.iterdir() if entry.name.endswith(".toml"))
+    return sorted(
+        entry.name.removesuffix(".toml") for entry in _BUILT_IN.iterdir() if entry.name.endswith(".toml")
+    )
 
 
 def built_in_text(name: str) -> str:
@@ -82,7 +84,11 @@ def _mend(text: str) -> str:
     text = re.sub(r"(?<=[0-9])\.(?=[\s,\]}]|[eE][-+]?[0-9]|$)", ".0", text)  # 5.
     if text.lstrip().startswith("{"):
         return text
-    return re.sub(r"(?m)(^[ \t]*|[{,][ \t]*)(\w+)(?=[ \t]*=)", lambda key: key[0] if key[2].isascii() else f'{key[1]}"{key[2]}"', text)
+    return re.sub(
+        r"(?m)(^[ \t]*|[{,][ \t]*)(\w+)(?=[ \t]*=)",
+        lambda key: key[0] if key[2].isascii() else f'{key[1]}"{key[2]}"',
+        text,
+    )
 
 
 def _decode(text: str) -> dict[str, Any]:
@@ -100,7 +106,11 @@ def _decode(text: str) -> dict[str, Any]:
         except (ValueError, ArithmeticError) as error:
             cause = str(error)
     place, lines = re.search(r"line (\d+)", cause), text.split("\n")
-    line = f" The line is: {lines[int(place[1]) - 1].strip():.120}" if place and int(place[1]) <= len(lines) else ""
+    line = (
+        f" The line is: {lines[int(place[1]) - 1].strip():.120}"
+        if place and int(place[1]) <= len(lines)
+        else ""
+    )
     raise ProblemFileError(
         f"not valid {'JSON' if is_json else 'TOML'}: {cause}. Put expressions in quotes and commas between entries, "
         f"write decimals with a point, and give each key once.{line}"

@@ -161,7 +161,9 @@ class Pencil:
         """The gain for each of a stack of Jacobians of f. Entries that Γ does not use need not be finite."""
         gain = self._GR @ np.where(self._couples, J, 0.0) @ self.Q
         finite = np.isfinite(gain).all(axis=(1, 2))
-        return np.where(finite, np.abs(np.linalg.eigvals(np.nan_to_num(gain, posinf=0, neginf=0))).max(axis=1), np.inf)
+        return np.where(
+            finite, np.abs(np.linalg.eigvals(np.nan_to_num(gain, posinf=0, neginf=0))).max(axis=1), np.inf
+        )
 
     def _rates(self, J: Array) -> tuple[Array, Array]:
         """For a stack of Jacobians of Bx + f: the r eigenvalues of each inherent Jacobian, and their uncertainty.

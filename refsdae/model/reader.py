@@ -27,10 +27,14 @@ _KEYS = (*_REQUIRED, "g", "variables", "parameters", "name", "description", "for
 def read_problem(data: dict[str, Any], *, validate: bool) -> Problem:
     """The problem that a decoded file describes."""
     if data.get("format", FORMAT) != FORMAT:
-        raise ProblemFileError(f"it has format {data['format']!s:.20}, and this release reads {FORMAT}. Upgrade refsdae.")
+        raise ProblemFileError(
+            f"it has format {data['format']!s:.20}, and this release reads {FORMAT}. Upgrade refsdae."
+        )
     parameters = data.get("parameters", {})
     if not isinstance(parameters, dict):
-        raise ProblemFileError("parameters must be a table: write [parameters], then one name = value a line.")
+        raise ProblemFileError(
+            "parameters must be a table: write [parameters], then one name = value a line."
+        )
     for key in data:
         if key not in _KEYS:
             hint = suggestion(key, _KEYS) or " A constant of your own goes under [parameters]."
@@ -41,12 +45,16 @@ def read_problem(data: dict[str, Any], *, validate: bool) -> Problem:
         if key not in data and key in _REQUIRED:
             raise ProblemFileError(f"{key} is missing. A problem needs {', '.join(_REQUIRED)}.")
     if not isinstance(data["x0"], list) or not 0 < len(data["x0"]) <= MAX_VARIABLES:
-        raise ShapeError(f"x0 must be a list with one number for each variable, up to the limit of {MAX_VARIABLES}.")
+        raise ShapeError(
+            f"x0 must be a list with one number for each variable, up to the limit of {MAX_VARIABLES}."
+        )
     d = len(data["x0"])
     reader = _Reader(_variables(data.get("variables"), d), parameters)
     g = data.get("g", 0)
     if isinstance(g, list) and g and not isinstance(g[0], list):
-        raise ShapeError('g must be a list of rows, with a column for each Brownian motion: [["u"], [0]], not ["u", 0].')
+        raise ShapeError(
+            'g must be a list of rows, with a column for each Brownian motion: [["u"], [0]], not ["u", 0].'
+        )
     m = len(g[0]) if isinstance(g, list) and g else 1
     everything = frozenset(range(d + 1))
     fields = [
@@ -78,9 +86,13 @@ class _Reader:
         seen = {"t", "pi", *FUNCTIONS}
         for name in self._names[1:]:
             if not re.fullmatch(NAME, name):
-                raise ProblemFileError(f"{name!r:.40} cannot be a name. Use letters, digits and _, and start with a letter.")
+                raise ProblemFileError(
+                    f"{name!r:.40} cannot be a name. Use letters, digits and _, and start with a letter."
+                )
             if name in seen:
-                raise ProblemFileError(f"the name {name!r} is taken already, or means time, pi or a function. Rename it.")
+                raise ProblemFileError(
+                    f"the name {name!r} is taken already, or means time, pi or a function. Rename it."
+                )
             seen.add(name)
         self._meanings = {name: variable(k) for k, name in enumerate(["t", *variables])}
         self._sources = {normal_name(name): value for name, value in parameters.items()}
@@ -94,7 +106,9 @@ class _Reader:
     def _meaning(self, name: str) -> Node:
         if name not in self._meanings:
             if name in self._open:
-                raise ProblemFileError(f"the parameters {' → '.join([*self._open, name])} define each other. Give one a number.")
+                raise ProblemFileError(
+                    f"the parameters {' → '.join([*self._open, name])} define each other. Give one a number."
+                )
             self._open.append(name)
             self._meanings[name] = self._entry(f"parameter {name}", self._sources[name])
             self._open.pop()
@@ -104,15 +118,23 @@ class _Reader:
         try:
             if isinstance(value, bool) or not isinstance(value, str | int | float | Decimal):
                 raise ExpressionError("it must be a number, or an expression in quotes")
-            node = parse(value, self._names, self._meaning) if isinstance(value, str) else read_number(str(value))
+            node = (
+                parse(value, self._names, self._meaning)
+                if isinstance(value, str)
+                else read_number(str(value))
+            )
         except ExpressionError as error:
             shown = f'"{value:.60}"' if isinstance(value, str) else f"{value!s:.60}"
             raise ProblemFileError(f"{label} = {shown}: {error}.") from None
         except RecursionError:
-            raise ProblemFileError(f"{label}: the nesting of parameters is above the limit. Define each before its use.") from None
+            raise ProblemFileError(
+                f"{label}: the nesting of parameters is above the limit. Define each before its use."
+            ) from None
         self._nodes += node.size
         if self._nodes > MAX_TOTAL_NODES:
-            raise ProblemFileError(f"at {label}, the size of the model is above the limit of {MAX_TOTAL_NODES:,} operations.")
+            raise ProblemFileError(
+                f"at {label}, the size of the model is above the limit of {MAX_TOTAL_NODES:,} operations."
+            )
         return node
 
     def field(self, name: str, value: Any, shape: tuple[int, ...], allowed: frozenset[int]) -> Field:
@@ -121,7 +143,9 @@ class _Reader:
         for label, entry in _entries(name, np.zeros(shape, int).tolist() if value == 0 else value, shape):
             nodes.append(node := self._entry(label, entry))
             if stray := node.variables - allowed:
-                fix = "It may depend on t only: move such terms into f" if allowed else "It must be a constant"
+                fix = (
+                    "It may depend on t only: move such terms into f" if allowed else "It must be a constant"
+                )
                 raise ProblemFileError(f"{label} depends on {self._names[max(stray)]}. {fix}.")
             for constant in [node] if not node.variables else irrational_constants(node):
                 self._constants[id(constant)] = _value(label, constant)
@@ -130,7 +154,9 @@ class _Reader:
         if any(entry is None or any(abs(c) >= 2**1023 for c in entry.terms.values()) for entry in expanded):
             return expressions
         rounded = any(map(irrational_constants, nodes))
-        return PolynomialField(np.array(expanded, dtype=object).reshape(shape), expressions if rounded else None)
+        return PolynomialField(
+            np.array(expanded, dtype=object).reshape(shape), expressions if rounded else None
+        )
 
 
 def _value(label: str, constant: Node) -> Fraction:
@@ -140,7 +166,9 @@ def _value(label: str, constant: Node) -> Fraction:
     with np.errstate(all="ignore"):
         value = float(ExpressionField([constant], ())(0.0))
     if not np.isfinite(value):
-        raise NonFiniteError(f"{label} holds a constant that is {value} in float64. Check its powers, roots and logarithms.")
+        raise NonFiniteError(
+            f"{label} holds a constant that is {value} in float64. Check its powers, roots and logarithms."
+        )
     return Fraction(value)
 
 
@@ -150,5 +178,7 @@ def _entries(label: str, value: Any, shape: tuple[int, ...]) -> list[tuple[str, 
         return [(label, value)]
     if not isinstance(value, list) or len(value) != shape[0]:
         found = f"has {len(value)}" if isinstance(value, list) else "is not a list"
-        raise ShapeError(f"{label} must be a list of {shape[0]} {'rows' if len(shape) > 1 else 'entries'}, but it {found}.")
+        raise ShapeError(
+            f"{label} must be a list of {shape[0]} {'rows' if len(shape) > 1 else 'entries'}, but it {found}."
+        )
     return [entry for k, row in enumerate(value) for entry in _entries(f"{label}[{k + 1}]", row, shape[1:])]

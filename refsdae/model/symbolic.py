@@ -23,8 +23,15 @@ class _Abs(sympy.Function):
         return _Sign(self.args[0])
 
 
-_FUNCTIONS = {name: getattr(sympy, name) for name in ("exp", "log", "sin", "cos", "tanh")} | {"abs": _Abs, "sign": _Sign}
-_NAMES = {function: name for name, function in _FUNCTIONS.items()} | {sympy.Add: "+", sympy.Mul: "*", sympy.Pow: "^"}
+_FUNCTIONS = {name: getattr(sympy, name) for name in ("exp", "log", "sin", "cos", "tanh")} | {
+    "abs": _Abs,
+    "sign": _Sign,
+}
+_NAMES = {function: name for name, function in _FUNCTIONS.items()} | {
+    sympy.Add: "+",
+    sympy.Mul: "*",
+    sympy.Pow: "^",
+}
 _BUILD = {name: function for function, name in _NAMES.items()} | {"/": lambda a, b: a / b, "sqrt": sympy.sqrt}
 
 

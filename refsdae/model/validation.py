@@ -106,7 +106,9 @@ def start_trouble(problem: "Problem", pencil: Pencil) -> InconsistentStartError 
     terms = np.abs(pencil.B) @ np.abs(x0) + problem.f.size(0.0, x0[None])[0]
     # A start computed in float64 has an error of eps·‖x0‖ even in a component that should be 0.
     rounding = 64 * EPS * np.abs(pencil.B) @ pencil._columns * np.abs(x0 / pencil._columns).max()
-    if np.all(np.abs(W @ (pencil.B @ x0 + problem.f(0.0, x0))) <= np.abs(W) @ (ZERO_TOLERANCE * terms + rounding)):
+    if np.all(
+        np.abs(W @ (pencil.B @ x0 + problem.f(0.0, x0))) <= np.abs(W) @ (ZERO_TOLERANCE * terms + rounding)
+    ):
         return None
     nearest, solved = project(problem, pencil, 0.0, x0[None])
     fix = (

@@ -57,7 +57,11 @@ def check(
     chosen = suites[one_of("profile", profile, suites)]
     if laws is not None:
         chosen = tuple(LAWS[one_of("law", law, LAWS)] for law in _listed(laws))
-    given = {"order": order, "batched": batched, "unsupported": None if unsupported is None else _listed(unsupported)}
+    given = {
+        "order": order,
+        "batched": batched,
+        "unsupported": None if unsupported is None else _listed(unsupported),
+    }
     declared = {name: value for name, value in given.items() if value is not None}
     outcomes: list[Outcome] = []
     with closing(open_candidate(solver, command, precision, timeout, declared)) as candidate:
@@ -65,7 +69,9 @@ def check(
         if progress:
             run.progress = lambda activity, share: progress(activity, (len(outcomes) + share) / len(chosen))
         for law in chosen:
-            failed = next((outcome.result.id for outcome in outcomes if outcome.result.verdict == "fail"), None)
+            failed = next(
+                (outcome.result.id for outcome in outcomes if outcome.result.verdict == "fail"), None
+            )
             skipped = Outcome(LawResult(law.id, law.statement, "skipped", f"not run, since {failed} failed"))
             outcomes.append(skipped if failed else run.law(law))
     left_out = [law.id for law in suites["thorough"] if law not in chosen]
@@ -89,16 +95,30 @@ def replay(
     saved, law = example.settings, LAWS[example.law]
     if solver is None and command is None:
         if saved.get("is_command") or not isinstance(saved.get("solver"), str):
-            raise InputError(f"A command in a file is never run. Name it yourself: --command {shlex.quote(str(saved.get('solver')))}")
+            raise InputError(
+                f"A command in a file is never run. Name it yourself: --command {shlex.quote(str(saved.get('solver')))}"
+            )
         solver = saved["solver"]
     # Whether a function takes batches is its own affair, unless it is the function that was checked.
-    names = ("order", "unsupported", "batched") if solver == saved.get("solver", solver) else ("order", "unsupported")
-    declared = {name: _listed(saved[name]) if name == "unsupported" else saved[name] for name in names if saved.get(name)}
-    with closing(open_candidate(solver, command, saved.get("precision", "float64"), timeout, declared)) as candidate:
+    names = (
+        ("order", "unsupported", "batched")
+        if solver == saved.get("solver", solver)
+        else ("order", "unsupported")
+    )
+    declared = {
+        name: _listed(saved[name]) if name == "unsupported" else saved[name]
+        for name in names
+        if saved.get(name)
+    }
+    with closing(
+        open_candidate(solver, command, saved.get("precision", "float64"), timeout, declared)
+    ) as candidate:
         settings = {name: saved[name] for name in ("level", "profile", "seed") if name in saved}
         run = Run(candidate, **settings, is_command=command is not None)
         if isinstance(law, RateLaw):
-            outcome = run.experiments(law, [e for e in run.experiments_of(law) if e.name == example.experiment])
+            outcome = run.experiments(
+                law, [e for e in run.experiments_of(law) if e.name == example.experiment]
+            )
         else:
             assert isinstance(law, ExactLaw)
             outcome = _replay_case(run, law, example)
@@ -114,7 +134,9 @@ def _replay_case(run: Run, law: ExactLaw, example: Counterexample) -> Outcome:
     case = Case(example.problem, example.dW)
     judgement = law.judge(run.candidate, case)
     if not judgement.failed:
-        verdict, detail = ("inconclusive", "out of range") if judgement.ratio is None else ("pass", "the saved case")
+        verdict, detail = (
+            ("inconclusive", "out of range") if judgement.ratio is None else ("pass", "the saved case")
+        )
         return Outcome(LawResult(law.id, law.statement, verdict, detail, judgement.ratio))
     diagnosis = diagnose(law, run.candidate, [Trial(Choices(), case, judgement, example.earlier)], seconds=4)
     return replace(run.failure(law, case, judgement, example.earlier), diagnosis=diagnosis)
@@ -130,10 +152,20 @@ def _solver_words(settings: Mapping[str, Any]) -> list[str]:
 
 def _command_line(settings: Mapping[str, Any]) -> list[str]:
     words = ["refsdae", "check", *_solver_words(settings)]
-    for name, default in (("level", "scheme"), ("precision", "float64"), ("profile", "default"), ("order", Declaration.order)):
+    for name, default in (
+        ("level", "scheme"),
+        ("precision", "float64"),
+        ("profile", "default"),
+        ("order", Declaration.order),
+    ):
         words += [f"--{name}", str(settings[name])] * (settings[name] != default)
     words += ["--batched"] * settings["batched"]
-    return [*words, *(word for feature in settings["unsupported"] for word in ("--unsupported", feature)), "--seed", str(settings["seed"])]
+    return [
+        *words,
+        *(word for feature in settings["unsupported"] for word in ("--unsupported", feature)),
+        "--seed",
+        str(settings["seed"]),
+    ]
 
 
 def _report(run: Run, outcomes: Sequence[Outcome], command: Sequence[str], left_out: Sequence[str]) -> Report:
@@ -141,7 +173,9 @@ def _report(run: Run, outcomes: Sequence[Outcome], command: Sequence[str], left_
     diagnosis = failure.diagnosis if failure else None
     not_checked = [f"{feature} (declared unsupported)" for feature in run.candidate.declaration.unsupported]
     if not run.candidate.limits.allow("non-diagonal-noise"):
-        not_checked.append("mixed equations or variables, and turning kernels (they make the noise non-diagonal)")
+        not_checked.append(
+            "mixed equations or variables, and turning kernels (they make the noise non-diagonal)"
+        )
     if left_out:
         not_checked.append(f"laws outside this run (--profile thorough has all): {', '.join(left_out)}")
     return Report(

@@ -19,7 +19,9 @@ def lost_precision(answers: Sequence[Answer]) -> str | None:
     if len(set(values)) < 10:
         return None
     for form, unit in (("{:.%dg}", "significant digits"), ("{:.%df}", "decimals")):
-        digits = next((n for n in range(3, 16) if all(float((form % n).format(v)) == v for v in values)), None)
+        digits = next(
+            (n for n in range(3, 16) if all(float((form % n).format(v)) == v for v in values)), None
+        )
         if digits:
             return f"Precision: too few digits. Every value has at most {digits} {unit}. Write all 17 significant digits (%.17g)."
 
@@ -40,7 +42,9 @@ def lost_precision(answers: Sequence[Answer]) -> str | None:
 
 def _relative_errors(answer: Answer) -> Array:
     expected = answer.steps.expected[answer.wrong]
-    return row_norms(answer.X[1:][answer.wrong] - expected) / np.maximum(row_norms(expected), np.finfo(float).tiny)
+    return row_norms(answer.X[1:][answer.wrong] - expected) / np.maximum(
+        row_norms(expected), np.finfo(float).tiny
+    )
 
 
 def _terms(answer: Answer) -> dict[str, Array]:
@@ -59,7 +63,9 @@ def _defects(answer: Answer) -> tuple[Array, Array]:
     """What each step's equation misses, and how much of that rounding may explain."""
     steps = answer.steps
     S = steps.A - steps.h * steps.B
-    return (S @ (answer.X[1:] - steps.expected)[..., None])[..., 0], 2 * np.linalg.norm(S, axis=(1, 2)) * steps.bound
+    return (S @ (answer.X[1:] - steps.expected)[..., None])[..., 0], 2 * np.linalg.norm(
+        S, axis=(1, 2)
+    ) * steps.bound
 
 
 def scaled_term(answers: Sequence[Answer]) -> str | None:
@@ -67,7 +73,9 @@ def scaled_term(answers: Sequence[Answer]) -> str | None:
     if not all(np.isfinite(answer.X).all() for answer in answers if answer.wrong.any()):
         return None
     with np.errstate(all="ignore"):
-        defect, slack = (np.concatenate(part) for part in zip(*(_padded(*_defects(a)) for a in answers), strict=True))
+        defect, slack = (
+            np.concatenate(part) for part in zip(*(_padded(*_defects(a)) for a in answers), strict=True)
+        )
         terms = [_terms(answer) | {"x′": -answer.X[1:]} for answer in answers]
         judged = np.isfinite(slack)
         for name in terms[0]:
@@ -94,7 +102,10 @@ def wrong_taming(answers: Sequence[Answer]) -> str | None:
     for answer in answers:
         if answer.wrong.any():
             with np.errstate(all="ignore"):
-                (defect, slack), f = (part[answer.wrong] for part in _defects(answer)), answer.steps.f[answer.wrong]
+                (defect, slack), f = (
+                    (part[answer.wrong] for part in _defects(answer)),
+                    answer.steps.f[answer.wrong],
+                )
                 direction = f / row_norms(f)[:, None]
                 across = defect - direction * np.sum(defect * direction, axis=1, keepdims=True)
             if not np.all(row_norms(across) <= slack):

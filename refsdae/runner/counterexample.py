@@ -104,19 +104,27 @@ class Counterexample:
             )
         except (KeyError, TypeError, ValueError) as error:
             cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
-            raise InputError(f"The counterexample is damaged: {cause}. Run the check again to write a new one.") from error
+            raise InputError(
+                f"The counterexample is damaged: {cause}. Run the check again to write a new one."
+            ) from error
 
     def regression_test(self) -> str:
         """A pytest test that fails until the solver is mended."""
         kept = ("format", "law", "settings", "problem", "dW", "experiment", "earlier")
-        data = {key: value for key, value in self.to_dict().items() if key in kept and value not in (None, [])}
+        data = {
+            key: value for key, value in self.to_dict().items() if key in kept and value not in (None, [])
+        }
         name = self.settings["solver"]
-        data["settings"] = {key: value for key, value in self.settings.items() if key not in ("solver", "is_command")}
+        data["settings"] = {
+            key: value for key, value in self.settings.items() if key not in ("solver", "is_command")
+        }
         if self.settings["is_command"]:
             solver = f"command={name!r}"
         else:  # A lambda or a local function cannot be named from outside.
             solver = "my_solver" if "<" in name else repr(name)
-        literal = textwrap.indent(pprint.pformat(data, width=100, compact=True, sort_dicts=False), " " * 4).lstrip()
+        literal = textwrap.indent(
+            pprint.pformat(data, width=100, compact=True, sort_dicts=False), " " * 4
+        ).lstrip()
         return (
             f"import refsdae\n\n\ndef test_{re.sub(r'[^a-z]+', '_', self.law.lower())}_regression():\n"
             f"    case = {literal}\n    report = refsdae.replay(case, {solver})\n    assert report.passed, str(report)\n"

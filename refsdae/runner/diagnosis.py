@@ -26,7 +26,12 @@ _SWITCHES: dict[str, dict[str, Any]] = {
     "the drift f": {"drift": False},
     "the noise": {"noise": "none"},
     "the linear part B": {"linear": False, "time in B": "nowhere"},
-    "time dependence": {"variation": "constant", "time in B": "nowhere", "time in f": False, "time in g": False},
+    "time dependence": {
+        "variation": "constant",
+        "time in B": "nowhere",
+        "time in f": False,
+        "time in g": False,
+    },
     "extreme scales": {name: value for name, value in UNIT_SCALE.items() if name != "x0.zero"} | {"T": 1.0},
     "steps after the first": {"N": 1},
     "variables after the first": {"d": 1},
@@ -85,7 +90,9 @@ def diagnose(law: ExactLaw, candidate: Candidate, failures: Sequence[Trial], sec
     if not breach:
         findings.insert(0, "No catalogued fault matches.")
         if not wrong:
-            findings.append(f"Single calls match the oracle on {len(answers)} cases, and yet this does not hold: {law.statement}")
+            findings.append(
+                f"Single calls match the oracle on {len(answers)} cases, and yet this does not hold: {law.statement}"
+            )
     return Diagnosis(" ".join(filter(None, findings)))
 
 
@@ -93,7 +100,10 @@ def _cases(candidate: Candidate, failures: Sequence[Trial]) -> Iterator[tuple[Ch
     """The failures, then cases in which every term is present and every matrix differs from its look-alikes."""
     yield from ((None, trial.case) for trial in failures)
     for k in range(_MORE_PROBES):
-        given = full(k, 2 + k % 4) | {"N": 18 if k == 9 else 2 + k % 2, "time in B": ("drift", "nowhere", "constraint")[k % 3]}
+        given = full(k, 2 + k % 4) | {
+            "N": 18 if k == 9 else 2 + k % 2,
+            "time in B": ("drift", "nowhere", "constraint")[k % 3],
+        }
         choices = SeededChoices(f"probe {k}", given if k % 4 != 2 or k < 12 else {"long": False})
         yield choices, wide_case(choices, candidate.limits)
 

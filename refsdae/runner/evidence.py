@@ -37,7 +37,9 @@ class Answer:
     def wrong(self) -> Array:
         """Which steps are beyond the bound."""
         beyond = error_ratios(self.steps.expected, self.X[1:], self.steps.bound) > 1
-        return beyond & (beyond.any() and judge_path(self.case.problem, self.case.dW, self.X, self.precision).failed)
+        return beyond & (
+            beyond.any() and judge_path(self.case.problem, self.case.dW, self.X, self.precision).failed
+        )
 
     def agrees_with(self, fault: Fault) -> bool:
         """Whether the fault, stepping from this path's own states, gives this path to rounding."""
@@ -49,7 +51,9 @@ class Answer:
                 predicted = fault.run(self.case.problem, self.case.dW, memory, along=self.X)[1:]
             except (ArithmeticError, ValueError):  # Singular for the fault, so its result may be anything.
                 return not self.wrong.any() or not np.isfinite(self.X).all()
-            tolerance = 2 * self.steps.bound + _CLOSE * np.nan_to_num(row_norms(predicted - self.steps.expected))
+            tolerance = 2 * self.steps.bound + _CLOSE * np.nan_to_num(
+                row_norms(predicted - self.steps.expected)
+            )
             both_lost = ~np.isfinite(predicted).all(axis=1) & ~np.isfinite(self.X[1:]).all(axis=1)
             return bool(np.all(both_lost | (error_ratios(predicted, self.X[1:], tolerance) <= 1)))
 

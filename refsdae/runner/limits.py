@@ -37,7 +37,10 @@ def diagnose_rate(law: str, candidate: Candidate, experiment: Experiment, rate: 
     where = f'on the problem "{rate.name}"'
     if np.isinf(rate.values).any():
         text = f"The path, or a moment of it, is not finite {where}."
-        if experiment.problem.f.entries.size and max(entry.degree for entry in experiment.problem.f.entries) > 1:
+        if (
+            experiment.problem.f.entries.size
+            and max(entry.degree for entry in experiment.problem.f.entries) > 1
+        ):
             text += (
                 " Its drift is superlinear, where an explicit step without taming overflows. Tame the drift, treat "
                 'it implicitly, or declare "superlinear-drift" unsupported.'
@@ -46,7 +49,9 @@ def diagnose_rate(law: str, candidate: Candidate, experiment: Experiment, rate: 
     if law.startswith("moments"):
         return Diagnosis(f"The moments grow like N^{-rate.slope:.2f} {where}.")
     if "constraint" in law:
-        return Diagnosis(f"The constraint residual falls only like h^{rate.slope:.2f} {where}: it is still {rate.values[-1]:.2g} at N = {rate.steps[-1]}.")
+        return Diagnosis(
+            f"The constraint residual falls only like h^{rate.slope:.2f} {where}: it is still {rate.values[-1]:.2g} at N = {rate.steps[-1]}."
+        )
     if rate.slope > 0.2:
         return Diagnosis(f"The error falls like h^{rate.slope:.2f} {where}, not like h^{rate.order:g}.")
     stalls = f"The error stalls at {rate.values[-1]:.2g} {where}: the solver does not converge to the true solution."
@@ -80,6 +85,12 @@ def _wrong_limit(candidate: Candidate, experiment: Experiment) -> tuple[str, str
             factor += float(np.nan_to_num(np.sum((X - Y) * slope) / np.sum(slope**2)))
         share = unexplained(many_paths(problem, factor * dW, fast=False))
     # A fitted number explains more than a named fault does, so it must do clearly better to be preferred.
-    fits.append((2 * share if min(fits)[0] <= _EXPLAINED else share, f"Its limit fits noise that is {factor:.3g} times as strong as g.", None))
+    fits.append(
+        (
+            2 * share if min(fits)[0] <= _EXPLAINED else share,
+            f"Its limit fits noise that is {factor:.3g} times as strong as g.",
+            None,
+        )
+    )
     share, text, fault_id = min(fits, key=lambda fit: fit[0])
     return (text, fault_id) if share <= _EXPLAINED else ("", None)

@@ -110,7 +110,7 @@ class Run:
         small = shrink(law, self.candidate, found, self._profile.attempts, self._profile.seconds)
         self.progress("diagnosing", 0)
         diagnosis = diagnose(law, self.candidate, [small, found], self._profile.seconds)
-        
+
         earlier = small.earlier if diagnosis.stateful else ()
         return replace(self.failure(law, small.case, small.judgement, earlier), diagnosis=diagnosis)
 
@@ -118,14 +118,25 @@ class Run:
         """The outcome of an exact law that failed on this case."""
         message = judgement.message
         example = Counterexample(
-            law.id, message, self.settings, case.problem, case.dW, judgement.expected, judgement.actual, earlier=earlier
+            law.id,
+            message,
+            self.settings,
+            case.problem,
+            case.dW,
+            judgement.expected,
+            judgement.actual,
+            earlier=earlier,
         )
         return Outcome(LawResult(law.id, law.statement, "fail", message.splitlines()[0]), example)
 
     def experiments_of(self, law: RateLaw) -> list[Experiment]:
         """The law's experiments for this candidate, seed and profile."""
         return list(
-            law.experiments(self.candidate, lambda name: SeededChoices(f"{self.seed} {law.id} {name}"), self._profile.effort)
+            law.experiments(
+                self.candidate,
+                lambda name: SeededChoices(f"{self.seed} {law.id} {name}"),
+                self._profile.effort,
+            )
         )
 
     def experiments(self, law: RateLaw, experiments: Iterable[Experiment]) -> Outcome:
@@ -144,12 +155,20 @@ class Run:
                 if rates[-1].verdict != "fail":
                     continue
                 message = rates[-1].message
-                diagnosis = diagnose_rate(law.id, self.candidate, experiment, rates[-1]) if self.explain else Diagnosis(message)
+                diagnosis = (
+                    diagnose_rate(law.id, self.candidate, experiment, rates[-1])
+                    if self.explain
+                    else Diagnosis(message)
+                )
             result = LawResult(law.id, law.statement, "fail", message.splitlines()[0], rates=tuple(rates))
-            example = Counterexample(law.id, message, self.settings, experiment.problem, experiment=experiment.name)
+            example = Counterexample(
+                law.id, message, self.settings, experiment.problem, experiment=experiment.name
+            )
             return Outcome(result, example, diagnosis)
         if not rates:
-            return Outcome(LawResult(law.id, law.statement, "skipped", "it needs a feature declared unsupported"))
+            return Outcome(
+                LawResult(law.id, law.statement, "skipped", "it needs a feature declared unsupported")
+            )
         undecided = [rate for rate in rates if rate.verdict == "inconclusive"]
         closest = min(undecided or rates, key=lambda rate: rate.slope - rate.order)
         detail = closest.message if len(rates) == 1 else f"{len(rates)} problems; lowest is {closest.message}"

@@ -32,7 +32,11 @@ class Trial:
 
 def earlier_cases(candidate: Candidate) -> tuple[Case, ...]:
     """The calls from which a cache could have tainted the candidate's latest one."""
-    return tuple(Case(problem, dW) for problem, dW in candidate.earlier_calls() if isinstance(problem, PolynomialProblem))
+    return tuple(
+        Case(problem, dW)
+        for problem, dW in candidate.earlier_calls()
+        if isinstance(problem, PolynomialProblem)
+    )
 
 
 def attempt(law: ExactLaw, candidate: Candidate, choices: Choices) -> Trial:
@@ -57,7 +61,11 @@ def shrink(law: ExactLaw, candidate: Candidate, failure: Trial, attempts: int, s
             return False
         seen.add(key)
         trial = attempt(law, candidate, choices)
-        left = 0 if trial.fatal or time.monotonic() > deadline else left - 1 - len(trial.case.dW) / _STEPS_PER_ATTEMPT
+        left = (
+            0
+            if trial.fatal or time.monotonic() > deadline
+            else left - 1 - len(trial.case.dW) / _STEPS_PER_ATTEMPT
+        )
         same_kind = (trial.judgement.breach is None) == (failure.judgement.breach is None) and not trial.fatal
         if not trial.judgement.failed or not same_kind or choices.made == best.choices.made:
             return False
@@ -70,7 +78,10 @@ def shrink(law: ExactLaw, candidate: Candidate, failure: Trial, attempts: int, s
         for name in sorted(best.choices.made, key=lambda name: name not in ("N", "d")):
             made = best.choices.made
             if name in made:
-                any(improves(Choices(made | {name: value})) for value in _simpler(best.choices.offered[name], made[name]))
+                any(
+                    improves(Choices(made | {name: value}))
+                    for value in _simpler(best.choices.offered[name], made[name])
+                )
         if best is previous:
             any(map(improves, _fresh_and_smaller(best)))
     return best

@@ -37,10 +37,12 @@ def tables(problem: PolynomialProblem) -> tuple[Array, ...]:
             rows[monomial] = len(rows)
         return rows[monomial]
 
-    def terms(field: PolynomialField, columns: int) -> tuple[Array, Array]:
+    def terms(field: PolynomialField, columns: int) -> tuple[Array, Array, Array]:
+        """Where each equation's terms start; each term's row of the work array and column of g; its coefficient."""
         entry, monomial = np.nonzero(field.table)
         factor = np.array([row(field.monomials[k]) for k in monomial], dtype=np.int64)
-        return np.column_stack([entry // columns, factor, entry % columns]), field.table[entry, monomial]
+        starts = np.searchsorted(entry // columns, np.arange(problem.d + 1))
+        return starts, np.column_stack([factor, entry % columns]), field.table[entry, monomial]
 
     highest = max(map(len, problem.A.monomials + problem.B.monomials))
     by_power = np.zeros((2, highest + 1, problem.d, problem.d))

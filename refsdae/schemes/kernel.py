@@ -1,12 +1,9 @@
 """The compiled stepper: one numba kernel for every polynomial problem.
 
 The problem arrives as tables (see ``compiled.py``), so nothing compiles per problem. Paths sit in the vector
-lanes: each innermost loop runs over ``LANES`` paths, and all of a group's working rows stay in the L1 cache.
-The rows of the work array are laid out as
+lanes, and a group of paths works in a few rows that stay in the L1 cache:
 
-    1 | t | x (d) | products of earlier rows | f (d) | b (d) | ΔW (m) | weight
-
-Fast-math flags are off, except that a product and a sum may fuse, so NaN and infinities behave as in NumPy.
+    1 | t | x (d) | products of earlier rows | f (d) | b (d) | ΔW (m for each step of a tile) | scratch
 """
 
 import math
@@ -15,64 +12,17 @@ import numpy as np
 from numba import njit, uintp
 
 from refsdae._types import Array
+from refsdae.schemes.lanes import LANES, any_infinite, load, prefetch, spread, sqrt, store, transpose_tile
 
-LANES = 64
-_TILE = 8
-"""Steps whose increments are transposed into lanes at once, so that each path is read a cache line at a time."""
+_TILE = 16
+"""The steps whose increments are moved into the lanes at once."""
 
-_OPTIONS = {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy"}
-
-
-@njit(inline="always", **_OPTIONS)
-def _add_multiple(work: Array, to: int, c: float, source: int) -> None:
-    a, b = uintp(to * LANES), uintp(source * LANES)
-    for lane in range(LANES):
-        work[a + uintp(lane)] += c * work[b + uintp(lane)]
-
-
-@njit(inline="always", **_OPTIONS)
-def _add_product(work: Array, to: int, c: float, left: int, right: int) -> None:
-    a, b, e = uintp(to * LANES), uintp(left * LANES), uintp(right * LANES)
-    for lane in range(LANES):
-        work[a + uintp(lane)] += c * work[b + uintp(lane)] * work[e + uintp(lane)]
-
-
-@njit(inline="always", **_OPTIONS)
-def _set_product(work: Array, to: int, c: float, left: int, right: int) -> None:
-    a, b, e = uintp(to * LANES), uintp(left * LANES), uintp(right * LANES)
-    for lane in range(LANES):
-        work[a + uintp(lane)] = c * work[b + uintp(lane)] * work[e + uintp(lane)]
-
-
-@njit(inline="always", **_OPTIONS)
-def _fill(work: Array, to: int, value: float) -> None:
-    a = uintp(to * LANES)
-    for lane in range(LANES):
-        work[a + uintp(lane)] = value
-
-
-@njit(inline="always", **_OPTIONS)
-def _taming_weight(work: Array, weight: int, f: int, d: int, h: float) -> None:
-    """Set the row ``weight`` to h / (1 + h‖f‖)."""
-    _fill(work, weight, 0.0)
-    for i in range(d):
-        _add_product(work, weight, 1.0, f + i, f + i)
-    a, overflows = uintp(weight * LANES), 0
-    for lane in range(LANES):
-        overflows += work[a + uintp(lane)] == np.inf
-        work[a + uintp(lane)] = h / (1.0 + h * math.sqrt(work[a + uintp(lane)]))
-    if overflows:
-        for lane in range(LANES):
-            if work[weight * LANES + lane] == 0.0:
-                norm = 0.0
-                for i in range(d):
-                    norm = math.hypot(norm, work[(f + i) * LANES + lane])
-                work[weight * LANES + lane] = h / (1.0 + h * norm)
+_OPTIONS = {"nogil": True, "error_model": "numpy"}
 
 
 @njit(cache=True, **_OPTIONS)
 def _factor(A_powers: Array, B_powers: Array, t: float, h: float, A: Array, lu: Array, order: Array) -> None:
-    """Evaluate A(t), and factor the rows ``order`` of A − hB as LU with partial pivoting."""
+    """Evaluate A(t), and factor the rows ``order`` of A − hB as LU. U's diagonal is stored inverted."""
     d = len(A)
     for i in range(d):
         order[i] = i
@@ -93,6 +43,32 @@ def _factor(A_powers: Array, B_powers: Array, t: float, h: float, A: Array, lu: 
             lu[i, k] /= lu[k, k]
             for j in range(k + 1, d):
                 lu[i, j] -= lu[i, k] * lu[k, j]
+        lu[k, k] = 1.0 / lu[k, k]
+
+
+@njit(cache=True, **_OPTIONS)
+def _careful_norms(work: Array, f: int, d: int, to: int) -> None:
+    """Redo the norms in the row ``to`` whose squares overflowed."""
+    for lane in range(LANES):
+        if work[to * LANES + lane] == np.inf:
+            norm = 0.0
+            for i in range(d):
+                norm = math.hypot(norm, work[(f + i) * LANES + lane])
+            work[to * LANES + lane] = norm
+
+
+@njit(cache=True, **_OPTIONS)
+def _into_lanes(
+    source: Array, start: int, stride: int, width: int, count: int, work: Array, row: int
+) -> None:
+    """Put ``count`` consecutive values of each of ``width`` paths, which lie ``stride`` apart, into rows of lanes."""
+    tiled_width, tiled_count = width - width % 8, count - count % 8
+    for lane in range(0, tiled_width, 8):
+        for k in range(0, tiled_count, 8):
+            transpose_tile(source, start + lane * stride + k, stride, work, (row + k) * LANES + lane)
+    for lane in range(0 if tiled_count < count else tiled_width, width):
+        for k in range(tiled_count if lane < tiled_width else 0, count):
+            work[(row + k) * LANES + lane] = source[start + lane * stride + k]
 
 
 @njit(cache=True, **_OPTIONS)
@@ -100,8 +76,10 @@ def advance(
     A_powers: Array,
     B_powers: Array,
     products: Array,
+    f_starts: Array,
     f_terms: Array,
     f_values: Array,
+    g_starts: Array,
     g_terms: Array,
     g_values: Array,
     tame: bool,
@@ -119,57 +97,87 @@ def advance(
     f = x + d + len(products)
     b = f + d
     noise = b + d
-    weight = noise + _TILE * m
-    padded = np.zeros((weight + 2) * LANES)
-    work = padded[(-padded.ctypes.data % 64) // 8 :]  # Rows start on cache lines.
+    scratch = noise + _TILE * m
+    padded = np.zeros((scratch + 2) * LANES)
+    work = padded[-padded.ctypes.data % 64 // 8 :]  # Rows start on cache lines.
     A, lu, order = np.empty((d, d)), np.empty((d, d)), np.empty(d, np.int64)
-    increments = dW.reshape(paths, steps * m)
-    _fill(work, 0, 1.0)
+    increments = dW.ravel()
+    store(work, 0, spread(1.0))
     for group in range(0, paths, LANES):
         width = min(LANES, paths - group)
         for i in range(d):
             for lane in range(LANES):
                 work[(x + i) * LANES + lane] = X[group + min(lane, width - 1), i]
+        dW_n, record = scratch, every - 1
         for n in range(steps):
             t = (first + n) * h
+            store(work, 1, spread(t))
             if n == 0 or len(A_powers) > 1:
                 _factor(A_powers, B_powers, t, h, A, lu, order)
-            if n % _TILE == 0:
-                for lane in range(width):
-                    for k in range(min(_TILE, steps - n) * m):
-                        work[uintp((noise + k) * LANES + lane)] = increments[uintp(group + lane), uintp(n * m + k)]
-            _fill(work, 1, t)
+            if dW_n == scratch:
+                dW_n = noise
+                _into_lanes(
+                    increments,
+                    (group * steps + n) * m,
+                    steps * m,
+                    width,
+                    min(_TILE, steps - n) * m,
+                    work,
+                    noise,
+                )
+            for share in range(LANES // _TILE):  # Each step fetches its share of the next tile.
+                ahead = ((group + n % _TILE * (LANES // _TILE) + share) * steps + n - n % _TILE + _TILE) * m
+                for k in range(0, _TILE * m + 1, 8):
+                    prefetch(increments, ahead + k)
             for k in range(len(products)):
-                _set_product(work, x + d + k, 1.0, products[k, 0], products[k, 1])
+                store(work, x + d + k, load(work, products[k, 0]) * load(work, products[k, 1]))
 
-            for i in range(2 * d):
-                _fill(work, f + i, 0.0)
-            for k in range(len(f_terms)):
-                _add_multiple(work, f + f_terms[k, 0], f_values[k], f_terms[k, 1])
-            if tame:
-                _taming_weight(work, weight, f, d, h)
-            else:
-                _fill(work, weight, h)
-
-            for k in range(len(g_terms)):
-                _add_product(work, b + g_terms[k, 0], g_values[k], g_terms[k, 1], noise + n % _TILE * m + g_terms[k, 2])
+            # weight = h / (1 + h‖f‖)
+            squares = spread(0.0)
             for i in range(d):
-                _add_product(work, b + i, 1.0, weight, f + i)
+                total = spread(0.0)
+                for k in range(f_starts[i], f_starts[i + 1]):
+                    total += f_values[uintp(k)] * load(work, f_terms[uintp(k), 0])
+                store(work, f + i, total)
+                squares += total * total
+            norm = sqrt(squares)
+            if any_infinite(squares):
+                store(work, scratch, norm)
+                _careful_norms(work, f, d, scratch)
+                norm = load(work, scratch)
+            weight = h / (1.0 + h * norm) if tame else spread(h)
+
+            # b = A x + g ΔW
+            for i in range(d):
+                total = spread(0.0)
+                for k in range(g_starts[i], g_starts[i + 1]):
+                    total += (
+                        g_values[uintp(k)]
+                        * load(work, g_terms[uintp(k), 0])
+                        * load(work, dW_n + g_terms[uintp(k), 1])
+                    )
                 for j in range(d):
                     if A[i, j] != 0.0:
-                        _add_multiple(work, b + i, A[i, j], x + j)
+                        total += A[i, j] * load(work, x + j)
+                store(work, b + i, total)
+            dW_n += m
 
+            # (A − hB) x = b + weight · f, by forward and back substitution. The weight comes last: it takes longest.
             for i in range(d):
+                total = load(work, b + order[i]) + weight * load(work, f + order[i])
                 for j in range(i):
                     if lu[i, j] != 0.0:
-                        _add_multiple(work, b + order[i], -lu[i, j], b + order[j])
+                        total -= lu[i, j] * load(work, x + j)
+                store(work, x + i, total)
             for i in range(d - 1, -1, -1):
+                total = load(work, x + i)
                 for j in range(i + 1, d):
-                    if lu[i, j] != 0.0:
-                        _add_multiple(work, b + order[i], -lu[i, j], x + j)
-                _set_product(work, x + i, 1.0 / lu[i, i], b + order[i], 0)
+                    if lu[uintp(i), uintp(j)] != 0.0:
+                        total -= lu[uintp(i), uintp(j)] * load(work, x + j)
+                store(work, x + i, total * lu[uintp(i), uintp(i)])
 
-            if (n + 1) % every == 0:
+            if n == record:
+                record += every
                 for lane in range(width):
                     for i in range(d):
                         out[group + lane, n // every, i] = work[(x + i) * LANES + lane]

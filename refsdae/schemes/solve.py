@@ -47,7 +47,9 @@ class Solution:
         if W is not None:
             W = to_floats("W", W)
             if W.shape != (*times.shape, self.problem.m):
-                raise ShapeError(f"W has shape {W.shape}. Make it {(*times.shape, self.problem.m)}: a row a time.")
+                raise ShapeError(
+                    f"W has shape {W.shape}. Make it {(*times.shape, self.problem.m)}: a row a time."
+                )
             W = W.reshape(1, times.size, self.problem.m)
         values = interpolate(self.problem, self.x.astype(float)[None], self.dW[None], times.ravel(), W)
         return values.reshape(*times.shape, self.problem.d)
@@ -112,7 +114,9 @@ def solve_paths(problem: Problem, dW: Any, *, method: str = "tamed") -> Array:
     require_problem(problem)
     dW = to_floats("dW", dW)
     if dW.ndim != 3 or not len(dW):
-        raise ShapeError(f"dW has shape {dW.shape}. Make it (paths, N, {problem.m}), or use solve for one path.")
+        raise ShapeError(
+            f"dW has shape {dW.shape}. Make it (paths, N, {problem.m}), or use solve for one path."
+        )
     as_increments(problem, dW.reshape(dW.shape[0] * dW.shape[1], dW.shape[2]))
     if method != "implicit":
         require_regular(problem, dW.shape[1])

@@ -1,7 +1,7 @@
 """The reference: the semi-implicit tamed scheme as a plain loop, and its untamed control.
 
-    F_n = f(t_n, X_n) / (1 + h ‖f(t_n, X_n)‖)
-    (A − hB) X_{n+1} = A X_n + h F_n + g(t_n, X_n) ΔW_n,      A and B taken at t_n
+F_n = f(t_n, X_n) / (1 + h ‖f(t_n, X_n)‖)
+(A − hB) X_{n+1} = A X_n + h F_n + g(t_n, X_n) ΔW_n,      A and B taken at t_n
 """
 
 import numpy as np

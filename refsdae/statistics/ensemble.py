@@ -106,7 +106,10 @@ def _blocks(steps: int, stride: int, block: int) -> Iterator[tuple[int, int, boo
 def _summarise(
     problem: Problem, steps: int, stride: int, seed: int, method: str, keep: int, paths: range, tick: Progress
 ) -> _Summary:
-    noise, stepper = Noise(seed, paths, steps, problem.m, problem.T), Stepper(problem, steps, len(paths), method)
+    noise, stepper = (
+        Noise(seed, paths, steps, problem.m, problem.T),
+        Stepper(problem, steps, len(paths), method),
+    )
     block = block_steps(len(paths), problem.m) if is_compiled(problem, method) else 256
     recorded = [stepper.X[:, None]]
     for count, every, record in _blocks(steps, stride, block):

@@ -54,6 +54,12 @@ def rms_order(steps: Array, errors: Array, seed: int) -> tuple[float, tuple[floa
             low = high = np.full_like(estimate, np.nan)
         else:
             low, high = bootstrap(
-                (everyone,), statistics, n_resamples=1999, batch=16, vectorized=False, method="percentile", rng=seed
+                (everyone,),
+                statistics,
+                n_resamples=1999,
+                batch=16,
+                vectorized=False,
+                method="percentile",
+                rng=seed,
             ).confidence_interval
     return float(estimate[0]), (float(low[0]), float(high[0])), np.array([low[1:], high[1:]])

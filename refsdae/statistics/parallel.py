@@ -53,7 +53,11 @@ def _remote(job: Job[Result], paths: range) -> Result:
 
 
 def run_chunks(
-    job: Job[Result], parts: list[range], executor: Executor | None, threads: int | None, progress: Progress | None
+    job: Job[Result],
+    parts: list[range],
+    executor: Executor | None,
+    threads: int | None,
+    progress: Progress | None,
 ) -> Iterator[Result]:
     """Yield the job's result for each chunk, in order. An interrupt stops local chunks within one block."""
     if executor is not None and threads is not None:

@@ -65,8 +65,14 @@ def order_study(
     """
     require_problem(problem)
     levels = sorted({whole("steps", n, 1) for n in np.ravel(steps).tolist()})
-    reference, paths, seed = whole("reference", reference, 2), whole("paths", paths, 1), whole("seed", seed, 0)
-    if len(levels) < 2 or any(n >= reference or reference % n or (reference // n).bit_count() > 1 for n in levels):
+    reference, paths, seed = (
+        whole("reference", reference, 2),
+        whole("paths", paths, 1),
+        whole("seed", seed, 0),
+    )
+    if len(levels) < 2 or any(
+        n >= reference or reference % n or (reference // n).bit_count() > 1 for n in levels
+    ):
         raise InputError(
             f"Cannot compare steps {levels} with a reference of {reference}. Give two or more numbers of steps, "
             "each the reference divided by 2, 4, 8 and so on."
@@ -80,11 +86,20 @@ def order_study(
     N = np.array(levels)
     with np.errstate(all="ignore"):
         order, interval, bands = rms_order(N, errors, seed)
-        return OrderStudy(N, problem.T / N, rms(errors), bands, order, interval, errors, reference, method, norm)
+        return OrderStudy(
+            N, problem.T / N, rms(errors), bands, order, interval, errors, reference, method, norm
+        )
 
 
 def _path_errors(
-    problem: Problem, levels: list[int], reference: int, seed: int, method: str, norm: str, paths: range, tick: Progress
+    problem: Problem,
+    levels: list[int],
+    reference: int,
+    seed: int,
+    method: str,
+    norm: str,
+    paths: range,
+    tick: Progress,
 ) -> Array:
     """Each path's error at each level, (paths, levels)."""
     noise = Noise(seed, paths, reference, problem.m, problem.T)

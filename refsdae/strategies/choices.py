@@ -39,7 +39,9 @@ class Choices:
         self.made: dict[str, Any] = {}
         self.offered: dict[str, Sequence[Any]] = {}
 
-    def pick(self, name: str, values: Sequence[Value], plain: float | None = None, first: int | None = None) -> Value:
+    def pick(
+        self, name: str, values: Sequence[Value], plain: float | None = None, first: int | None = None
+    ) -> Value:
         """One of ``values``, which go from simple to complex.
 
         A random choice is ``values[0]`` with probability ``plain``, and otherwise uniform over the rest of the

@@ -25,10 +25,34 @@ def full(k: int, d: int) -> dict[str, Any]:
     """The k-th of a series of unit-scale cases in which every term is present."""
     rank = d if d == 1 or k % 5 == 4 else d - 1
     rows = {f"f.{i}.terms": 2 for i in range(d)} | {f"f.{i}.0.degree": 1 + k % 3 for i in range(d)}
-    noise = {"noise": "multiplicative", "g.0.0": True, "g.0.0.terms": 2, "g.0.0.0.degree": 1, "g.0.0.1.degree": 0}
-    times = {"time in f": True, "time in g": True, "f.0.1.timed": True, "g.0.0.1.timed": True, "clock": "linear"}
-    shape = {"d": d, "rank": rank, "long": False, "variation": VARIATIONS[k // 2 % 3] if k % 2 else "constant"}
-    return UNIT_SCALE | shape | rows | noise | times | {"drift": True, "linear": True, "dW": "brownian", "x0.0": 1.25}
+    noise = {
+        "noise": "multiplicative",
+        "g.0.0": True,
+        "g.0.0.terms": 2,
+        "g.0.0.0.degree": 1,
+        "g.0.0.1.degree": 0,
+    }
+    times = {
+        "time in f": True,
+        "time in g": True,
+        "f.0.1.timed": True,
+        "g.0.0.1.timed": True,
+        "clock": "linear",
+    }
+    shape = {
+        "d": d,
+        "rank": rank,
+        "long": False,
+        "variation": VARIATIONS[k // 2 % 3] if k % 2 else "constant",
+    }
+    return (
+        UNIT_SCALE
+        | shape
+        | rows
+        | noise
+        | times
+        | {"drift": True, "linear": True, "dW": "brownian", "x0.0": 1.25}
+    )
 
 
 def extremes() -> list[dict[str, Any]]:
@@ -42,12 +66,22 @@ def extremes() -> list[dict[str, Any]]:
         found += [{"drift scale": bits, "constraint": "linear"} | more for more in ({}, alone)]
     found += [{"dW": "scaled", "dW.scale": bits, "g dW near Ax": True} for bits in SCALES["dW.scale"]]
     found += [{"dW": "spikes", "dW.spike": bits} for bits in SCALES["dW.spike"]]
-    found += [{name: bits} for name in ("units", "one equation's units", "stiffness", "noise scale") for bits in SCALES[name]]
+    found += [
+        {name: bits}
+        for name in ("units", "one equation's units", "stiffness", "noise scale")
+        for bits in SCALES[name]
+    ]
     found += [{"dW": "zeros", "N": 4}, {"x0.zero": True}, {"growth": 0.25}, {"growth": 4}, {"rank": 0}]
-    found += [{"clock": clock, "variation": "fixed-kernel", "T": 1.0, "N": 4} for clock in ("square", "arch", "slow")]
+    found += [
+        {"clock": clock, "variation": "fixed-kernel", "T": 1.0, "N": 4}
+        for clock in ("square", "arch", "slow")
+    ]
     for h in STEP_SIZES:
         grid = {"grid by h": True, "h": h}
-        found += [grid | {"E.operations": 0, "F.operations": 0}, grid | {"hf near Ax": True, "g dW near Ax": True}]
+        found += [
+            grid | {"E.operations": 0, "F.operations": 0},
+            grid | {"hf near Ax": True, "g dW near Ax": True},
+        ]
     return found
 
 

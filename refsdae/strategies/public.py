@@ -121,13 +121,18 @@ def drifts(pencil: IndexOnePencil, *, degree: Int = None) -> st.SearchStrategy[P
 
     def build(choices: Choices, limits: Limits) -> PolynomialField:
         x, highest = variables(pencil.d), choices.pick("degree", range(8), first=6)
-        rows = [wide.draw_polynomial(choices, f"f.{i}", x, highest, TIME, 3 * (i < pencil.rank)) for i in range(pencil.d)]
+        rows = [
+            wide.draw_polynomial(choices, f"f.{i}", x, highest, TIME, 3 * (i < pencil.rank))
+            for i in range(pencil.d)
+        ]
         return PolynomialField(pencil._disguise.mix(np.array(rows, dtype=object)))
 
     return from_builder(build, degree=degree)
 
 
-def diffusions(pencil: IndexOnePencil, *, m: Int = None, noise: Text = None) -> st.SearchStrategy[PolynomialField]:
+def diffusions(
+    pencil: IndexOnePencil, *, m: Int = None, noise: Text = None
+) -> st.SearchStrategy[PolynomialField]:
     """Affine functions g(t, x) with Rg exactly 0. ``noise`` is "none", "additive" or "multiplicative"."""
 
     def build(choices: Choices, limits: Limits) -> PolynomialField:
@@ -180,11 +185,19 @@ def cases(
             raise InvalidArgument(f"Choose a constraint from {CONSTRAINTS}, or use convergent_problems.")
         return wide.wide_case(choices, limits)
 
-    return from_builder(build, d=d, rank=rank, m=m, steps=steps, variation=variation, constraint=constraint, noise=noise)
+    return from_builder(
+        build, d=d, rank=rank, m=m, steps=steps, variation=variation, constraint=constraint, noise=noise
+    )
 
 
 def problems(
-    *, d: Int = None, rank: Int = None, m: Int = None, variation: Text = None, constraint: Text = None, noise: Text = None
+    *,
+    d: Int = None,
+    rank: Int = None,
+    m: Int = None,
+    variation: Text = None,
+    constraint: Text = None,
+    noise: Text = None,
 ) -> st.SearchStrategy[PolynomialProblem]:
     """The problems of ``cases``, less those with growing modes, so that A − hB is regular for every h."""
     drawn = cases(d=d, rank=rank, m=m, steps=5, variation=variation, constraint=constraint, noise=noise)
@@ -192,10 +205,18 @@ def problems(
 
 
 def convergent_problems(
-    *, d: Int = None, rank: Int = None, m: Int = None, variation: Text = None, constraint: Text = None, noise: Text = None
+    *,
+    d: Int = None,
+    rank: Int = None,
+    m: Int = None,
+    variation: Text = None,
+    constraint: Text = None,
+    noise: Text = None,
 ) -> st.SearchStrategy[PolynomialProblem]:
     """Problems at unit scale on which the scheme converges, for h ≤ ¼.
 
     ``constraint="high-gain"`` gives the well-posed problems on which it diverges instead.
     """
-    return from_builder(convergent_problem, d=d, rank=rank, m=m, variation=variation, constraint=constraint, noise=noise)
+    return from_builder(
+        convergent_problem, d=d, rank=rank, m=m, variation=variation, constraint=constraint, noise=noise
+    )

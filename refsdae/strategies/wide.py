@@ -64,7 +64,9 @@ def _exponent(choices: Choices, limits: Limits, name: str, plain: float) -> int:
 
 def draw_grid(choices: Choices, limits: Limits) -> tuple[int, float]:
     """N and T."""
-    N = choices.pick("N", range(1, MAX_STEPS + 1), first=300 if choices.pick("long", (False, True), 0.85) else 4)
+    N = choices.pick(
+        "N", range(1, MAX_STEPS + 1), first=300 if choices.pick("long", (False, True), 0.85) else 4
+    )
     if choices.pick("grid by h", (False, True), plain=0.55):
         smallest = 1e-8 if limits.precision.name == "float64" else 2.0**-8
         return N, N * choices.pick("h", [h for h in STEP_SIZES if h >= smallest])
@@ -153,7 +155,9 @@ def draw_start(choices: Choices, B: Array, rank: int, *, free: bool) -> list[Fra
     if choices.pick("x0.zero", (False, True), plain=0.92):
         y = [Fraction(0)] * len(y)
     if not free:
-        y[rank:] = [Fraction(sum(c.at([0]) * u for c, u in zip(row, y[:rank], strict=False))) for row in B[rank:]]
+        y[rank:] = [
+            Fraction(sum(c.at([0]) * u for c, u in zip(row, y[:rank], strict=False))) for row in B[rank:]
+        ]
     return y
 
 
@@ -189,7 +193,9 @@ def wide_case(choices: Choices, limits: Limits) -> Case:
 
     # h·growth is ½ or less, or about 4, so that I − h·inherent stays regular.
     growth = choices.pick("growth", (0, 0.25, 4) if N <= 4 else (0,), plain=0.7) * 2.0 ** (per_step - stiff)
-    B = draw_linear_part(choices, d, r, clock, growth if growth >= 16 or growth * 2.0**stiff * T / N < 1 else 0)
+    B = draw_linear_part(
+        choices, d, r, clock, growth if growth >= 16 or growth * 2.0**stiff * T / N < 1 else 0
+    )
     has_drift = choices.pick("drift", (False, True), plain=0.1)
     constraint = choices.pick("constraint", CONSTRAINTS if has_drift and r < d else CONSTRAINTS[:1])
     size = _grit(choices, "x0.grit") * Fraction(2) ** state
@@ -202,13 +208,19 @@ def wide_case(choices: Choices, limits: Limits) -> Case:
     if N > 4 and any(entry.degree for entry in g.flat):  # Products of many kicks must not overflow.
         loud -= max(0, math.ceil(math.log2(kicks.sum() / 4 + 1e-300)))
     # How many bits the states may gain: from mixing, from the noise, and from a tamed drift of size 1/h.
-    reach = 4 + (N > 1) * (np.log2(1 + kicks[: min(N - 1, 3)]).sum() + max(0, per_step - units - state - min(stiff, 0)))
+    reach = 4 + (N > 1) * (
+        np.log2(1 + kicks[: min(N - 1, 3)]).sum() + max(0, per_step - units - state - min(stiff, 0))
+    )
     bits = math.log2(limits.precision.limit) - 8
     degree = int(max(1, min(7, (bits - units - state - drift) / reach, bits / (abs(state) + reach))))
 
     f = zeros(d)
     if has_drift:
-        degree = min(degree, choices.pick("degree", (3, 5, 7), plain=0.7)) if limits.allow("superlinear-drift") else 1
+        degree = (
+            min(degree, choices.pick("degree", (3, 5, 7), plain=0.7))
+            if limits.allow("superlinear-drift")
+            else 1
+        )
         timed = clock if choices.pick("time in f", (False, True), plain=0.6) else None
         for i in range(r if constraint == "linear" else d):
             output = i >= r and constraint == "output"
@@ -222,5 +234,7 @@ def wide_case(choices: Choices, limits: Limits) -> Case:
     # Units of its own for one equation, and a factor common to all equations.
     common = _grit(choices, "grit") * Fraction(2) ** units
     lopsided = 2.0 ** _exponent(choices, limits, "one equation's units", plain=0.9)
-    disguise.E_transposed.operations += [("scale", i, i, common * Fraction(lopsided if i == 0 else 1)) for i in range(d)]
+    disguise.E_transposed.operations += [
+        ("scale", i, i, common * Fraction(lopsided if i == 0 else 1)) for i in range(d)
+    ]
     return Case(disguise.problem(disguise.B(B), f, g * Fraction(2) ** (state + loud), y0, T), dW)

@@ -21,7 +21,9 @@ from refsdae.vectors.vectors import Vector, read_vectors
 _STATEMENT = "The saved path is within the vector's tolerances."
 
 
-def compare(sources: Sequence[PathLike], vectors_file: PathLike | None = None, *, partial: bool = False) -> Report:
+def compare(
+    sources: Sequence[PathLike], vectors_file: PathLike | None = None, *, partial: bool = False
+) -> Report:
     """One result for each vector. A missing one is inconclusive, or skipped if the results are ``partial``."""
     vectors = read_vectors(vectors_file)
     saved = read_results(sources, vectors)
@@ -29,7 +31,9 @@ def compare(sources: Sequence[PathLike], vectors_file: PathLike | None = None, *
     results = []
     for id, vector in vectors.items():
         if id not in saved:
-            results.append(LawResult(id, _STATEMENT, "skipped" if partial else "inconclusive", "no result was given"))
+            results.append(
+                LawResult(id, _STATEMENT, "skipped" if partial else "inconclusive", "no result was given")
+            )
         elif (X := paths[id]) is None:
             detail = f"the result has shape {saved[id][0].shape}, not (N+1, d) = {vector.x.shape}, with or without a time column"
             results.append(LawResult(id, _STATEMENT, "fail", detail))
@@ -37,7 +41,13 @@ def compare(sources: Sequence[PathLike], vectors_file: PathLike | None = None, *
             results.append(judge(vector, X))
     failure = next((result for result in results if result.verdict == "fail"), None)
     diagnosis = failure and _diagnose(failure, vectors, {id: X for id, X in paths.items() if X is not None})
-    words = ["refsdae", "compare", *map(str, sources), *(["--vectors", str(vectors_file)] if vectors_file else []), *["--partial"] * partial]
+    words = [
+        "refsdae",
+        "compare",
+        *map(str, sources),
+        *(["--vectors", str(vectors_file)] if vectors_file else []),
+        *["--partial"] * partial,
+    ]
     missing = len(vectors) - len(saved)
     note = f"{missing} vectors without a result" + ("" if partial else " (--partial allows that)")
     return Report(
@@ -56,13 +66,21 @@ def judge(vector: Vector, X: Array) -> LawResult:
         gaps = np.nan_to_num(np.abs(X - vector.x), nan=np.inf, posinf=np.inf)
         ratios = np.where(gaps > 0, gaps / vector.tolerance, 0.0)
         if ratios.max() <= 1:
-            return LawResult(vector.id, _STATEMENT, "pass", f"error ≤ {ratios.max():.1g} of the tolerance", float(ratios.max()))
+            return LawResult(
+                vector.id,
+                _STATEMENT,
+                "pass",
+                f"error ≤ {ratios.max():.1g} of the tolerance",
+                float(ratios.max()),
+            )
         if ratios[0].max() <= 1 and vector.case.problem.A.varies:
             steps = judge_path(vector.case.problem, vector.case.dW, X, FLOAT64)
             if steps.is_dual_form and np.isfinite(X).all():
                 return LawResult(vector.id, _STATEMENT, "pass", "it is the dual form's path", steps.ratio)
     n, j = np.argwhere(ratios > 1)[0]
-    detail = f"x{j + 1} after step {n} is {X[n, j]:.17g}, not {vector.x[n, j]:.17g} ± {vector.tolerance[n, j]:g}"
+    detail = (
+        f"x{j + 1} after step {n} is {X[n, j]:.17g}, not {vector.x[n, j]:.17g} ± {vector.tolerance[n, j]:g}"
+    )
     return LawResult(vector.id, _STATEMENT, "fail", detail)
 
 

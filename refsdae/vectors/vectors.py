@@ -55,7 +55,12 @@ def vector_entry(id: str, case: Case) -> dict[str, Any]:
 def file_text(entries: list[dict[str, Any]], **extra: str) -> str:
     """The file, with one vector a line."""
     head = json.dumps({**extra, "kind": KIND, "format": FORMAT, "digits": DIGITS})
-    return head[:-1] + ', "vectors": [\n' + ",\n".join(json.dumps(entry, separators=(",", ":")) for entry in entries) + "\n]}\n"
+    return (
+        head[:-1]
+        + ', "vectors": [\n'
+        + ",\n".join(json.dumps(entry, separators=(",", ":")) for entry in entries)
+        + "\n]}\n"
+    )
 
 
 def read_entries(path: PathLike | None = None) -> list[dict[str, Any]]:
@@ -73,12 +78,16 @@ def read_vectors(path: PathLike | None = None) -> dict[str, Vector]:
         for entry in entries:
             problem = PolynomialProblem.from_dict(entry, validate=False)
             case = Case(problem, as_increments(problem, entry["dW"][0]))
-            x, tolerance = (np.array(entry[key], float).reshape(len(case.dW) + 1, problem.d) for key in ("x", "tolerance"))
+            x, tolerance = (
+                np.array(entry[key], float).reshape(len(case.dW) + 1, problem.d) for key in ("x", "tolerance")
+            )
             vectors[str(entry["id"])] = Vector(str(entry["id"]), case, x, tolerance)
         if not vectors:
             raise ValueError("it holds none")
     except (LookupError, TypeError, ValueError) as error:
-        raise InputError(f"The vectors in {path} are damaged ({error}). Write them again with refsdae vectors.") from None
+        raise InputError(
+            f"The vectors in {path} are damaged ({error}). Write them again with refsdae vectors."
+        ) from None
     return vectors
 
 
