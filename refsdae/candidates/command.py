@@ -133,6 +133,7 @@ class CommandCandidate(Candidate):
 
     def _next_line(self, seconds: float, limit: int) -> str:
         deadline, received = time.monotonic() + seconds, 0
+        piece: bytes | None
         while True:
             self._unread = self._unread.lstrip()  # Blank lines are harmless.
             if b"\n" in self._unread:

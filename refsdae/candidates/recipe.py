@@ -34,6 +34,14 @@ RIGHT: dict[str, Rule] = {
 class Step:
     """Step n from the state x. Each name in the rules is an attribute, computed when first read."""
 
+    problem: Problem
+    increments: Array
+    n: int
+    N: int
+    x: Array
+    previous: Array
+    memory: dict[Any, Any]
+
     def __init__(
         self,
         rules: Mapping[str, Rule],

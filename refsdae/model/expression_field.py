@@ -33,7 +33,7 @@ def _real(function: Callable[..., Any]) -> Callable[..., Any]:
     return real
 
 
-_ARITHMETIC = {"+": operator.add, "*": operator.mul, "/": operator.truediv, "^": operator.pow, "abs": abs}
+_ARITHMETIC: dict[str, Any] = {"+": operator.add, "*": operator.mul, "/": operator.truediv, "^": operator.pow, "abs": abs}
 _FUNCTIONS = ("exp", "log", "sqrt", "sin", "cos", "tanh", "sign")
 _FLOAT: dict[str, Any] = (
     _ARITHMETIC | {name: getattr(np, name) for name in _FUNCTIONS} | {"cancellation": _cancellation}
@@ -57,7 +57,7 @@ class _Program:
         keys = list(enumerate(self._slots))
         self._constants = [(slot, key) for slot, key in keys if key[0] in ("number", "pi")]
         self._variables = [(slot, int(key[1])) for slot, key in keys if key[0] == "variable"]
-        self._steps = [(slot, *key) for slot, key in keys if key[0] in _FLOAT]
+        self._steps: list[Any] = [(slot, *key) for slot, key in keys if key[0] in _FLOAT]
         self._floats = self._start(_to_float, np.float64(np.pi))
 
     def _slot(self, node: Node) -> int:

@@ -80,7 +80,7 @@ def scaled_term(answers: Sequence[Answer]) -> str | None:
         judged = np.isfinite(slack)
         for name in terms[0]:
             term = np.concatenate([_padded(each[name], slack)[0] for each in terms])[judged]
-            sharpest = np.argmax(row_norms(term) / slack[judged])
+            sharpest = int(np.argmax(row_norms(term) / slack[judged]))
             c = defect[judged][sharpest] @ term[sharpest] / (term[sharpest] @ term[sharpest])
             error = slack[judged][sharpest] / row_norms(term)[sharpest]
             if np.all(row_norms(defect[judged] - c * term) <= slack[judged] + error * row_norms(term)):

@@ -132,7 +132,7 @@ def _carried_state(candidate: Candidate, failure: Trial, wrong: Sequence[Answer]
 
 def _switch_off(candidate: Candidate, failing: Sequence[Choices], deadline: float) -> str | None:
     """Take each part out of the failing cases in turn. A part is needed if every one of them then passes."""
-    needed, idle = [], []
+    needed, idle = list[str](), list[str]()
     for part, switch in _SWITCHES.items():
         if time.monotonic() > deadline:
             break

@@ -1,5 +1,6 @@
 """Whole paths in mpmath, right to the digits asked for."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -14,7 +15,7 @@ from refsdae.schemes import precise
 from refsdae.schemes.precise_newton import NoRootError, implicit_step, projected_step
 from refsdae.schemes.regularity import singular_step
 
-STEPS = {
+STEPS: dict[str, Callable[..., Array]] = {
     "tamed": precise.scheme_step,
     "untamed": partial(precise.scheme_step, tame=False),
     "projected": projected_step,

@@ -127,7 +127,7 @@ def warn_of_trouble(problem: Problem, method: str, steps: int, t: Array, x: Arra
     """Warn the caller's caller if the states x, at the times t of a run of ``steps`` steps, are suspect."""
     finite = np.isfinite(x).all(axis=1)
     if not finite.all():
-        text = f"The path is not finite from t = {t[~finite][0]:.6g} on: it overflowed or left the domain of f or g."
+        text = f"The path is not finite from t = {t[np.argmin(finite)]:.6g} on: it overflowed or left the domain of f or g."
         warnings.warn(text, SchemeWarning, stacklevel=3)
     with np.errstate(all="ignore"):
         if method in ("tamed", "dual", "untamed") and (pencil := Pencil(problem)).is_index_one:
@@ -139,7 +139,7 @@ def warn_of_trouble(problem: Problem, method: str, steps: int, t: Array, x: Arra
                 )
                 warnings.warn(text, LagGainWarning, stacklevel=3)
         if method in ("tamed", "dual", "projected"):
-            sample = np.flatnonzero(finite[:-1])[:: 1 + len(t) // 64]
+            sample = np.flatnonzero(np.isfinite(x[:-1]).all(axis=1))[:: 1 + len(t) // 64]
             load = problem.T / steps * row_norms(problem.f.many(t[sample], x[sample]))
             if np.mean(load > 1) >= 0.1:
                 text = (

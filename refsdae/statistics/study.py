@@ -44,7 +44,7 @@ class OrderStudy:
 def order_study(
     problem: Problem,
     *,
-    steps: Sequence[int] = tuple(2**k for k in range(6, 14)),
+    steps: Sequence[int] = (64, 128, 256, 512, 1024, 2048, 4096, 8192),
     reference: int = 2**18,
     paths: int = 300,
     seed: int = 0,

@@ -188,7 +188,7 @@ def wide_case(choices: Choices, limits: Limits) -> Case:
     if choices.pick("hf near Ax", (False, True), plain=0.7):
         drift += per_step
     loud = _exponent(choices, limits, "noise scale", plain=0.7)
-    if dW.any() and choices.pick("g dW near Ax", (False, True), plain=0.7):
+    if bool(dW.any()) and choices.pick("g dW near Ax", (False, True), plain=0.7):
         loud = -round(math.log2(np.abs(dW).max()))
 
     # h·growth is ½ or less, or about 4, so that I − h·inherent stays regular.

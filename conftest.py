@@ -1,0 +1,35 @@
+"""The options of the whole test suite."""
+
+import os
+
+# One BLAS thread a worker: the matrices are tiny, and xdist already uses every core.
+for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+    os.environ.setdefault(variable, "1")
+
+import pytest  # noqa: E402
+from hypothesis import HealthCheck, settings  # noqa: E402
+
+# No timed checks, and no examples carried over from other runs.
+settings.register_profile("refsdae", deadline=None, database=None, derandomize=True, suppress_health_check=[HealthCheck.too_slow])
+settings.load_profile("refsdae")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--candidate", metavar="FILE.py:NAME", help="run the laws on this solver, and nothing else")
+    parser.addoption("--seed", type=int, default=0, help="the seed of every random draw in properties/")
+    parser.addoption("--external", action="store_true", help="also run the C, Octave and peer examples")
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("--candidate"):
+        config.hook.pytest_deselected(items=[item for item in items if "candidate" not in item.fixturenames])
+        items[:] = [item for item in items if "candidate" in item.fixturenames]
+    if not config.getoption("--external"):
+        for item in items:
+            if item.get_closest_marker("external"):
+                item.add_marker(pytest.mark.skip(reason="needs a toolchain or a peer library: pass --external"))
+
+
+@pytest.fixture(scope="session")
+def seed(request):
+    return request.config.getoption("--seed")

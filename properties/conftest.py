@@ -1,0 +1,88 @@
+"""How a claim is put to a stepper. The laws themselves live in ``refsdae.laws``."""
+
+import hypothesis
+import pytest
+
+import refsdae
+from refsdae.candidates.candidate import FunctionCandidate
+from refsdae.laws import LAWS
+from refsdae.laws.law import ExactLaw
+from refsdae.laws.rate import run_experiment
+from refsdae.runner.run import PROFILES
+from refsdae.schemes.compiled import kernel
+from refsdae.schemes.stepper import many_paths
+from refsdae.strategies.public import from_builder
+
+batched = refsdae.declare(batched=True)
+
+
+def one_path(**options):
+    return lambda problem, dW: refsdae.solve(problem, dW, **options).x
+
+
+def all_paths(method, fast=True):
+    return batched(lambda problem, dW: many_paths(problem, dW, method, fast=fast))
+
+
+STEPPERS = {
+    "reference": one_path(),
+    "dual": one_path(method="dual"),
+    "mpmath": one_path(digits=20),
+    "mpmath dual": one_path(method="dual", digits=20),
+    "numpy": all_paths("tamed", fast=False),
+    "compiled": all_paths("tamed"),
+    "tamed": all_paths("tamed"),  # Compiled if numba is installed, and otherwise NumPy.
+    "untamed": all_paths("untamed"),
+    "projected": all_paths("projected"),
+    "implicit": all_paths("implicit"),
+}
+
+
+@pytest.fixture(scope="session")
+def stepper():
+    def stepper(name):
+        if name == "compiled" and not kernel():
+            pytest.skip('numba is not in use: install the extra "fast"')
+        return STEPPERS[name]
+
+    return stepper
+
+
+@pytest.fixture(scope="session")
+def holds(seed, stepper):
+    """``holds(law, stepper)``: Hypothesis looks for a counterexample, or a statistical law runs its experiments.
+
+    ``options`` narrow an exact law's cases. A law that could judge too few of them does not hold.
+    """
+
+    def holds(law_id, name, examples=30, profile="thorough", **options):
+        law, judged = LAWS[law_id], []
+        if not isinstance(law, ExactLaw):
+            report = refsdae.check(stepper(name), laws=[law_id], profile=profile, seed=seed)
+            assert report.passed, str(report)
+            return
+        candidate = FunctionCandidate(stepper(name))
+
+        @hypothesis.seed(f"{seed} {law_id} {name}")
+        @hypothesis.settings(max_examples=examples)
+        @hypothesis.given(from_builder(law.build, **options))
+        def search(case):
+            judgement = law.judge(candidate, case)
+            assert not judgement.failed, f"{law.statement}\n{judgement.message}"
+            judged.append(judgement.ratio is not None)
+
+        search()
+        assert 2 * sum(judged) >= len(judged), "inconclusive: most cases were out of range"
+
+    return holds
+
+
+@pytest.fixture(scope="session")
+def rate(seed, stepper):
+    """``rate(experiment, stepper)``: one experiment on a particular problem, judged as the laws judge theirs."""
+    return lambda experiment, name="tamed": run_experiment(FunctionCandidate(stepper(name)), experiment, seed, PROFILES["thorough"].steps)
+
+
+@pytest.fixture
+def candidate(request):
+    return request.config.getoption("--candidate") or STEPPERS["reference"]

@@ -1,0 +1,28 @@
+"""The discrete constraint always holds. The true one holds exactly if it is linear and fixed, and else lags a step."""
+
+import pytest
+
+import refsdae
+from refsdae.laws.measures import constraint_residual
+from refsdae.laws.rate import Experiment, near
+from refsdae.strategies.disguise import variables
+
+
+@pytest.mark.parametrize("name", ["reference", "tamed"])
+def test_the_discrete_identity_holds_to_rounding(holds, name):
+    holds("constraint.discrete", name)
+
+
+def test_a_fixed_linear_constraint_holds_to_rounding(holds):
+    holds("constraint.exact", "reference")
+
+
+def test_a_lagged_residual_falls_at_least_like_the_root_of_h(holds):
+    holds("constraint.rate", "tamed")
+
+
+def test_a_lagged_residual_falls_no_faster(rate):
+    """v = u is written in f, so v_{n+1} follows u_n and misses u_{n+1} by one increment."""
+    u, _ = variables(2)
+    problem = refsdae.PolynomialProblem([[1, 0], [0, 0]], [[0, 0], [0, -1]], [0, u], [[1], [0]], [0, 0])
+    assert rate(Experiment("lag", problem, near(0.5), constraint_residual(problem))).verdict == "pass"

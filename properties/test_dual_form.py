@@ -1,0 +1,29 @@
+"""The scheme equals its dual form while ker A is fixed. When ker A turns, they differ by O(h)."""
+
+import numpy as np
+import pytest
+
+import refsdae
+from refsdae.strategies.disguise import TIME
+
+TURNING = refsdae.PolynomialProblem([[1, TIME], [0, 0]], [[-1, 0], [1, -1]], [0, 0], [[0], [0]], [1, 1])
+
+
+def test_they_agree_to_rounding_for_a_fixed_kernel(holds):
+    holds("dual.fixed-kernel", "reference", examples=40)
+
+
+def test_they_agree_to_every_digit_in_mpmath(seed):
+    problem, dW = refsdae.load("ginzburg-landau"), refsdae.brownian(16, seed=seed)
+    scheme, dual = (refsdae.solve(problem, dW, method=method, digits=60).x for method in ("tamed", "dual"))
+    assert np.abs(scheme - dual).max() <= 2e-60 * np.abs(scheme).max()
+
+
+def test_they_agree_to_first_order_for_a_turning_kernel(holds):
+    holds("dual.turning-kernel", "tamed")
+
+
+def test_the_gap_is_of_first_order_and_no_smaller():
+    """Without noise the gap is C·h + O(h²), so quartering h quarters it, to within O(h)."""
+    gaps = [np.abs(refsdae.solve(TURNING, steps=N).x - refsdae.solve(TURNING, steps=N, method="dual").x).max() for N in (128, 512)]
+    assert gaps[0] / gaps[1] == pytest.approx(4, rel=4 / 128)

@@ -1,0 +1,23 @@
+"""The scheme commutes with any change of variables and with orthogonal mixing of the equations, but not with rescaling them."""
+
+import numpy as np
+import pytest
+
+import refsdae
+
+
+@pytest.mark.parametrize("law", ["invariance.variables", "invariance.equations"])
+def test_invariance(holds, law):
+    holds(law, "reference")
+
+
+def test_with_the_identity_for_a_it_is_the_known_scheme_for_sdes(holds):
+    holds("reduction.sde", "reference")
+
+
+@pytest.mark.parametrize("scale", [1, 3])
+@pytest.mark.filterwarnings("ignore::refsdae.errors.TamingWarning")
+def test_rescaling_the_equations_changes_the_taming(scale):
+    """c·dx = c·dt is one equation for every c, but one step of size 1 gives 1/(1 + c)."""
+    problem = refsdae.Problem([[scale]], [[0]], f=[scale], x0=[0])
+    np.testing.assert_allclose(refsdae.solve(problem, steps=1).x[1], 1 / (1 + scale), rtol=1e-15)
