@@ -28,11 +28,16 @@ def coverage(model: str) -> None:
         print(f"| `{model}` | median slope, {n} paths (the laws) | 0.1% a side | {wrong:.3%} |")
         squares = generator.choice(errors[:, -1] ** 2, (200_000, n))
         high = squares.mean(axis=1) + stats.t.isf(1e-3, n - 1) * stats.sem(squares, axis=1)
-        print(f"| `{model}` | Student's t on the mean square, {n} paths (not used) | 0.1% a side | {np.mean(high < np.mean(errors[:, -1] ** 2)):.1%} |")
+        print(
+            f"| `{model}` | Student's t on the mean square, {n} paths (not used) | 0.1% a side | {np.mean(high < np.mean(errors[:, -1] ** 2)):.1%} |"
+        )
     truth = slopes(STEPS, rms(errors))
     intervals = [rms_order(STEPS, group, seed)[1] for seed, group in enumerate(errors.reshape(-1, GROUP, len(STEPS)))]
     missed = np.mean([not low <= truth <= high for low, high in intervals])
-    print(f"| `{model}` | bootstrap of the RMS slope, {GROUP} paths (`refsdae order`) | 5% in all | {missed:.1%} |", flush=True)
+    print(
+        f"| `{model}` | bootstrap of the RMS slope, {GROUP} paths (`refsdae order`) | 5% in all | {missed:.1%} |",
+        flush=True,
+    )
 
 
 def discrimination() -> None:
@@ -47,7 +52,9 @@ def discrimination() -> None:
     }
     print('\n| Solver, at the level "solver" | Pass | Inconclusive | Fail |\n|---|---|---|---|')
     for name, (solver, seeds) in solvers.items():
-        count = Counter(refsdae.check(solver, level="solver", seed=1000 + seed, explain=False).verdict for seed in range(seeds))
+        count = Counter(
+            refsdae.check(solver, level="solver", seed=1000 + seed, explain=False).verdict for seed in range(seeds)
+        )
         print(f"| {name} | {count['pass']} | {count['inconclusive']} | {count['fail']} |", flush=True)
 
 

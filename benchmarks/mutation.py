@@ -46,4 +46,6 @@ if __name__ == "__main__":
     survivors = [mutant for mutant in distinct if survives(mutant)]
     print(f"{len(distinct) - len(survivors)} of {len(distinct)} mutants killed. The survivors:")
     for mutant in survivors:
-        sys.stdout.writelines(line for line in difflib.ndiff(SOURCE.splitlines(True), mutant.splitlines(True)) if line[0] == "+")
+        sys.stdout.writelines(
+            line for line in difflib.ndiff(SOURCE.splitlines(True), mutant.splitlines(True)) if line[0] == "+"
+        )

@@ -20,7 +20,9 @@ def with_noise_times(factor: float) -> Solver:
 
 def of_order(order: float, size: float = 0.1) -> Solver:
     """The scheme with noise too strong by size·h^order: it converges to the true solution, at that order."""
-    return batched(lambda problem, dW: refsdae.solve_paths(problem, dW * (1 + size * (problem.T / dW.shape[1]) ** order)))
+    return batched(
+        lambda problem, dW: refsdae.solve_paths(problem, dW * (1 + size * (problem.T / dW.shape[1]) ** order))
+    )
 
 
 @batched

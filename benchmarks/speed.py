@@ -90,13 +90,9 @@ def jax_rivals(dW: np.ndarray) -> dict[str, Callable[[], np.ndarray]]:
             lambda t, u, _: diffusion(u), lambda t0, t1: increments[jnp.round(t0 / h).astype(int)]
         )
         terms = diffrax.MultiTerm(diffrax.ODETerm(lambda t, u, _: drift(u)), noise)
-        return diffrax.diffeqsolve(terms, diffrax.Euler(), 0.0, 1.0, h, jnp.array(start), max_steps=STEPS).ys[
-            0
-        ]
+        return diffrax.diffeqsolve(terms, diffrax.Euler(), 0.0, 1.0, h, jnp.array(start), max_steps=STEPS).ys[0]
 
-    inherent = partial(
-        euler, lambda u: pencil.L @ u + pencil.A_minus @ f(u), lambda u: pencil.A_minus @ g(u), PAPER.x0
-    )
+    inherent = partial(euler, lambda u: pencil.L @ u + pencil.A_minus @ f(u), lambda u: pencil.A_minus @ g(u), PAPER.x0)
     by_hand = partial(
         euler,
         lambda u: jnp.stack([2 * u[1] - u[1] ** 3, u[0] - 2 * u[1] + u[1] ** 3]),
@@ -166,9 +162,7 @@ def plain_loop() -> None:
     }
     for name, (drift, diffusion) in rivals.items():
         ours = 1e6 * best(lambda: tamed_path(PAPER, dW), 15) / STEPS
-        theirs = (
-            1e6 * best(partial(sdeint.itoEuler, drift, diffusion, PAPER.x0.copy(), times, dW=dW), 15) / STEPS
-        )
+        theirs = 1e6 * best(partial(sdeint.itoEuler, drift, diffusion, PAPER.x0.copy(), times, dW=dW), 15) / STEPS
         row(
             f"Plain loop, against `itoEuler` {name}",
             f"{ours / theirs:.2f}× its time ({ours:.1f} against {theirs:.1f} µs a step)",

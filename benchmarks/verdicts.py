@@ -54,7 +54,9 @@ def power(pool: Executor, size: Size) -> bool:
     diagnosed = {job: result for job, result in results.items() if result[1] is not None}
     misnamed = [job for job, result in diagnosed.items() if not result[1]]
     d, N = np.median([result[2:] for result in diagnosed.values() if result[0]], axis=0)
-    print(f"- Caught: {len(jobs) - len(missed)} of {len(jobs)} ({len(FAULTS)} faults, {len(size.seeds)} seeds). Missed: {missed}")
+    print(
+        f"- Caught: {len(jobs) - len(missed)} of {len(jobs)} ({len(FAULTS)} faults, {len(size.seeds)} seeds). Missed: {missed}"
+    )
     print(f"- Named rightly: {len(diagnosed) - len(misnamed)} of {len(diagnosed)}. Not: {misnamed}")
     print(f"- Median counterexample: d = {d:g}, N = {N:g}")
     return not missed and len(misnamed) <= 0.1 * len(diagnosed) and max(d, N) <= 2
@@ -69,7 +71,10 @@ def table(pool: Executor, size: Size) -> bool:
     print("Columns: " + ", ".join(f"{k + 1} `{law}`" for k, law in enumerate(LAWS)) + ".\n")
     print("| Fault | " + " | ".join(str(k + 1) for k in range(len(LAWS))) + " |\n" + "|---" * (len(LAWS) + 1) + "|")
     for fault, verdicts in zip(faults, pool.map(partial(by_law, seed=size.seeds[0]), faults), strict=True):
-        print(f"| `{fault}` | " + " | ".join({"pass": "", "fail": "×"}.get(v, "?") for v in verdicts) + " |", flush=True)
+        print(
+            f"| `{fault}` | " + " | ".join({"pass": "", "fail": "×"}.get(v, "?") for v in verdicts) + " |",
+            flush=True,
+        )
     return True
 
 
@@ -87,11 +92,15 @@ def alarms(pool: Executor, size: Size) -> bool:
     names = list(RIGHT_SOLVERS)
     jobs = [(names[k % len(names)], size.seeds[0] + k) for k in range(size.runs)]
     results = list(pool.map(cleared, jobs))
-    print("| Right solver | Runs | Failed | Inconclusive | Worst error, as a share of the bound |\n|---|---|---|---|---|")
+    print(
+        "| Right solver | Runs | Failed | Inconclusive | Worst error, as a share of the bound |\n|---|---|---|---|---|"
+    )
     for name in names:
         own = [result for job, result in zip(jobs, results, strict=True) if job[0] == name]
         count = Counter(verdict for verdict, _, _ in own)
-        print(f"| `{name}` | {len(own)} | {count['fail']} | {count['inconclusive']} | {max(result[1] for result in own):.2g} |")
+        print(
+            f"| `{name}` | {len(own)} | {count['fail']} | {count['inconclusive']} | {max(result[1] for result in own):.2g} |"
+        )
     return all(verdict == "pass" for verdict, _, _ in results)
 
 
@@ -131,7 +140,9 @@ def vectors(pool: Executor, size: Size) -> bool:
     return True
 
 
-SECTIONS: dict[str, Callable[[Executor, Size], bool]] = {f.__name__: f for f in (power, margins, vectors, table, alarms)}
+SECTIONS: dict[str, Callable[[Executor, Size], bool]] = {
+    f.__name__: f for f in (power, margins, vectors, table, alarms)
+}
 
 
 @click.command(help=__doc__)

@@ -80,7 +80,9 @@ def holds(seed, stepper):
 @pytest.fixture(scope="session")
 def rate(seed, stepper):
     """``rate(experiment, stepper)``: one experiment on a particular problem, judged as the laws judge theirs."""
-    return lambda experiment, name="tamed": run_experiment(FunctionCandidate(stepper(name)), experiment, seed, PROFILES["thorough"].steps)
+    return lambda experiment, name="tamed": run_experiment(
+        FunctionCandidate(stepper(name)), experiment, seed, PROFILES["thorough"].steps
+    )
 
 
 @pytest.fixture

@@ -25,5 +25,8 @@ def test_they_agree_to_first_order_for_a_turning_kernel(holds):
 
 def test_the_gap_is_of_first_order_and_no_smaller():
     """Without noise the gap is C·h + O(h²), so quartering h quarters it, to within O(h)."""
-    gaps = [np.abs(refsdae.solve(TURNING, steps=N).x - refsdae.solve(TURNING, steps=N, method="dual").x).max() for N in (128, 512)]
+    gaps = [
+        np.abs(refsdae.solve(TURNING, steps=N).x - refsdae.solve(TURNING, steps=N, method="dual").x).max()
+        for N in (128, 512)
+    ]
     assert gaps[0] / gaps[1] == pytest.approx(4, rel=4 / 128)

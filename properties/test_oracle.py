@@ -33,13 +33,17 @@ def test_many_paths_at_once_are_held_to_the_plain_loop(holds, stepper, seed, nam
 @pytest.mark.parametrize("name", ["numpy", "compiled"])
 def test_a_drift_whose_square_overflows_is_still_tamed(stepper, name):
     """With f = (3, 4)·1e200 and h = 1, hF is (0.6, 0.8). A plain sum of squares would make it 0."""
-    problem, dW = refsdae.PolynomialProblem(np.eye(2), np.zeros((2, 2)), [3e200, 4e200], [[0], [0]], [0, 0]), np.zeros((1, 1))
+    problem, dW = (
+        refsdae.PolynomialProblem(np.eye(2), np.zeros((2, 2)), [3e200, 4e200], [[0], [0]], [0, 0]),
+        np.zeros((1, 1)),
+    )
     for x in (stepper(name)(problem, dW[None])[0], refsdae.solve(problem, dW, digits=20).x.astype(float)):
         np.testing.assert_allclose(x[1], [0.6, 0.8], rtol=8 * FLOAT64.eps)
 
 
 @pytest.mark.parametrize("name", ["numpy", "compiled"])
-def test_a_path_that_overflows_stays_lost_and_spoils_no_other(stepper, seed, name):
+def test_a_path_that_overflows_stays_lost_and_spoils_no_other(holds, stepper, seed, name):
+    holds("oracle.overflow", name)
     (x,) = variables(1)
     problem = refsdae.PolynomialProblem([[1]], [[0]], [-(x**3)], [[x]], [1])
     dW = refsdae.brownian(8, paths=40, seed=seed)

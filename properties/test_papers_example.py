@@ -13,7 +13,9 @@ FARTHER = refsdae.PolynomialProblem.from_dict(PAPER.to_dict() | {"x0": [1, 0, 1]
 
 
 def test_the_order_is_near_a_half_from_its_own_start(rate):
-    experiment = Experiment("paper", PAPER, near(0.5), error_by_refinement(PAPER, "fixed times"), (64, 256, 1024), finer=4)
+    experiment = Experiment(
+        "paper", PAPER, near(0.5), error_by_refinement(PAPER, "fixed times"), (64, 256, 1024), finer=4
+    )
     assert rate(experiment).verdict == "pass"
 
 

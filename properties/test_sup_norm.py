@@ -30,4 +30,7 @@ def test_a_lagged_v_follows_the_largest_increment(rate):
 
 
 def test_at_fixed_times_it_keeps_order_a_half(rate):
-    assert rate(Experiment("fixed", LAGGED, at_least(0.5), error_against(LAGGED, solution, "fixed times"))).verdict == "pass"
+    assert (
+        rate(Experiment("fixed", LAGGED, at_least(0.5), error_against(LAGGED, solution, "fixed times"))).verdict
+        == "pass"
+    )

@@ -21,9 +21,7 @@ def one_of(name: str, value: Any, options: Iterable[str]) -> str:
     """``value``, which must be among ``options``."""
     options = list(options)
     if value not in options:
-        raise InputError(
-            f"Unknown {name} {value!r}.{suggestion(value, options)} Choose from: {', '.join(options)}."
-        )
+        raise InputError(f"Unknown {name} {value!r}.{suggestion(value, options)} Choose from: {', '.join(options)}.")
     return str(value)
 
 

@@ -51,9 +51,7 @@ def read_versioned(path: PathLike, kind: str, newest: int) -> dict[str, Any]:
     if not isinstance(data, dict) or data.get("kind") != kind or type(data.get("format")) is not int:
         raise InputError(f'{path} is not a {kind} file: it needs "kind": "{kind}" and a "format" number.')
     if not 1 <= data["format"] <= newest:
-        raise InputError(
-            f"{path} has format {data['format']}, and this release reads {newest}. Upgrade refsdae."
-        )
+        raise InputError(f"{path} has format {data['format']}, and this release reads {newest}. Upgrade refsdae.")
     return data
 
 

@@ -40,28 +40,18 @@ def law_tests(
     suites = SUITES[one_of("level", level, SUITES)]
     ids = [law.id for law in suites[one_of("profile", profile, suites)]]
     expected = {} if expected_failures is None else expected_failures
-    if not isinstance(expected, Mapping) or not all(
-        isinstance(reason, str) and reason for reason in expected.values()
-    ):
-        raise InputError(
-            'expected_failures maps each law to a reason, such as {"oracle.step": "tames by component"}.'
-        )
+    if not isinstance(expected, Mapping) or not all(isinstance(reason, str) and reason for reason in expected.values()):
+        raise InputError('expected_failures maps each law to a reason, such as {"oracle.step": "tames by component"}.')
     for law in expected:
         one_of("law", law, [law.id for law in suites["thorough"]])
 
     def marks(law: str) -> list[Any]:
-        return (
-            [pytest.mark.xfail(reason=expected[law], strict=True, raises=AssertionError)]
-            if law in expected
-            else []
-        )
+        return [pytest.mark.xfail(reason=expected[law], strict=True, raises=AssertionError)] if law in expected else []
 
     @pytest.mark.parametrize("law", [pytest.param(law, id=law, marks=marks(law)) for law in ids])
     def test(law: str) -> None:
         __tracebackhide__ = True
-        report = check(
-            solver, level=level, profile=profile, laws=[law], explain=law not in expected, **options
-        )
+        report = check(solver, level=level, profile=profile, laws=[law], explain=law not in expected, **options)
         if report.laws[0].verdict == "skipped":
             pytest.skip(report.laws[0].detail)
         if not report.passed:

@@ -29,15 +29,9 @@ WORDS = {
 
 def name_of(extreme: dict[str, Any]) -> str:
     """Such as state_2pm30_balanced, for states of size 2^-30."""
-    (key, value), *_ = (
-        (k, v) for k, v in extreme.items() if k != "grid by h" and v not in ("scaled", "spikes")
-    )
+    (key, value), *_ = ((k, v) for k, v in extreme.items() if k != "grid by h" and v not in ("scaled", "spikes"))
     text = (
-        f"2p{value}"
-        if type(value) is int and key != "rank"
-        else f"{value:g}"
-        if type(value) is float
-        else str(value)
+        f"2p{value}" if type(value) is int and key != "rank" else f"{value:g}" if type(value) is float else str(value)
     )
     words = [key.replace("'s", ""), text.replace("-", "m").replace(".", "p").replace("True", "")]
     words += [word for flag, word in WORDS.items() if flag != key and extreme.get(flag, False) is not False]
@@ -46,9 +40,7 @@ def name_of(extreme: dict[str, Any]) -> str:
 
 def kinds() -> Iterator[tuple[str, dict[str, Any]]]:
     for d in range(1, 9):
-        for k, (variation, m) in enumerate(
-            (("constant", d), ("fixed-kernel", d + 1), ("turning", max(1, d - 1)))
-        ):
+        for k, (variation, m) in enumerate((("constant", d), ("fixed-kernel", d + 1), ("turning", max(1, d - 1)))):
             if d > 1 or variation != "turning":
                 given = {
                     "variation": variation,

@@ -15,9 +15,7 @@ def through(
     integrate: Callable[..., np.ndarray], problem: refsdae.Problem, dW: np.ndarray, **more: object
 ) -> np.ndarray:
     sde, times = refsdae.InherentSDE(problem), np.linspace(0, problem.T, len(dW) + 1)
-    U = integrate(
-        lambda u, t: sde.drift(t, u), lambda u, t: sde.diffusion(t, u), sde.u0, times, dW=dW, **more
-    )
+    U = integrate(lambda u, t: sde.drift(t, u), lambda u, t: sde.diffusion(t, u), sde.u0, times, dW=dW, **more)
     return np.array([sde.state(t, u) for t, u in zip(times, U, strict=True)])
 
 

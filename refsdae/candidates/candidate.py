@@ -26,6 +26,7 @@ from refsdae.strategies.choices import FEATURES, Limits
 
 SECONDS_PER_STEP = 0.005
 """What a call may take for each step, on top of its time limit."""
+_SAME_ARRAY = "The solver returns the same array from different calls. A caller who keeps a result must copy it."
 
 
 @dataclass(frozen=True)
@@ -56,9 +57,7 @@ def declare(
         batched: it takes dW as (paths, N, m) and returns (paths, N + 1, d).
         unsupported: any of "time-varying-A", "non-diagonal-noise" and "superlinear-drift".
     """
-    declaration = Declaration(
-        order, batched, (unsupported,) if isinstance(unsupported, str) else tuple(unsupported)
-    )
+    declaration = Declaration(order, batched, (unsupported,) if isinstance(unsupported, str) else tuple(unsupported))
 
     def decorate(solver: Callable[..., Any]) -> Callable[..., Any]:
         @wraps(solver)
@@ -81,9 +80,7 @@ class Candidate(ABC):
 
     def __init__(self, name: str, declaration: Declaration, precision: str) -> None:
         self.name, self.declaration, self.order = name, declaration, declaration.order
-        self.limits = Limits(
-            PRECISIONS[one_of("precision", precision, PRECISIONS)], frozenset(declaration.unsupported)
-        )
+        self.limits = Limits(PRECISIONS[one_of("precision", precision, PRECISIONS)], frozenset(declaration.unsupported))
         self._firsts: dict[tuple[Any, ...], tuple[int, Problem, Array]] = {}
         self._last: list[tuple[int, Problem, Array]] = []
         self._calls = 0
@@ -112,22 +109,21 @@ class Candidate(ABC):
         start = X[np.argmax(np.nan_to_num(np.abs(X[:, 0] - x0), nan=np.inf).max(axis=1)), 0]
         message = f"The path starts at {start.tolist()}, but its first row must be x0 = {x0.tolist()}."
         if np.allclose(start, x0, rtol=1e-4, atol=0):
-            return (
-                message + " Digits are lost: keep all 17 (%.17g), or check float32 with --precision float32."
-            )
+            return message + " Digits are lost: keep all 17 (%.17g), or check float32 with --precision float32."
         return message + (" Is the array of an integer type?" if np.array_equal(start, np.trunc(x0)) else "")
 
     def earlier_calls(self) -> list[tuple[Problem, Array]]:
         """The calls from which a cache could have tainted the latest: the one before, and the first of each kind."""
         number, problem, dW = self._last[-1]
         calls = [self._firsts[key] for key in _cache_keys(problem, len(dW))] + self._last[:1]
-        return [
-            call[1:] for _, call in sorted({call[0]: call for call in calls if call[0] != number}.items())
-        ]
+        return [call[1:] for _, call in sorted({call[0]: call for call in calls if call[0] != number}.items())]
 
 
 def _cache_keys(problem: Problem, N: int) -> list[tuple[Any, ...]]:
-    return [(), ("d", problem.d), ("N", N), ("d, N", problem.d, N), ("d, h", problem.d, problem.T / N)]
+    d, h, A = problem.d, problem.T / N, problem.A(0.0).tobytes()
+    keys = [(), ("d", d), ("N", N), ("d, N", d, N), ("d, h", d, h), ("A", A), ("A, B", A, problem.B(0.0).tobytes())]
+    # Many solvers cache only for a constant pencil.
+    return keys + [(*key, "constant") for key in keys if not (problem.A.varies or problem.B.varies)]
 
 
 class _TimeIsUp(BaseException):
@@ -148,10 +144,15 @@ class FunctionCandidate(Candidate):
     ) -> None:
         if not callable(function):
             raise InputError(f"The solver is {function!r:.60}. Pass a function solver(problem, dW).")
-        name = name or f"{getattr(function, '__module__', '?')}:{getattr(function, '__qualname__', 'solver')}"
+        name = (
+            name
+            or f"{getattr(function, '__module__', None) or '<unknown>'}:{getattr(function, '__qualname__', 'solver')}"
+        )
         super().__init__(name, declaration or declaration_of(function), precision)
         self._function, self._timeout = function, timeout
         self._lent: tuple[Problem, Problem] | None = None
+        self._increments = np.empty(0)
+        self._returned: Any = None
 
     def _solve(self, problem: Problem, dW: Array) -> Array:
         with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
@@ -163,12 +164,18 @@ class FunctionCandidate(Candidate):
         # Successive calls on one problem get one object, as they would in a user's own loop.
         lent = self._lent[1] if self._lent and self._lent[0] is problem else copy.copy(problem)
         lent.x0 = x0 = problem.x0.copy()
-        increments, self._lent = dW.copy(), None
+        self._lent = None
+        if self._increments.shape != dW.shape:  # Otherwise the last call's array is filled again.
+            self._increments = np.empty(dW.shape)
+        increments = self._increments
+        increments[...] = dW
         try:
             with self._time_limit(dW[..., 0].size):
                 result = self._function(lent, increments)
         except _TimeIsUp:
-            text = f"The solver did not return within {self._timeout:g} s. Look for an endless loop, or raise --timeout."
+            text = (
+                f"The solver did not return within {self._timeout:g} s. Look for an endless loop, or raise --timeout."
+            )
             raise BreachError(text, fatal=True) from None
         except KeyboardInterrupt:
             raise
@@ -179,16 +186,15 @@ class FunctionCandidate(Candidate):
             raise BreachError(
                 f"The solver raised {type(error).__name__}: {error!s:.500}{place}", raised=True
             ) from error
-        changed = [
-            name
-            for name, value in vars(problem).items()
-            if name != "x0" and vars(lent).get(name) is not value
-        ]
+        changed = [name for name, value in vars(problem).items() if name != "x0" and vars(lent).get(name) is not value]
         changed += ["x0"] * (not np.array_equal(x0, problem.x0) or vars(lent).get("x0") is not x0)
         changed = [f"problem.{name}" for name in changed] + ["dW"] * (not np.array_equal(increments, dW))
         if changed:
+            self._increments = np.empty(0)
             raise BreachError(f"The solver changed its arguments: {', '.join(changed)}. Work on a copy.")
-        self._lent = (problem, lent)
+        if isinstance(result, np.ndarray) and result is self._returned and _SAME_ARRAY not in self.notes:
+            self.notes.append(_SAME_ARRAY)
+        self._lent, self._returned = (problem, lent), result
         return _as_path(result, (*dW.shape[:-2], dW.shape[-2] + 1, problem.d))
 
     @contextmanager
@@ -227,7 +233,5 @@ def _as_path(result: Any, shape: tuple[int, ...]) -> Array:
             shape[::-1]: " It is transposed.",
             (shape[0] - 1, *shape[1:]): " Is x0 or the last step missing?",
         }
-        raise BreachError(
-            f"The solver returned shape {X.shape}, not (N+1, d) = {shape}.{hints.get(X.shape, '')}"
-        )
+        raise BreachError(f"The solver returned shape {X.shape}, not (N+1, d) = {shape}.{hints.get(X.shape, '')}")
     return X

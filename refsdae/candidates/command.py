@@ -52,9 +52,7 @@ def unsqueeze(array: Array, shape: tuple[int, ...]) -> Array | None:
 class CommandCandidate(Candidate):
     """Starts the program, without a shell, in a process group of its own. ``close`` ends the whole group."""
 
-    def __init__(
-        self, command: str, precision: str, declaration: Declaration, timeout: float | None = None
-    ) -> None:
+    def __init__(self, command: str, precision: str, declaration: Declaration, timeout: float | None = None) -> None:
         super().__init__(command, declaration, precision)
         self._timeout = DEFAULT_TIMEOUT if timeout is None else timeout
         try:
@@ -62,9 +60,7 @@ class CommandCandidate(Candidate):
             if not words:
                 raise ValueError("it is empty")
             pipe = subprocess.PIPE
-            self._process = subprocess.Popen(
-                words, stdin=pipe, stdout=pipe, stderr=pipe, start_new_session=True
-            )
+            self._process = subprocess.Popen(words, stdin=pipe, stdout=pipe, stderr=pipe, start_new_session=True)
         except (OSError, ValueError) as error:
             raise InputError(
                 f"Cannot start the command {command!r}: {getattr(error, 'strerror', error)}. Give a program on the "
@@ -75,8 +71,7 @@ class CommandCandidate(Candidate):
         self._output: queue.Queue[bytes] = queue.Queue(maxsize=16)  # Bounded, so a flood waits in the child.
         self._closed = False
         self._threads = [
-            threading.Thread(target=work, daemon=True)
-            for work in (self._write, self._read, self._keep_stderr)
+            threading.Thread(target=work, daemon=True) for work in (self._write, self._read, self._keep_stderr)
         ]
         for thread in self._threads:
             thread.start()
@@ -121,6 +116,10 @@ class CommandCandidate(Candidate):
                 else:
                     self._process.kill()
             self._process.wait()
+        with contextlib.suppress(ProcessLookupError, PermissionError):
+            for _ in range(20 if os.name == "posix" else 0):  # Its own children take a moment to die.
+                os.killpg(self._process.pid, 0)
+                time.sleep(0.01)
         for thread in self._threads:
             thread.join(0.5)
 
@@ -178,9 +177,7 @@ class CommandCandidate(Candidate):
         shape = (len(dW), dW.shape[1] + 1, problem.d)
         request = {"protocol": PROTOCOL, "id": self._calls, **problem.to_dict(exact=False), "dW": dW.tolist()}
         self._requests.put(json.dumps(request).encode() + b"\n")
-        line = self._next_line(
-            self._timeout + SECONDS_PER_STEP * dW[..., 0].size, 2**20 + 200 * int(np.prod(shape))
-        )
+        line = self._next_line(self._timeout + SECONDS_PER_STEP * dW[..., 0].size, 2**20 + 200 * int(np.prod(shape)))
         if not line.startswith("{"):
             raise self._fatal(
                 f"The program printed {line[:200]!r}, which is not a JSON reply. Standard output is for replies "
@@ -201,16 +198,8 @@ class CommandCandidate(Candidate):
         try:
             array = read_numbers(reply["x"])
         except (KeyError, ValueError):
-            raise BreachError(
-                f'The reply needs "x": numbers in the shape paths × (N+1) × d = {shape}.'
-            ) from None
+            raise BreachError(f'The reply needs "x": numbers in the shape paths × (N+1) × d = {shape}.') from None
         if (X := unsqueeze(array, shape)) is None:
-            hint = (
-                " Its axes are reversed: write it row by row."
-                if unsqueeze(array.T, shape) is not None
-                else ""
-            )
-            raise BreachError(
-                f"The reply's x has shape {array.shape}, not paths × (N+1) × d = {shape}.{hint}"
-            )
+            hint = " Its axes are reversed: write it row by row." if unsqueeze(array.T, shape) is not None else ""
+            raise BreachError(f"The reply's x has shape {array.shape}, not paths × (N+1) × d = {shape}.{hint}")
         return X

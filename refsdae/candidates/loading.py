@@ -27,9 +27,7 @@ def open_candidate(
 ) -> Candidate:
     """The candidate, to be closed after use. ``declared`` overrides fields of its ``Declaration``."""
     if (solver is None) == (command is None):
-        raise InputError(
-            'Give one solver: a function as FILE.py:NAME or MODULE:NAME, or a command "PROGRAM ARGS".'
-        )
+        raise InputError('Give one solver: a function as FILE.py:NAME or MODULE:NAME, or a command "PROGRAM ARGS".')
     if timeout is not None and not 0 < timeout < 1e6:
         raise InputError(f"timeout is {timeout!r}. Give a number of seconds above 0 and below a million.")
     if command is not None:
@@ -57,9 +55,7 @@ def load_function(spec: str) -> Callable[..., Any]:
     try:
         found: Any = _run_file(Path(where)) if is_file else importlib.import_module(where)
     except (Exception, SystemExit) as error:
-        raise InputError(
-            f"Importing {where} failed with {type(error).__name__}: {error}. Fix that first."
-        ) from error
+        raise InputError(f"Importing {where} failed with {type(error).__name__}: {error}. Fix that first.") from error
     for part in name.split("."):
         if not hasattr(found, part):
             raise InputError(f"{where} has no {name!r}.{suggestion(part, dir(found)) or ' Check the name.'}")

@@ -74,6 +74,11 @@ class Fault:
     rules: Mapping[str, Rule]
 
     @property
+    def has_threshold(self) -> bool:
+        """Whether it acts only beyond some constant, which a match therefore does not pin down."""
+        return any(sign in self.computes for sign in (" < ", "±", "min(‖", "max(T", "rcond"))
+
+    @property
     def remembers(self) -> bool:
         """Whether it carries state from one call to the next."""
         return self.title.startswith("state carried")

@@ -15,12 +15,8 @@ from refsdae.errors import InputError
 if TYPE_CHECKING:
     from refsdae.runner.results import Report
 
-_COMMAND = click.option(
-    "--command", metavar='"PROGRAM ARGS"', help="A program that speaks the line protocol."
-)
-_TIMEOUT = click.option(
-    "--timeout", default=20.0, show_default=True, help="Seconds for one call, plus 5 ms a step."
-)
+_COMMAND = click.option("--command", metavar='"PROGRAM ARGS"', help="A program that speaks the line protocol.")
+_TIMEOUT = click.option("--timeout", default=20.0, show_default=True, help="Seconds for one call, plus 5 ms a step.")
 
 
 def _output(context: click.Context, option: click.Parameter, path: str | None) -> str | None:
@@ -71,9 +67,7 @@ def _finish(
     help="The paper's scheme, or any convergent Itô solver.",
 )
 @click.option("--precision", type=click.Choice(["float64", "float32"]), default="float64", show_default=True)
-@click.option(
-    "--profile", type=click.Choice(["quick", "default", "thorough"]), default="default", show_default=True
-)
+@click.option("--profile", type=click.Choice(["quick", "default", "thorough"]), default="default", show_default=True)
 @click.option("--seed", type=click.IntRange(min=0), default=0, show_default=True)
 @click.option("--law", "laws", multiple=True, metavar="ID", help="Run only this law. May be repeated.")
 @click.option("--order", type=float, help="The strong order that the solver declares.  [default: 0.5]")
@@ -141,9 +135,7 @@ def check(
 @_COMMAND
 @_TIMEOUT
 @_report_options
-def replay(
-    counterexample: str, solver: str | None, command: str | None, timeout: float, **files: str | None
-) -> None:
+def replay(counterexample: str, solver: str | None, command: str | None, timeout: float, **files: str | None) -> None:
     """Run a saved counterexample again.
 
     SOLVER defaults to the Python function named in the file. A command must be given again.
@@ -175,9 +167,7 @@ def vectors(file: str) -> None:
     metavar="FILE",
     help="The vectors that were solved.  [default: this release's]",
 )
-@click.option(
-    "--partial", is_flag=True, help="Skip vectors that have no result. Otherwise they are inconclusive."
-)
+@click.option("--partial", is_flag=True, help="Skip vectors that have no result. Otherwise they are inconclusive.")
 @_report_options
 def compare(results: tuple[str, ...], vectors_file: str | None, partial: bool, **files: str | None) -> None:
     """Judge a solver's saved results for the test vectors.

@@ -65,12 +65,8 @@ def inspect(model: str, json_file: str | None) -> None:
 @click.option("--method", type=click.Choice([*_METHODS, "dual"]), default="tamed", show_default=True)
 @click.option("--steps", type=_COUNT, default=1024, show_default=True)
 @click.option("--paths", type=_COUNT, default=1, show_default=True)
-@click.option(
-    "--stats", is_flag=True, help="Keep the mean, standard deviation, minimum and maximum, not the paths."
-)
-@click.option(
-    "--points", type=_COUNT, help="Record at most this many times after 0.  [default: all; 256 with --stats]"
-)
+@click.option("--stats", is_flag=True, help="Keep the mean, standard deviation, minimum and maximum, not the paths.")
+@click.option("--points", type=_COUNT, help="Record at most this many times after 0.  [default: all; 256 with --stats]")
 @_SEED
 @_OUT
 @click.option("--plot", metavar="FILE", help="Draw the result as .png, .svg or .pdf.")
@@ -116,9 +112,7 @@ def solve(
                 )
             t, x, spread = result.t, result.x, result.std[-1] if paths > 1 else None
     last = result.mean[-1] if result else x[0, -1]
-    click.echo(
-        f"At t = {problem.T:g}" + (f", mean ± standard deviation of {paths} paths:" if paths > 1 else ":")
-    )
+    click.echo(f"At t = {problem.T:g}" + (f", mean ± standard deviation of {paths} paths:" if paths > 1 else ":"))
     for j, name in enumerate(problem.variables):
         click.echo(f"  {name} = {last[j]:.10g}" + ("" if spread is None else f" ± {spread[j]:.4g}"))
     if out and stats and result:
@@ -156,9 +150,7 @@ def solve(
 )
 @_SEED
 @_OUT
-@click.option(
-    "--plot", metavar="FILE", help="Draw the errors as .png, .svg or .pdf.  [default: MODEL-order.png]"
-)
+@click.option("--plot", metavar="FILE", help="Draw the errors as .png, .svg or .pdf.  [default: MODEL-order.png]")
 @click.option("--no-plot", is_flag=True, help="Draw nothing.")
 @worker_options
 def order(

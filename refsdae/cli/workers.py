@@ -36,9 +36,7 @@ def open_executor(workers: int | None, scheduler: str | None) -> Iterator[Execut
     elif workers:
         # The workers ignore Ctrl-C and are ended from here, so that none of them prints a traceback.
         ignore = (signal.SIGINT, signal.SIG_IGN)
-        with ProcessPoolExecutor(
-            workers, multiprocessing.get_context("spawn"), signal.signal, ignore
-        ) as pool:
+        with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), signal.signal, ignore) as pool:
             try:
                 yield pool
             except BaseException:

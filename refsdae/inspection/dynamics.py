@@ -13,7 +13,8 @@ from refsdae.inspection.proofs import Algebra
 from refsdae.inspection.samples import Samples
 from refsdae.inspection.split import suggest_split
 from refsdae.model.problem import Problem
-from refsdae.model.validation import ZERO_TOLERANCE, vector_text
+from refsdae.model.pencil import ZERO_TOLERANCE
+from refsdae.model.validation import vector_text
 
 _FAST = 100
 """A rate counts as fast above this many e-foldings in [0, T]."""
@@ -63,8 +64,7 @@ def one_sided_lipschitz(problem: Problem, algebra: Algebra | None, samples: Samp
         J = pencil.B + problem.f.jacobian(t, X)
         rates, doubt = pencil._rates(J)
         growth, turning = (
-            np.where(part > doubt[:, None], part, 0).max(axis=1, initial=0)
-            for part in (rates.real, rates.imag)
+            np.where(part > doubt[:, None], part, 0).max(axis=1, initial=0) for part in (rates.real, rates.imag)
         )
         growth[np.isnan(doubt)] = turning[np.isnan(doubt)] = np.nan
         if _grows(growth, 2) and np.nanmax(growth) * problem.T > _FAST:
@@ -116,9 +116,7 @@ def diffusion_growth(problem: Problem, algebra: Algebra | None, samples: Samples
 def is_stiff(samples: Samples) -> bool:
     """Whether f brings fast rates along the paths, which an explicit treatment of f must resolve."""
     for _, pencil, _, J in samples.slopes[::5]:
-        with_f, alone = (
-            np.nanmax(np.abs(pencil._rates(M)[0]), initial=0) for M in (pencil.B + J, pencil.B[None])
-        )
+        with_f, alone = (np.nanmax(np.abs(pencil._rates(M)[0]), initial=0) for M in (pencil.B + J, pencil.B[None]))
         if (with_f - alone) * samples.problem.T > _FAST:
             return True
     return False

@@ -32,17 +32,11 @@ class Algebra:
     @classmethod
     def of(cls, problem: Problem) -> "Algebra | None":
         """The algebra, if the model allows one."""
-        terms = [
-            len(field.monomials) for field in (problem.f, problem.g) if isinstance(field, PolynomialField)
-        ]
+        terms = [len(field.monomials) for field in (problem.f, problem.g) if isinstance(field, PolynomialField)]
         if problem.d > _LARGEST or sum(terms) > _MOST_TERMS:
             return None
         A, B = as_matrix(problem.A, problem.d), as_matrix(problem.B, problem.d)
-        if (
-            A is None
-            or B is None
-            or not all(e.free_symbols <= {_t} and e.is_polynomial(_t) for e in (*A, *B))
-        ):
+        if A is None or B is None or not all(e.free_symbols <= {_t} and e.is_polynomial(_t) for e in (*A, *B)):
             return None
         algebra = cls(problem, A, B)
         return algebra if algebra.rank == Pencil(problem).rank else None
@@ -106,9 +100,7 @@ class Algebra:
         """g is affine, and either ignores v or sees a v that is affine in u."""
         if self.g is None:
             return False
-        slope = (
-            self.g.reshape(len(self.g), 1).jacobian(self.x) if len(self.g) else sympy.zeros(0, len(self.x))
-        )
+        slope = self.g.reshape(len(self.g), 1).jacobian(self.x) if len(self.g) else sympy.zeros(0, len(self.x))
         affine_v = self._slope is not None and self._is_free_of_x(self.W * self._slope)
         return self._is_free_of_x(slope) and (_vanishes(slope * self.Z) or affine_v)
 

@@ -6,10 +6,9 @@ from refsdae.inspection.findings import Finding, fine, refuted
 from refsdae.inspection.proofs import Algebra
 from refsdae.inspection.samples import Samples
 from refsdae.inspection.split import suggest_split
-from refsdae.model.pencil import Pencil
+from refsdae.model.pencil import RANK_TOLERANCE, ZERO_TOLERANCE, Pencil
 from refsdae.model.problem import Problem
 from refsdae.model.validation import (
-    ZERO_TOLERANCE,
     fixes_algebraic_part,
     index_trouble,
     noise_leak,
@@ -24,19 +23,13 @@ def rank(problem: Problem, pencils: list[Pencil], algebra: Algebra | None) -> Fi
     changes = algebra.rank_drops() if algebra else []
     changes = changes or [pencil.t for pencil in pencils if pencil.rank != pencils[0].rank]
     if changes:
-        text = (
-            f"The rank of A changes at t = {changes[0]:.6g}. Solve on an interval that leaves that time out."
-        )
+        text = f"The rank of A changes at t = {changes[0]:.6g}. Solve on an interval that leaves that time out."
         return refuted("rank", text, changes[0])
-    return fine(
-        "rank", f"A has rank {pencils[0].rank} of {problem.d} on all of [0, T].", proved=bool(algebra)
-    )
+    return fine("rank", f"A has rank {pencils[0].rank} of {problem.d} on all of [0, T].", proved=bool(algebra))
 
 
 def _pencil_fails_at(pencils: list[Pencil], algebra: Algebra | None) -> list[float]:
-    return (algebra.index_rises() if algebra else []) or [
-        pencil.t for pencil in pencils if not pencil.is_index_one
-    ]
+    return (algebra.index_rises() if algebra else []) or [pencil.t for pencil in pencils if not pencil.is_index_one]
 
 
 def index(problem: Problem, pencils: list[Pencil], algebra: Algebra | None, samples: Samples) -> Finding:
@@ -77,17 +70,16 @@ def start(problem: Problem, pencil: Pencil) -> Finding:
     """Whether x0 satisfies the constraint."""
     if trouble := start_trouble(problem, pencil):
         return refuted("start", str(trouble), 0, problem.x0)
-    return fine(
-        "start", "x0 satisfies the constraint, to at least half the digits of its terms.", proved=True
-    )
+    return fine("start", "x0 satisfies the constraint, to at least half the digits of its terms.", proved=True)
 
 
 def kernel(problem: Problem, pencils: list[Pencil], algebra: Algebra | None) -> Finding:
     """Whether ker A is fixed: A(t) must still annihilate the kernel of A(0)."""
     Z = pencils[0]._Z
+    doubt = ZERO_TOLERANCE * np.abs(Z) + RANK_TOLERANCE * pencils[0]._columns[:, None]
     proved = not problem.A.varies or (algebra is not None and algebra.kernel_is_fixed())
     for pencil in [] if proved else pencils:
-        if np.any(np.abs(pencil.A @ Z) > ZERO_TOLERANCE * np.abs(pencil.A) @ np.abs(Z)):
+        if np.any(np.abs(pencil.A @ Z) > np.abs(pencil.A) @ doubt):
             text = (
                 f"The kernel of A turns: it has moved by t = {pencil.t:.6g}. The scheme copes, but its dual form "
                 "differs from it by O(h)."
@@ -96,9 +88,7 @@ def kernel(problem: Problem, pencils: list[Pencil], algebra: Algebra | None) -> 
     return fine("kernel", "The kernel of A is fixed.", proved=proved)
 
 
-def singular_steps(
-    problem: Problem, pencils: list[Pencil], algebra: Algebra | None, samples: Samples
-) -> Finding:
+def singular_steps(problem: Problem, pencils: list[Pencil], algebra: Algebra | None, samples: Samples) -> Finding:
     """The h ≤ T at which A − hB is singular: the reciprocals of the pencil's positive eigenvalues."""
     if times := _pencil_fails_at(pencils, algebra):
         text = (
@@ -111,18 +101,10 @@ def singular_steps(
         found = [(h, 0.0) for h in algebra.singular_steps()]
     else:
         rates = [(rate, pencil.t) for pencil in pencils for rate in pencil._rates(pencil.B[None])[0][0]]
-        found = [
-            (1 / z.real, t) for z, t in rates if z.real * problem.T >= 1 and abs(z.imag) <= 1e-6 * z.real
-        ]
+        found = [(1 / z.real, t) for z, t in rates if z.real * problem.T >= 1 and abs(z.imag) <= 1e-6 * z.real]
     if not found:
         return fine("singular-steps", "A − hB is regular for every h ≤ T.", proved=proved)
     sizes = sorted({float(f"{h:.6g}") for h, _ in found})
-    where = (
-        ", ".join(f"{h:g}" for h in sizes)
-        if len(sizes) <= 8
-        else f"values from {sizes[0]:g} to {sizes[-1]:g}"
-    )
-    text = (
-        f"A − hB is singular at h = {where}. Keep h well below that: N well above {problem.T / sizes[0]:.4g}."
-    )
+    where = ", ".join(f"{h:g}" for h in sizes) if len(sizes) <= 8 else f"values from {sizes[0]:g} to {sizes[-1]:g}"
+    text = f"A − hB is singular at h = {where}. Keep h well below that: N well above {problem.T / sizes[0]:.4g}."
     return refuted("singular-steps", text, min(found)[1], status="caution")

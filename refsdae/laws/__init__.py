@@ -37,13 +37,25 @@ _THOROUGH = (
 _SOLVER = (oracle.CONTRACT, convergence.SOLVER_ORDER, convergence.SOLVER_CONSTRAINT, convergence.MOMENTS)
 
 SUITES: dict[str, dict[str, tuple[Law, ...]]] = {
-    "scheme": {"quick": _EXACT, "default": _DEFAULT, "thorough": _THOROUGH},
+    # The overflow law comes last, since a program may rightly stop on it.
+    "scheme": {
+        "quick": (*_EXACT, oracle.OVERFLOW),
+        "default": (*_DEFAULT, oracle.OVERFLOW),
+        "thorough": (*_THOROUGH, oracle.OVERFLOW),
+    },
     "solver": {"quick": _SOLVER[:2], "default": _SOLVER, "thorough": _SOLVER},
 }
 """The laws of each level and profile, in the order in which they run."""
 
 LAWS: dict[str, Law] = {
     law.id: law
-    for law in (*_THOROUGH, *_SOLVER, convergence.HIGH_GAIN, newton_law("projected"), newton_law("implicit"))
+    for law in (
+        *_THOROUGH,
+        oracle.OVERFLOW,
+        *_SOLVER,
+        convergence.HIGH_GAIN,
+        newton_law("projected"),
+        newton_law("implicit"),
+    )
 }
 """Every law, by id."""

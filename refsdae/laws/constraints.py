@@ -29,9 +29,7 @@ def _constraint_is_zero(what: str, steps: Steps, drift: Array) -> Judgement:
     """
     R = steps.projectors[1]
     residual = (R @ (steps.B @ steps.X[1:, :, None] + drift[..., None]))[..., 0]
-    return compare(
-        what, np.zeros_like(residual), residual, 2 * np.linalg.norm(steps.B, axis=(1, 2)) * steps.bound
-    )
+    return compare(what, np.zeros_like(residual), residual, 2 * np.linalg.norm(steps.B, axis=(1, 2)) * steps.bound)
 
 
 def _discrete(solver: Solver, case: Case) -> Judgement:

@@ -21,7 +21,7 @@ RESIDUAL_FLOOR = 1e-6
 """A solver may stop its Newton iteration at a tolerance, and then its residual does not fall with h."""
 BOUNDED = Claim(0.0, passes=(-0.5, np.inf), holds=(-0.25, np.inf))
 """A bounded moment has slope 0. A tamed scheme that diverges grows like N or faster: slope −1 or less."""
-VANISHES = Claim(0.5, passes=(0.2, np.inf), holds=(0.3, np.inf))
+VANISHES = Claim(0.5, passes=(0.2, np.inf), holds=(0.3, np.inf), stalls=0.1)
 """A residual that does not vanish has slope 0, and one that lags a step has slope ½."""
 
 _HIGH_GAIN = {"d": 3, "rank": 2, "constraint": "high-gain", "noise": "multiplicative"}
@@ -44,9 +44,7 @@ def _supported(solver: Solver, families: Sequence[str]) -> list[str]:
     return [family for family in families if all(map(solver.limits.allow, KNOWN_FAMILIES[family]))]
 
 
-def _closed_forms(
-    claim: Claim | None, norm: measures.Norm, families: Sequence[str], usual: int = 8
-) -> Experiments:
+def _closed_forms(claim: Claim | None, norm: measures.Norm, families: Sequence[str], usual: int = 8) -> Experiments:
     """One experiment a family: the first ``usual`` by default, and all in a thorough run.
 
     With no ``claim``, it is the solver's declared order.
@@ -106,9 +104,7 @@ def _residuals(claim: Claim, families: Sequence[str]) -> Experiments:
 def _dual_gap(solver: Solver, source: Source, effort: float) -> Iterator[Experiment]:
     for family in _supported(solver, ["turning"]):
         problem = known_problem(source(family), solver.limits, family).problem
-        yield Experiment(
-            family, problem, at_least(1), measures.gap_from_dual(problem), (16, 64), floor=ERROR_FLOOR
-        )
+        yield Experiment(family, problem, at_least(1), measures.gap_from_dual(problem), (16, 64), floor=ERROR_FLOOR)
 
 
 def _holder(solver: Solver, source: Source, effort: float) -> Iterator[Experiment]:
@@ -124,9 +120,7 @@ def _high_gain(solver: Solver, source: Source, effort: float) -> Iterator[Experi
 
 
 _ALL = tuple(KNOWN_FAMILIES)
-MOMENTS = RateLaw(
-    "moments.bounded", "The moments of X, f and g (p = 2, 4, 8) stay bounded as N grows.", _moments
-)
+MOMENTS = RateLaw("moments.bounded", "The moments of X, f and g (p = 2, 4, 8) stay bounded as N grows.", _moments)
 CONSTRAINT_RATE = RateLaw(
     "constraint.rate",
     "A lagged constraint's residual falls at least like √h.",

@@ -47,9 +47,7 @@ def _agree(solver: Solver, case: Case, other: PolynomialProblem, F: Array, what:
     X, Y = path_in_range(solver, case), path_in_range(solver, twin)
     if X is None or Y is None:
         return Judgement(None)
-    return compare(
-        what, X[1:], Y[1:] @ F.T, _bound(solver, case, X) + np.linalg.norm(F) * _bound(solver, twin, Y)
-    )
+    return compare(what, X[1:], Y[1:] @ F.T, _bound(solver, case, X) + np.linalg.norm(F) * _bound(solver, twin, Y))
 
 
 def _changes_variables(solver: Solver, case: Case) -> Judgement:
@@ -64,9 +62,7 @@ def _changes_variables(solver: Solver, case: Case) -> Judgement:
     substitute = np.vectorize(lambda entry: Polynomial.of(entry.at(x)), otypes=[object])
     y0 = mixing.solve_at_start([Polynomial.of(value).at([]) for value in problem.x0])
     f, g = substitute(problem.f.entries), substitute(problem.g.entries)
-    other = PolynomialProblem(
-        problem.A.entries @ F, problem.B.entries @ F, f, g, y0, problem.T, validate=False
-    )
+    other = PolynomialProblem(problem.A.entries @ F, problem.B.entries @ F, f, g, y0, problem.T, validate=False)
     return _agree(solver, case, other, mixing.after(np.eye(d)), "F y, where y solves the problem in x = F y,")
 
 

@@ -63,9 +63,7 @@ class Judgement:
         if not np.isfinite(self.actual).all():
             return f"{self.what} is not finite (NaN or infinity) after step {self.step}."
         gap = np.hypot.reduce(self.actual - self.expected, initial=0.0)
-        return (
-            f"{self.what} is off by {gap:.3g} after step {self.step}; rounding explains {self.tolerance:.2g}."
-        )
+        return f"{self.what} is off by {gap:.3g} after step {self.step}; rounding explains {self.tolerance:.2g}."
 
 
 def compare(what: str, expected: Array, actual: Array, tolerance: Array) -> Judgement:

@@ -72,9 +72,7 @@ def gap_from_dual(problem: Problem) -> Measure:
         grids = [_on_grid(dW, N) for N in steps]
         duals = [np.array([dual_path(problem, path) for path in grid]) for grid in grids]
         runs = [solver(problem, grid) for grid in grids]
-        return np.transpose(
-            [_size(problem, X, dual, "fixed times") for X, dual in zip(runs, duals, strict=True)]
-        )
+        return np.transpose([_size(problem, X, dual, "fixed times") for X, dual in zip(runs, duals, strict=True)])
 
     return measure
 
@@ -87,8 +85,7 @@ def constraint_residual(problem: Problem) -> Measure:
     def size(X: Array) -> Array:
         states = _every(X, _TIMES).transpose(1, 0, 2)
         residuals = [
-            (x @ at.B.T + problem.f.many(t, x)) @ at.R
-            for t, at, x in zip(times, pencils, states, strict=True)
+            (x @ at.B.T + problem.f.many(t, x)) @ at.R for t, at, x in zip(times, pencils, states, strict=True)
         ]
         return np.sqrt(np.mean(row_norms(np.array(residuals)) ** 2, axis=0))
 
@@ -110,9 +107,7 @@ def moments(problem: Problem, batch: int) -> Measure:
         return 1 + np.concatenate([np.mean(batches**p, axis=2).max(axis=2) ** (1 / p) for p in POWERS])
 
     def measure(solver: Solver, steps: tuple[int, ...], dW: Array) -> Array:
-        values = np.stack(
-            [norms(solver(problem, _on_grid(dW, N))) for N in steps], axis=-1
-        )  # (9, batches, levels)
+        values = np.stack([norms(solver(problem, _on_grid(dW, N))) for N in steps], axis=-1)  # (9, batches, levels)
         growth = np.where(np.isfinite(values).all(axis=-1), values[..., -1] / values[..., 0], np.inf)
         return values[np.argmax(growth, axis=0), np.arange(values.shape[1])]
 

@@ -44,13 +44,9 @@ def newton_law(method: str) -> ExactLaw:
                 problem.f.size(t, y[None])
             )
             if method == "implicit":
-                noise = problem.g.roundings * np.linalg.norm(
-                    problem.g.size(n * h, X[n][None])[0] @ np.abs(case.dW[n])
-                )
+                noise = problem.g.roundings * np.linalg.norm(problem.g.size(n * h, X[n][None])[0] @ np.abs(case.dW[n]))
                 terms = problem.d * np.linalg.norm(at.A) * size + h * drift + noise
-                tolerance[n] = (
-                    2 * RESIDUAL_TOLERANCE * np.linalg.norm(np.linalg.inv(at.A - h * slope)) * terms
-                )
+                tolerance[n] = 2 * RESIDUAL_TOLERANCE * np.linalg.norm(np.linalg.inv(at.A - h * slope)) * terms
             else:  # The paper's step errs by its bound; the projection magnifies that and adds its own error.
                 inverse = np.linalg.norm(np.linalg.inv(at.A + at.R @ slope))
                 carried = (1 + inverse * np.linalg.norm(slope)) * steps.bound[n]

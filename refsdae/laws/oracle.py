@@ -1,5 +1,6 @@
 """The laws that hold a solver to the mpmath oracle, step by step."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from refsdae._types import Array
 from refsdae.laws.law import BreachError, ExactLaw, Judgement, Solver, compare, error_ratios, one_path, repeat
 from refsdae.model.pencil import pencils_at
+from refsdae.model.polynomial_problem import PolynomialProblem
 from refsdae.model.problem import Problem
 from refsdae.schemes.batched import row_norms
 from refsdae.schemes.oracle import exact_step
@@ -14,7 +16,7 @@ from refsdae.schemes.rounding import Precision, Steps
 from refsdae.schemes.tamed import tamed_path
 from refsdae.strategies.choices import Choices, Limits
 from refsdae.strategies.convergent import gentle_case
-from refsdae.strategies.plan import oracle_plan
+from refsdae.strategies.plan import full, oracle_plan
 from refsdae.strategies.wide import Case, wide_case
 
 _SUSPECT = 0.5
@@ -58,8 +60,7 @@ def _as_dual_form(steps: Steps) -> Judgement:
         return Judgement(None)
     pencils = list(pencils_at(problem, steps.t))
     if all(
-        np.allclose(at.Q, pencils[0].Q, rtol=0, atol=1e-13) and np.abs(at.P_prime).max() * h < 1e-13
-        for at in pencils
+        np.allclose(at.Q, pencils[0].Q, rtol=0, atol=1e-13) and np.abs(at.P_prime).max() * h < 1e-13 for at in pencils
     ):
         return Judgement(None)
     u, carried = pencils[0].P @ X[0], 0.0
@@ -103,13 +104,25 @@ ORACLE = ExactLaw(
 )
 
 
+def near_repeats(case: Case) -> Iterator[tuple[str, Case]]:
+    """The case, then calls that differ from it in one thing, so that a cache with too short a key goes stale."""
+    problem, dW = case.problem, case.dW
+    yield "at first", case
+    yield "with the signs of dW changed", Case(problem, -dW)
+    yield "with one step more", Case(problem, np.vstack([dW, dW[:1]]))
+    parts = {name: getattr(problem, name).entries for name in "ABfg"} | {"x0": problem.x0, "T": problem.T}
+    for names, factor in (("T", 0.5), ("A", 2), ("Bf", 2), ("g", -2)):
+        changed = {name: value * factor if name in names else value for name, value in parts.items()}
+        yield f"with {' and '.join(names)} times {factor}", Case(PolynomialProblem(**changed, validate=False), dW)
+    yield "as at first", case
+
+
 def _forgets(solver: Solver, case: Case) -> Judgement:
-    """One problem object, called with other increments, then with other step counts, then as at first."""
     worst = Judgement(None)
-    for call, dW in enumerate((case.dW, -case.dW, np.vstack([case.dW, case.dW[:1]]), case.dW[:1], case.dW)):
-        judgement = _matches_oracle(solver, Case(case.problem, dW))
+    for change, call in near_repeats(case):
+        judgement = _matches_oracle(solver, call)
         if judgement.ratio is not None and (worst.ratio is None or judgement.ratio > worst.ratio):
-            worst = replace(judgement, what=f"x, in call {call + 1} with this problem (N = {len(dW)}),")
+            worst = judgement if change == "at first" else replace(judgement, what=f"x, in a later call {change},")
         if worst.failed:
             break
     return worst
@@ -122,9 +135,9 @@ def _short_case(choices: Choices, limits: Limits) -> Case:
 
 STATELESS = ExactLaw(
     "oracle.stateless",
-    "Calls on the same problem with other increments and step counts leave nothing behind.",
+    "A call leaves nothing behind that changes a later call on the same problem, or on a similar one.",
     _short_case,
-    repeat(8),
+    lambda effort: [full(k, 1 + k % 3) | {"time in B": "nowhere"} for k in range(max(3, round(6 * effort)))],
     _forgets,
 )
 
@@ -134,9 +147,7 @@ def _is_finite(solver: Solver, case: Case) -> Judgement:
     X = solver(case.problem, np.stack([case.dW, -case.dW, case.dW[::-1]]))
     finite = np.isfinite(row_norms(X)).all(axis=0)
     if not finite.all():
-        raise BreachError(
-            f"The solver returned NaN or an infinity after step {np.argmin(finite)} of a gentle problem."
-        )
+        raise BreachError(f"The solver returned NaN or an infinity after step {np.argmin(finite)} of a gentle problem.")
     return Judgement(0.0)
 
 
@@ -153,9 +164,7 @@ def _batch_matches_oracle(solver: Solver, case: Case) -> Judgement:
     """Paths that differ in scale, so that a norm or a state shared across the batch shows."""
     dW = np.stack([case.dW, -2 * case.dW, 0 * case.dW, case.dW[::-1] / 2])
     judgements = [
-        replace(
-            judge_path(case.problem, increments, X, solver.limits.precision), what=f"x, on path {k + 1} of 4,"
-        )
+        replace(judge_path(case.problem, increments, X, solver.limits.precision), what=f"x, on path {k + 1} of 4,")
         for k, (increments, X) in enumerate(zip(dW, solver(case.problem, dW), strict=True))
     ]
     return max(judgements, key=lambda judgement: -1 if judgement.ratio is None else judgement.ratio)
@@ -167,4 +176,36 @@ BATCH = ExactLaw(
     gentle_case,
     lambda effort: [{"noise": "multiplicative"} for _ in range(max(3, round(5 * effort)))],
     _batch_matches_oracle,
+)
+
+
+def _overflowing_case(choices: Choices, limits: Limits) -> Case:
+    """One step whose noise term is 2²⁴ times the largest number of the format, though g and ΔW are in range."""
+    d, sign = choices.pick("d", (1, 2)), choices.pick("sign", (1, -1))
+    root = 2.0**16 * limits.precision.limit
+    A, B, g = np.diag([1, 0]), np.array([[0, 0], [1, -1]]), np.diag([root, 0])
+    return Case(PolynomialProblem(A[:d, :d], B[:d, :d], [0] * d, g[:d, :d], [1] * d), np.full((1, d), sign * root))
+
+
+def _shows_overflow(solver: Solver, case: Case) -> Judgement:
+    try:
+        x = one_path(solver, case)[1]
+    except BreachError as breach:
+        if breach.raised or breach.fatal:
+            return Judgement(0.0)  # An error hides nothing.
+        raise
+    if np.isfinite(x).all():
+        raise BreachError(
+            f"The exact step overflows, but the solver returned the finite values {x.tolist()}. "
+            "Let an infinity or NaN through, or raise an error."
+        )
+    return Judgement(0.0)
+
+
+OVERFLOW = ExactLaw(
+    "oracle.overflow",
+    "A step that overflows gives an infinity, NaN or an error, and never a finite number.",
+    _overflowing_case,
+    lambda effort: [{"d": d, "sign": sign} for d in (1, 2) for sign in (1, -1)],
+    _shows_overflow,
 )

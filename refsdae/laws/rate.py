@@ -23,34 +23,39 @@ MAX_EXPERIMENTS = 64
 """No run holds more experiments than this, so each gets a fixed share of ``FALSE_ALARM``."""
 LOOKS = (12, 24, 48, 96, 192, 384, 768, 1536)
 """The numbers of samples after which the evidence is weighed."""
-FAIL_RISK = FALSE_ALARM / (MAX_EXPERIMENTS * len(LOOKS) * 2)
-"""The risk at one look, on one side."""
+FAIL_RISK = FALSE_ALARM / (MAX_EXPERIMENTS * len(LOOKS) * 3)
+"""The risk of one test. A look has at most three: one in the middle window, and one a side in the last."""
 PASS_RISK = 1e-3
 """The chance, at one look, of a pass although the slope is outside the passing range."""
 WINDOWS = (1, 4, 16)
-"""An order is a claim about small h. Only the last of these multiples of the step counts can refute it."""
+"""An order is a claim about small h. Of these multiples of the step counts, the first can never refute it."""
+_ANY = (-np.inf, np.inf)
+_MOST_STEPS = 2**19
+"""The most path-steps whose noise is held at once."""
 
 
 @dataclass(frozen=True)
 class Claim:
     """A pass needs the slope shown to be inside ``passes``; a failure needs it shown to be outside ``holds``.
 
-    ``holds`` lies inside ``passes``, and the gap between them is what makes the test end.
+    ``holds`` lies inside ``passes``, and the gap between them is what makes the test end. A slope
+    shown to be below ``stalls`` fails one window early.
     """
 
     order: float
     passes: tuple[float, float]
     holds: tuple[float, float]
+    stalls: float = -np.inf
 
 
 def at_least(order: float) -> Claim:
     """For ½: a pass shows a slope above 0.40, and a failure one below 0.45."""
-    return Claim(order, (0.8 * order, np.inf), (0.9 * order, np.inf))
+    return Claim(order, (0.8 * order, np.inf), (0.9 * order, np.inf), stalls=0.4 * order)
 
 
 def near(order: float) -> Claim:
     """For ½: a pass shows a slope within 0.40 to 0.60, and a failure one outside 0.45 to 0.55."""
-    return Claim(order, (0.8 * order, 1.2 * order), (0.9 * order, 1.1 * order))
+    return Claim(order, (0.8 * order, 1.2 * order), (0.9 * order, 1.1 * order), stalls=0.4 * order)
 
 
 @dataclass(frozen=True)
@@ -110,10 +115,8 @@ def run_experiment(solver: Solver, experiment: Experiment, seed: int, budget: in
     """Draw paths until the claim is decided. It is inconclusive once the next look would pass ``budget`` steps."""
     problem, claim = experiment.problem, experiment.claim
     numbers, spent = itertools.count(), 0
-    rate = Rate(
-        experiment.name, "inconclusive", claim.order, np.nan, (-np.inf, np.inf), 0, experiment.steps, ()
-    )
-    for window in WINDOWS:
+    rate = Rate(experiment.name, "inconclusive", claim.order, np.nan, _ANY, 0, experiment.steps, ())
+    for window, allowed in zip(WINDOWS, (_ANY, (claim.stalls, np.inf), claim.holds), strict=True):
         steps = tuple(n * window for n in experiment.steps)
         finest = steps[-1] * experiment.finer
         values = np.empty((0, len(steps)))
@@ -122,59 +125,44 @@ def run_experiment(solver: Solver, experiment: Experiment, seed: int, budget: in
             if spent > budget:
                 return rate
             while len(values) < look:
-                count = (
-                    min(look - len(values), max(1, 2**19 // (finest * experiment.batch))) * experiment.batch
-                )
-                dW = Noise(seed, itertools.islice(numbers, count), finest, problem.m, problem.T).draw(finest)
+                samples = min(look - len(values), max(1, _MOST_STEPS // (finest * experiment.batch)))
+                paths = itertools.islice(numbers, samples * experiment.batch)
+                dW = Noise(seed, paths, finest, problem.m, problem.T).draw(finest)
                 with np.errstate(all="ignore"):
                     values = np.vstack([values, experiment.measure(solver, steps, dW)])
-            rate = _weigh(experiment, steps, values, solver.limits.precision.eps, last=window == WINDOWS[-1])
+            rate = _weigh(experiment, steps, values, solver.limits.precision.eps, allowed)
             if rate.verdict != "inconclusive":
                 return rate
-            if window != WINDOWS[-1] and look >= 24 and not _promising(rate, claim, look):
+            # Go on to smaller steps, unless more paths at these are likelier to end in a pass.
+            low, high = claim.passes if look <= 48 else claim.holds
+            if window != WINDOWS[-1] and look >= 24 and not low < rate.slope < high:
                 break
     return rate
 
 
-def _promising(rate: Rate, claim: Claim, look: int) -> bool:
-    """Whether more paths at these step sizes are likelier to end in a pass than smaller steps are."""
-    low, high = claim.passes if look <= 48 else claim.holds
-    return low < rate.slope < high
+def _weigh(
+    experiment: Experiment, steps: tuple[int, ...], values: Array, eps: float, allowed: tuple[float, float]
+) -> Rate:
+    """The verdict so far. It is a failure if the slope is shown to be outside ``allowed``."""
+    claim, finite = experiment.claim, np.isfinite(values).all(axis=0)
 
-
-def _weigh(experiment: Experiment, steps: tuple[int, ...], values: Array, eps: float, *, last: bool) -> Rate:
-    claim, paths = experiment.claim, len(values) * experiment.batch
-    if not np.isfinite(values).all():  # One such path refutes a claim about moments, with no statistics.
-        worst = np.where(np.isfinite(values).all(axis=0), np.median(values, axis=0), np.inf)
+    def rate(verdict: str, slope: float, interval: tuple[float, float]) -> Rate:
+        medians = tuple(np.where(finite, np.median(values, axis=0), np.inf).tolist())
         return Rate(
-            experiment.name,
-            "fail",
-            claim.order,
-            -np.inf,
-            (-np.inf, -np.inf),
-            paths,
-            steps,
-            tuple(worst.tolist()),
+            experiment.name, verdict, claim.order, slope, interval, len(values) * experiment.batch, steps, medians
         )
+
+    if not finite.all():  # One such path refutes a claim about moments, with no statistics.
+        return rate("fail", -np.inf, _ANY)
     samples = slopes(np.array(steps), np.maximum(values, np.finfo(float).tiny))
     if experiment.floor:
-        # Rounding alone gives about eps·cond(A − hB), which grows like N.
+        # Rounding alone gives about eps·cond(A − hB), and that condition number is of the order of N.
         size = max(1.0, float(np.linalg.norm(experiment.problem.x0)))
-        samples[values[:, -1] <= size * max(experiment.floor, 16 * eps * steps[-1])] = np.inf
-    low, high = interval = median_interval(samples, PASS_RISK)
-    verdict = "pass" if claim.passes[0] < low and high <= claim.passes[1] else "inconclusive"
-    if verdict != "pass" and last:
-        low, high = median_interval(samples, FAIL_RISK)
-        if high < claim.holds[0] or low > claim.holds[1]:
-            verdict, interval = "fail", (low, high)
+        samples[values[:, -1] <= size * max(experiment.floor, 16 * eps * experiment.steps[-1])] = np.inf
     slope = float(np.sort(samples)[(len(samples) - 1) // 2])
-    return Rate(
-        experiment.name,
-        verdict,
-        claim.order,
-        slope,
-        interval,
-        paths,
-        steps,
-        tuple(np.median(values, axis=0).tolist()),
-    )
+    to_pass, to_fail = median_interval(samples, PASS_RISK), median_interval(samples, FAIL_RISK)
+    if claim.passes[0] < to_pass[0] and to_pass[1] <= claim.passes[1]:
+        return rate("pass", slope, to_pass)
+    if to_fail[1] < allowed[0] or to_fail[0] > allowed[1]:
+        return rate("fail", slope, to_fail)
+    return rate("inconclusive", slope, to_pass)

@@ -50,9 +50,7 @@ class InherentSDE:
     def state(self, t: float, u: Any) -> Array:
         """X = Pu + v̂(t, u), where v̂ is the root of the constraint that Newton's method finds from the start's v."""
         u = np.asarray(u, dtype=float)
-        if self._latest[0] != (
-            key := (t, u.tobytes())
-        ):  # The drift and the diffusion ask for the same point.
+        if self._latest[0] != (key := (t, u.tobytes())):  # The drift and the diffusion ask for the same point.
             self._latest = (key, self._solve(self._at(t), t, u))
         return self._latest[1].copy()
 

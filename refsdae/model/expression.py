@@ -56,10 +56,7 @@ def apply(op: str, *args: Node) -> Node:
         raise ExpressionError("it divides by zero")
     if op in ("+", "*") and len(args) == 1:
         return args[0]
-    if (
-        all(arg.op == "number" for arg in args)
-        and (value := _fold(op, [arg.value for arg in args])) is not None
-    ):
+    if all(arg.op == "number" for arg in args) and (value := _fold(op, [arg.value for arg in args])) is not None:
         return number(value)
     degrees = [arg.degree for arg in args]
     degree = sum(degrees) if op == "*" else max(degrees, default=0)

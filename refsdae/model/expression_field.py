@@ -33,14 +33,18 @@ def _real(function: Callable[..., Any]) -> Callable[..., Any]:
     return real
 
 
-_ARITHMETIC: dict[str, Any] = {"+": operator.add, "*": operator.mul, "/": operator.truediv, "^": operator.pow, "abs": abs}
+_ARITHMETIC: dict[str, Any] = {
+    "+": operator.add,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "^": operator.pow,
+    "abs": abs,
+}
 _FUNCTIONS = ("exp", "log", "sqrt", "sin", "cos", "tanh", "sign")
 _FLOAT: dict[str, Any] = (
     _ARITHMETIC | {name: getattr(np, name) for name in _FUNCTIONS} | {"cancellation": _cancellation}
 )
-_PRECISE = {
-    name: _real(f) for name, f in (_ARITHMETIC | {name: getattr(mp, name) for name in _FUNCTIONS}).items()
-}
+_PRECISE = {name: _real(f) for name, f in (_ARITHMETIC | {name: getattr(mp, name) for name in _FUNCTIONS}).items()}
 
 
 def _to_float(value: Fraction) -> np.float64:
@@ -77,9 +81,7 @@ class _Program:
         return values
 
     def run(self, point: Sequence[Any], *, precise: bool = False) -> list[Any]:
-        values, functions = (
-            (self._start(to_mpf, +mp.pi), _PRECISE) if precise else (self._floats.copy(), _FLOAT)
-        )
+        values, functions = (self._start(to_mpf, +mp.pi), _PRECISE) if precise else (self._floats.copy(), _FLOAT)
         for slot, index in self._variables:
             values[slot] = point[index]
         for slot, op, a, b in self._steps:
@@ -92,9 +94,7 @@ class _Program:
         if count == 1:
             return np.array([self.run([np.float64(np.ravel(t)[0]), *(() if X is None else X[0])])])
         out = np.empty((len(self.results), count))
-        for row, value in zip(
-            out, self.run([np.asarray(t, float), *(() if X is None else X.T)]), strict=True
-        ):
+        for row, value in zip(out, self.run([np.asarray(t, float), *(() if X is None else X.T)]), strict=True):
             row[:] = value
         return out.T
 
@@ -115,9 +115,7 @@ def _size(node: Node) -> Node:
     if node.op == "^" and (whole_exponent(node.args[1]) or 0) > 0:
         return apply("^", sizes[0], node.args[1])
     if node.op in ("^", "sqrt"):
-        return apply(
-            "*", own, apply("+", one, apply("*", apply("cancellation", sizes[0], node.args[0]), *sizes[1:]))
-        )
+        return apply("*", own, apply("+", one, apply("*", apply("cancellation", sizes[0], node.args[0]), *sizes[1:])))
     if node.op == "exp":
         return apply("*", own, apply("+", one, sizes[0]))
     return apply("+", own, apply("cancellation", sizes[0], node.args[0]) if node.op == "log" else sizes[0])

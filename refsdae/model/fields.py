@@ -119,9 +119,7 @@ class CallableField(Field):
     varies = True
     roundings = 16
 
-    def __init__(
-        self, name: str, function: Callable[..., Any], shape: tuple[int, ...], scales: Array
-    ) -> None:
+    def __init__(self, name: str, function: Callable[..., Any], shape: tuple[int, ...], scales: Array) -> None:
         """``scales`` holds a typical magnitude of each variable, t first."""
         self.name, self.function, self.shape, self.scales = name, function, shape, scales
 
@@ -133,9 +131,7 @@ class CallableField(Field):
 
     def many(self, t: Any, X: Array | None = None) -> Array:
         times = np.broadcast_to(t, point_count(t, X)).tolist()
-        values = (
-            [self(s) for s in times] if X is None else [self(s, x) for s, x in zip(times, X, strict=True)]
-        )
+        values = [self(s) for s in times] if X is None else [self(s, x) for s, x in zip(times, X, strict=True)]
         return np.reshape(values, (len(times), *self.shape))
 
     def size(self, t: Any, X: Array | None = None) -> Array:
@@ -144,9 +140,7 @@ class CallableField(Field):
         shrink = 1 - 2.0**-20
         moved = [self.many(np.multiply(t, shrink), X)]
         if X is not None:
-            moved += [
-                self.many(t, np.where(column, X * shrink, X)) for column in np.eye(X.shape[1], dtype=bool)
-            ]
+            moved += [self.many(t, np.where(column, X * shrink, X)) for column in np.eye(X.shape[1], dtype=bool)]
         return np.abs(values) + sum(np.abs(other - values) for other in moved) / (1 - shrink)
 
     def precise(self, t: Any, x: Any = None) -> Array:
@@ -172,9 +166,7 @@ class CallableField(Field):
             start = to_precise([t] if x is None else [t, *x])
             # Irrational offsets and directions keep clear of kinks, and of slopes that cancel.
             direction = to_precise(self.scales[: len(start)]) * [mp.sqrt(k + 2.5) for k in range(len(start))]
-            centre = start + direction * [
-                (-1 if k == 0 and t > 0 else 1) / mpf(997) for k in range(len(start))
-            ]
+            centre = start + direction * [(-1 if k == 0 and t > 0 else 1) / mpf(997) for k in range(len(start))]
 
             def slope(exponent: int) -> Array:
                 step = mpf(2) ** -exponent
@@ -184,9 +176,7 @@ class CallableField(Field):
 
             finest = slope(90)
             coarse, fine = np.abs(slope(16) - finest), np.abs(slope(22) - finest)
-            noise = (
-                np.abs(finest) + np.abs(self.precise(centre[0], None if x is None else centre[1:]))
-            ) * 1e-50
+            noise = (np.abs(finest) + np.abs(self.precise(centre[0], None if x is None else centre[1:]))) * 1e-50
             # Without a leak, the gap falls by 2¹² or more from the coarse step to the fine one.
             if np.any(fine > coarse / 64 + noise):
                 raise PrecisionError(

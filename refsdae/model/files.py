@@ -29,9 +29,7 @@ _TYPOGRAPHY = str.maketrans(
 
 def built_in_names() -> list[str]:
     """The names of the models that ship with the package."""
-    return sorted(
-        entry.name.removesuffix(".toml") for entry in _BUILT_IN.iterdir() if entry.name.endswith(".toml")
-    )
+    return sorted(entry.name.removesuffix(".toml") for entry in _BUILT_IN.iterdir() if entry.name.endswith(".toml"))
 
 
 def built_in_text(name: str) -> str:
@@ -106,11 +104,7 @@ def _decode(text: str) -> dict[str, Any]:
         except (ValueError, ArithmeticError) as error:
             cause = str(error)
     place, lines = re.search(r"line (\d+)", cause), text.split("\n")
-    line = (
-        f" The line is: {lines[int(place[1]) - 1].strip():.120}"
-        if place and int(place[1]) <= len(lines)
-        else ""
-    )
+    line = f" The line is: {lines[int(place[1]) - 1].strip():.120}" if place and int(place[1]) <= len(lines) else ""
     raise ProblemFileError(
         f"not valid {'JSON' if is_json else 'TOML'}: {cause}. Put expressions in quotes and commas between entries, "
         f"write decimals with a point, and give each key once.{line}"

@@ -22,9 +22,7 @@ NAME = r"[^\W\d]\w*"
 
 _TOKEN = re.compile(rf"\s*(?:((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|({NAME})|(\*\*|\S))")
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
-_OPERATORS = str.maketrans(
-    dict.fromkeys("×·⋅∗", "*") | dict.fromkeys("÷∕⁄", "/") | dict.fromkeys("−–—‐‑", "-")
-)
+_OPERATORS = str.maketrans(dict.fromkeys("×·⋅∗", "*") | dict.fromkeys("÷∕⁄", "/") | dict.fromkeys("−–—‐‑", "-"))
 _HINTS = {
     ",": "Write decimals with a point; every function takes one argument",
     "[": "Group with ( ), and name a variable as x1, not x[0]",
@@ -48,18 +46,14 @@ def read_number(text: str) -> Node:
         raise ExpressionError(f"the number {text:.30} is outside the range of float64. Rescale the model")
     value = Decimal(text)
     if not value.is_finite() or (value and not 0 < abs(float(value)) < float("inf")):
-        raise ExpressionError(
-            f"the number {text:.30} is not finite in float64, or rounds to zero. Rescale the model"
-        )
+        raise ExpressionError(f"the number {text:.30} is not finite in float64, or rounds to zero. Rescale the model")
     return number(Fraction(value))
 
 
 def parse(text: str, names: list[str], lookup: Callable[[str], Node]) -> Node:
     """The tree of ``text``. ``lookup`` gives the meaning of each of the ``names``."""
     if len(text) > MAX_LENGTH:
-        raise ExpressionError(
-            f"it is longer than the limit of {MAX_LENGTH:,} characters. Name its parts as parameters"
-        )
+        raise ExpressionError(f"it is longer than the limit of {MAX_LENGTH:,} characters. Name its parts as parameters")
     # Superscripts first: normalising would turn x² into the name x2.
     text = re.sub("⁻?[⁰¹²³⁴⁵⁶⁷⁸⁹]+", lambda match: f"^({match[0].translate(_SUPERSCRIPTS)})", text)
     text = "".join(
@@ -138,9 +132,7 @@ class _Parser:
             return Node("pi")
         if self.token in ("(", "."):
             hint = " Did you mean 'log'?" if name == "ln" else suggestion(name, FUNCTIONS)
-            raise ExpressionError(
-                f"unknown function {name!r:.40}.{hint} The functions are {', '.join(FUNCTIONS)}"
-            )
+            raise ExpressionError(f"unknown function {name!r:.40}.{hint} The functions are {', '.join(FUNCTIONS)}")
         hint = " Write exp(u) for e^u." if name == "e" else suggestion(name, [*self._names, "pi"])
         raise ExpressionError(
             f"unknown name {name!r:.40}.{hint} Define it under [parameters], or use one of: {', '.join(self._names):.200}"

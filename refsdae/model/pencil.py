@@ -18,6 +18,8 @@ RANK_TOLERANCE = 2.0**10 * EPS
 
 A singular matrix assembled in float64 from a few products is off by a small multiple of d · eps.
 """
+ZERO_TOLERANCE = EPS**0.5
+"""A sum counts as zero below this share of its terms' magnitudes: half the digits, so that typed data passes."""
 
 
 def typical_sizes(x0: Array) -> Array:
@@ -77,10 +79,17 @@ class Pencil:
         self._rows, self._columns = balance(np.abs(self.A) + problem.T * np.abs(self.B))
         U, sigma, Vt = np.linalg.svd(self._rows[:, None] * self.A * self._columns)
         self.rank = int(np.sum(sigma > RANK_TOLERANCE * sigma[0]))
-        # Bases that are orthonormal in balanced units: W A = 0 and A Z = 0; Wr and Zr complete them.
-        U, Vt = (np.where(np.abs(M) < 4 * EPS, 0.0, M) for M in (U, Vt))
-        self._Wr, self._W = np.split(U.T * self._rows, [self.rank])
-        self._Zr, self._Z = np.split(self._columns[:, None] * Vt.T, [self.rank], axis=1)
+        # Bases with W A = 0 and A Z = 0, sparse where they can be; Wr and Zr complete them.
+        r = self.rank
+        self._Wr, self._W = U.T[:r] * self._rows, _echelon(U.T[r:]) * self._rows
+        self._Zr, self._Z = (Vt[:r] * self._columns).T, (_echelon(Vt[r:]) * self._columns).T
+
+    def _is_zero_on_constraint(self, values: Array, size: Array) -> Array:
+        """Which entries of W·values are zero, given the scale ``size`` of the values' terms.
+
+        The second part allows for W itself, whose zero entries are known only to rounding.
+        """
+        return np.abs(self._W @ values) <= (ZERO_TOLERANCE * np.abs(self._W) + RANK_TOLERANCE * self._rows) @ size
 
     @cached_property
     def Q(self) -> Array:
@@ -161,9 +170,7 @@ class Pencil:
         """The gain for each of a stack of Jacobians of f. Entries that Γ does not use need not be finite."""
         gain = self._GR @ np.where(self._couples, J, 0.0) @ self.Q
         finite = np.isfinite(gain).all(axis=(1, 2))
-        return np.where(
-            finite, np.abs(np.linalg.eigvals(np.nan_to_num(gain, posinf=0, neginf=0))).max(axis=1), np.inf
-        )
+        return np.where(finite, np.abs(np.linalg.eigvals(np.nan_to_num(gain, posinf=0, neginf=0))).max(axis=1), np.inf)
 
     def _rates(self, J: Array) -> tuple[Array, Array]:
         """For a stack of Jacobians of Bx + f: the r eigenvalues of each inherent Jacobian, and their uncertainty.
@@ -172,7 +179,7 @@ class Pencil:
         not finite. P′ is left out: it adds a bounded term.
         """
         finite = np.isfinite(J).all(axis=(1, 2))
-        J = np.where(finite[:, None, None], J, 0.0)
+        J = np.where(np.reshape(finite, (-1, 1, 1)), J, 0.0)
         Wr, Zr, W, Z = self._Wr, self._Zr, self._W, self._Z
         direct, through_v = Wr @ J @ Zr, Wr @ J @ Z @ np.linalg.pinv(W @ J @ Z) @ W @ J @ Zr
         inverse = np.linalg.inv(Wr @ self.A @ Zr)
@@ -185,6 +192,18 @@ class Pencil:
     def _couples(self) -> Array:
         """Which entries of a Jacobian tie a constraint to an algebraic variable."""
         return np.outer(self._W.any(axis=0), self._Z.any(axis=1))
+
+
+def _echelon(basis: Array) -> Array:
+    """The same row space in reduced echelon form, by complete pivoting. Unrelated constraints then stay apart."""
+    basis = basis.copy()
+    for k in range(len(basis)):
+        row, column = divmod(int(np.argmax(np.abs(basis[k:]))), basis.shape[1])
+        basis[[k, k + row]] = basis[[k + row, k]]
+        pivot = basis[k] / basis[k, column]
+        basis -= np.outer(basis[:, column], pivot)
+        basis[k] = pivot
+    return np.where(np.abs(basis) < 8 * EPS, 0.0, basis)
 
 
 def _projector(basis: Array) -> Array:

@@ -157,9 +157,7 @@ class PolynomialField(Field):
         # One rounding for each addition and product, and one for each factor's own last digit.
         self.roundings = max((len(entry.terms) for entry in self.entries.flat), default=0) + 2 * longest
         # Row k holds the k-th factor of each monomial, as an index into (1, t, x1, …, xd).
-        self._factors = np.array(
-            [[k + 1 for k in m] + [0] * (max(longest, 1) - len(m)) for m in self.monomials]
-        ).T
+        self._factors = np.array([[k + 1 for k in m] + [0] * (max(longest, 1) - len(m)) for m in self.monomials]).T
         self._derivatives: dict[int, PolynomialField] = {}
 
     @cached_property
@@ -193,17 +191,13 @@ class PolynomialField(Field):
         return (self.table @ self._monomials_at(t, X)).T.reshape(point_count(t, X), *self.shape)
 
     def size(self, t: Any, X: Array | None = None) -> Array:
-        return (np.abs(self.table) @ np.abs(self._monomials_at(t, X))).T.reshape(
-            point_count(t, X), *self.shape
-        )
+        return (np.abs(self.table) @ np.abs(self._monomials_at(t, X))).T.reshape(point_count(t, X), *self.shape)
 
     def precise(self, t: Any, x: Any = None) -> Array:
         if self.source is not None:
             return self.source.precise(t, x)
         point = [to_mpf(value) for value in ([t] if x is None else [t, *x])]
-        value = {
-            monomial: math.prod((point[k] for k in monomial), start=mp.one) for monomial in self.monomials
-        }
+        value = {monomial: math.prod((point[k] for k in monomial), start=mp.one) for monomial in self.monomials}
         sums = [
             mp.fdot((to_mpf(c), value[monomial]) for monomial, c in entry.terms.items()) if entry else mp.zero
             for entry in self.entries.flat

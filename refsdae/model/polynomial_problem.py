@@ -52,9 +52,7 @@ class PolynomialProblem(Problem):
             return [[number(c), *map(m.count, range(self.d + 1))] for m, c in sorted(entry.terms.items())]
 
         def nested(entries: Any, write: Any) -> Any:
-            return (
-                [nested(row, write) for row in entries] if isinstance(entries, np.ndarray) else write(entries)
-            )
+            return [nested(row, write) for row in entries] if isinstance(entries, np.ndarray) else write(entries)
 
         data: dict[str, Any] = {"d": self.d, "m": self.m}
         for name, field in (("T", self._end), ("x0", self._start)):
@@ -71,9 +69,7 @@ class PolynomialProblem(Problem):
         if not isinstance(data["x0"], list):
             raise ShapeError("x0 must be a list of numbers.")
         d = len(data["x0"])
-        A, B, f, g = (
-            _read_array(name, data[name], depth, d) for name, depth in zip("ABfg", (2, 2, 1, 2), strict=True)
-        )
+        A, B, f, g = (_read_array(name, data[name], depth, d) for name, depth in zip("ABfg", (2, 2, 1, 2), strict=True))
         if any(entry.degree for entry in (*A.flat, *B.flat)):
             raise ProblemError("A and B may depend on t only. Move the terms in x into f.")
         x0 = [_read_number("x0", value) for value in data["x0"]]
@@ -88,9 +84,7 @@ class PolynomialProblem(Problem):
             for entry, symbol in zip(entries, symbols, strict=True):
                 if entry:
                     text = entry.text(names)
-                    factor = (
-                        f"({text}) " if len(entry.terms) > 1 else {"1": "", "-1": "-"}.get(text, text + " ")
-                    )
+                    factor = f"({text}) " if len(entry.terms) > 1 else {"1": "", "-1": "-"}.get(text, text + " ")
                     parts.append(factor + symbol)
             return " + ".join(parts).replace("+ -", "- ")
 

@@ -54,9 +54,7 @@ class Problem:
         self._end = T if isinstance(T, Field) else ConstantField("T", T)
         self.x0: Array = _finite("x0", self._start(0.0))
         if self.x0.ndim != 1 or not self.x0.size:
-            raise ShapeError(
-                f"x0 has shape {self.x0.shape}. Give a flat list, with one number for each variable."
-            )
+            raise ShapeError(f"x0 has shape {self.x0.shape}. Give a flat list, with one number for each variable.")
         self.x0.flags.writeable = False
         if self._end.shape != ():
             raise ShapeError(f"T has shape {self._end.shape}. Give one number, the end time.")
@@ -111,18 +109,14 @@ class Problem:
 def _finite(name: str, values: Array, where: str = "") -> Array:
     if not np.isfinite(values).all():
         index = np.argwhere(~np.isfinite(np.atleast_1d(values)))[0].tolist() if values.ndim else []
-        raise NonFiniteError(
-            f"{name}{index or ''} is {values[tuple(index)]}{where}. Every entry must be finite."
-        )
+        raise NonFiniteError(f"{name}{index or ''} is {values[tuple(index)]}{where}. Every entry must be finite.")
     return values
 
 
 def require_problem(problem: Any) -> None:
     """Raise unless ``problem`` is one."""
     if not isinstance(problem, Problem):
-        raise InputError(
-            f"Expected a Problem, not {problem!r:.60}. Build one with refsdae.Problem or refsdae.load."
-        )
+        raise InputError(f"Expected a Problem, not {problem!r:.60}. Build one with refsdae.Problem or refsdae.load.")
 
 
 def as_increments(problem: Problem, dW: Any) -> Array:

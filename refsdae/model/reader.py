@@ -32,9 +32,7 @@ def read_problem(data: dict[str, Any], *, validate: bool) -> Problem:
         )
     parameters = data.get("parameters", {})
     if not isinstance(parameters, dict):
-        raise ProblemFileError(
-            "parameters must be a table: write [parameters], then one name = value a line."
-        )
+        raise ProblemFileError("parameters must be a table: write [parameters], then one name = value a line.")
     for key in data:
         if key not in _KEYS:
             hint = suggestion(key, _KEYS) or " A constant of your own goes under [parameters]."
@@ -45,9 +43,7 @@ def read_problem(data: dict[str, Any], *, validate: bool) -> Problem:
         if key not in data and key in _REQUIRED:
             raise ProblemFileError(f"{key} is missing. A problem needs {', '.join(_REQUIRED)}.")
     if not isinstance(data["x0"], list) or not 0 < len(data["x0"]) <= MAX_VARIABLES:
-        raise ShapeError(
-            f"x0 must be a list with one number for each variable, up to the limit of {MAX_VARIABLES}."
-        )
+        raise ShapeError(f"x0 must be a list with one number for each variable, up to the limit of {MAX_VARIABLES}.")
     d = len(data["x0"])
     reader = _Reader(_variables(data.get("variables"), d), parameters)
     g = data.get("g", 0)
@@ -118,11 +114,7 @@ class _Reader:
         try:
             if isinstance(value, bool) or not isinstance(value, str | int | float | Decimal):
                 raise ExpressionError("it must be a number, or an expression in quotes")
-            node = (
-                parse(value, self._names, self._meaning)
-                if isinstance(value, str)
-                else read_number(str(value))
-            )
+            node = parse(value, self._names, self._meaning) if isinstance(value, str) else read_number(str(value))
         except ExpressionError as error:
             shown = f'"{value:.60}"' if isinstance(value, str) else f"{value!s:.60}"
             raise ProblemFileError(f"{label} = {shown}: {error}.") from None
@@ -143,9 +135,7 @@ class _Reader:
         for label, entry in _entries(name, np.zeros(shape, int).tolist() if value == 0 else value, shape):
             nodes.append(node := self._entry(label, entry))
             if stray := node.variables - allowed:
-                fix = (
-                    "It may depend on t only: move such terms into f" if allowed else "It must be a constant"
-                )
+                fix = "It may depend on t only: move such terms into f" if allowed else "It must be a constant"
                 raise ProblemFileError(f"{label} depends on {self._names[max(stray)]}. {fix}.")
             for constant in [node] if not node.variables else irrational_constants(node):
                 self._constants[id(constant)] = _value(label, constant)
@@ -154,9 +144,7 @@ class _Reader:
         if any(entry is None or any(abs(c) >= 2**1023 for c in entry.terms.values()) for entry in expanded):
             return expressions
         rounded = any(map(irrational_constants, nodes))
-        return PolynomialField(
-            np.array(expanded, dtype=object).reshape(shape), expressions if rounded else None
-        )
+        return PolynomialField(np.array(expanded, dtype=object).reshape(shape), expressions if rounded else None)
 
 
 def _value(label: str, constant: Node) -> Fraction:

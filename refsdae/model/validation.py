@@ -8,13 +8,10 @@ import numpy as np
 from refsdae._types import Array
 from refsdae.errors import HighIndexError, InconsistentStartError, NoisyConstraintError, NonFiniteError
 from refsdae.model.constraint import project
-from refsdae.model.pencil import EPS, Pencil, pencils_at, typical_sizes
+from refsdae.model.pencil import EPS, ZERO_TOLERANCE, Pencil, pencils_at, typical_sizes
 
 if TYPE_CHECKING:
     from refsdae.model.problem import Problem
-
-ZERO_TOLERANCE = EPS**0.5
-"""A sum counts as zero below this share of its terms' magnitudes: half the digits, so typed data passes."""
 
 
 def require_index_one(problem: "Problem") -> None:
@@ -70,7 +67,7 @@ def noise_leak(problem: "Problem", times: Sequence[float]) -> tuple[str, float, 
                     g, size = problem.g(t, x), problem.g.size(t, x[None])[0]
             except (ArithmeticError, ValueError):
                 continue  # Outside the domain of a user's g, such as math.sqrt of a negative number.
-            leak = np.abs(pencil._W @ g) > ZERO_TOLERANCE * np.abs(pencil._W) @ size
+            leak = ~pencil._is_zero_on_constraint(g, size) & np.isfinite(g).all(axis=0)
             if leak.any():
                 row, column = np.argwhere(leak)[0]
                 equations = ", ".join(str(i + 1) for i in np.flatnonzero(pencil._W[row]))
@@ -102,13 +99,11 @@ def index_trouble(problem: "Problem", pencil: Pencil) -> HighIndexError | None:
 
 def start_trouble(problem: "Problem", pencil: Pencil) -> InconsistentStartError | None:
     """A start that misses the constraint. The message offers the nearest one with the same A·x0."""
-    x0, W = problem.x0, pencil._W
+    x0 = problem.x0
     terms = np.abs(pencil.B) @ np.abs(x0) + problem.f.size(0.0, x0[None])[0]
     # A start computed in float64 has an error of eps·‖x0‖ even in a component that should be 0.
     rounding = 64 * EPS * np.abs(pencil.B) @ pencil._columns * np.abs(x0 / pencil._columns).max()
-    if np.all(
-        np.abs(W @ (pencil.B @ x0 + problem.f(0.0, x0))) <= np.abs(W) @ (ZERO_TOLERANCE * terms + rounding)
-    ):
+    if pencil._is_zero_on_constraint(pencil.B @ x0 + problem.f(0.0, x0), terms + rounding / ZERO_TOLERANCE).all():
         return None
     nearest, solved = project(problem, pencil, 0.0, x0[None])
     fix = (

@@ -16,12 +16,8 @@ _LEFT, _RIGHT, _TOP, _BOTTOM = 58, 288, 12, 160
 
 def html_page(report: Report) -> str:
     """The page."""
-    environment = Environment(
-        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    template = environment.from_string(
-        files("refsdae.reports").joinpath("report.html").read_text(encoding="utf-8")
-    )
+    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
+    template = environment.from_string(files("refsdae.reports").joinpath("report.html").read_text(encoding="utf-8"))
     plots = [(law, rate, plot) for law in report.laws for rate in law.rates if (plot := _plot(rate))]
     frame = {"left": _LEFT, "right": _RIGHT, "top": _TOP, "bottom": _BOTTOM}
     return printable(template.render(report=report, summary=summary(report), plots=plots, frame=frame))

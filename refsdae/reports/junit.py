@@ -18,9 +18,7 @@ def junit_xml(report: Report) -> str:
     }
     totals = {name: str(count) for name, count in counts.items()}
     root = ElementTree.Element("testsuites", totals)
-    suite = ElementTree.SubElement(
-        root, "testsuite", totals, name="refsdae", skipped=str(verdicts.count("skipped"))
-    )
+    suite = ElementTree.SubElement(root, "testsuite", totals, name="refsdae", skipped=str(verdicts.count("skipped")))
     properties = ElementTree.SubElement(suite, "properties")
     recorded = {
         "version": report.version,

@@ -24,9 +24,7 @@ def can_plot() -> bool:
 def require_plot_file(path: PathLike) -> None:
     """Fail now if a figure cannot be written there."""
     if not can_plot():
-        raise InputError(
-            'Plots need matplotlib. Install refsdae with the extra "plot", or run: pip install matplotlib'
-        )
+        raise InputError('Plots need matplotlib. Install refsdae with the extra "plot", or run: pip install matplotlib')
     if Path(path).suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"Cannot tell the format of {path}. End its name in .png, .svg or .pdf.")
     require_writable(path)
@@ -57,9 +55,7 @@ def plot_solution(
         if ensemble:
             mean, std = ensemble.mean[:, j], ensemble.std[:, j]
             panel.plot(t, mean, label=f"mean of {ensemble.paths} paths")
-            panel.fill_between(
-                t, mean - std, mean + std, alpha=0.25, linewidth=0, label="± one standard deviation"
-            )
+            panel.fill_between(t, mean - std, mean + std, alpha=0.25, linewidth=0, label="± one standard deviation")
         else:
             panel.plot(t, x[:_MOST_PATHS, :, j].T, linewidth=0.9)
         panel.set_ylabel(name, parse_math=False)
@@ -74,9 +70,7 @@ def plot_study(path: PathLike, title: str, study: OrderStudy) -> None:
     figure = _figure(4.4, title)
     axes = figure.add_axes((0.13, 0.12, 0.83, 0.79))
     bars = np.nan_to_num(np.abs(study.error_interval - study.error))
-    interval = (
-        "" if np.isnan(study.interval[0]) else f" (95%: {study.interval[0]:.2f} to {study.interval[1]:.2f})"
-    )
+    interval = "" if np.isnan(study.interval[0]) else f" (95%: {study.interval[0]:.2f} to {study.interval[1]:.2f})"
     axes.errorbar(
         study.h,
         study.error,
@@ -85,9 +79,7 @@ def plot_study(path: PathLike, title: str, study: OrderStudy) -> None:
         capsize=3,
         label=f"{study.method}: order {study.order:.2f}{interval}",
     )
-    axes.plot(
-        study.h, 0.6 * study.error[0] * np.sqrt(study.h / study.h[0]), "--", color="gray", label="slope ½"
-    )
+    axes.plot(study.h, 0.6 * study.error[0] * np.sqrt(study.h / study.h[0]), "--", color="gray", label="slope ½")
     where = "sup over the grid" if study.norm == "sup" else "at T"
     axes.set(xscale="log", yscale="log", xlabel="step size h", ylabel=f"RMS error, {where}")
     for axis in (

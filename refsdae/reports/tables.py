@@ -24,9 +24,7 @@ def require_table_file(path: PathLike) -> None:
     require_writable(path)
 
 
-def _write(
-    path: PathLike, arrays: dict[str, Any], header: Sequence[str], rows: Iterable[Sequence[Any]]
-) -> None:
+def _write(path: PathLike, arrays: dict[str, Any], header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     with atomic(path) as file:
         if Path(path).suffix.lower() == ".npz":
             np.savez(file, **arrays)
@@ -53,9 +51,7 @@ def write_statistics(path: PathLike, variables: Sequence[str], ensemble: Ensembl
     """The mean, standard deviation, minimum and maximum of each variable at each time."""
     arrays = {name: getattr(ensemble, name) for name in _STATISTICS}
     header = ["t", *(f"{variable}_{name}" for variable in variables for name in _STATISTICS)]
-    table = np.column_stack(
-        [ensemble.t, np.stack(list(arrays.values()), axis=2).reshape(len(ensemble.t), -1)]
-    )
+    table = np.column_stack([ensemble.t, np.stack(list(arrays.values()), axis=2).reshape(len(ensemble.t), -1)])
     _write(
         path,
         {"t": ensemble.t, **arrays, "variables": variables, "paths": ensemble.paths},

@@ -35,9 +35,7 @@ def _verbatim(text: str) -> Text:
 def _table(*headers: str, numbers: bool = False) -> Table:
     table = Table(box=None, pad_edge=False, header_style="bold")
     for k, header in enumerate(headers):
-        table.add_column(
-            header, justify="right" if numbers else "left", no_wrap=k < len(headers) - 1, overflow="fold"
-        )
+        table.add_column(header, justify="right" if numbers else "left", no_wrap=k < len(headers) - 1, overflow="fold")
     return table
 
 
@@ -93,9 +91,7 @@ def study_view(study: "OrderStudy") -> RenderableType:
     """The errors and the fitted order."""
     paths = len(study.path_errors)
     table = _table("N", "h", "RMS error", *["95% interval"] * (paths > 1), numbers=True)
-    for N, h, error, (low, high) in zip(
-        study.steps, study.h, study.error, study.error_interval.T, strict=True
-    ):
+    for N, h, error, (low, high) in zip(study.steps, study.h, study.error, study.error_interval.T, strict=True):
         table.add_row(str(N), f"{h:.3e}", f"{error:.3e}", *[f"{low:.2e} to {high:.2e}"] * (paths > 1))
     where = "sup over the grid" if study.norm == "sup" else "at T"
     setting = f"{study.method}, {paths} path{'s' * (paths > 1)} against N = {study.reference}, {where}"

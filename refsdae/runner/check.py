@@ -69,9 +69,7 @@ def check(
         if progress:
             run.progress = lambda activity, share: progress(activity, (len(outcomes) + share) / len(chosen))
         for law in chosen:
-            failed = next(
-                (outcome.result.id for outcome in outcomes if outcome.result.verdict == "fail"), None
-            )
+            failed = next((outcome.result.id for outcome in outcomes if outcome.result.verdict == "fail"), None)
             skipped = Outcome(LawResult(law.id, law.statement, "skipped", f"not run, since {failed} failed"))
             outcomes.append(skipped if failed else run.law(law))
     left_out = [law.id for law in suites["thorough"] if law not in chosen]
@@ -100,25 +98,15 @@ def replay(
             )
         solver = saved["solver"]
     # Whether a function takes batches is its own affair, unless it is the function that was checked.
-    names = (
-        ("order", "unsupported", "batched")
-        if solver == saved.get("solver", solver)
-        else ("order", "unsupported")
-    )
+    names = ("order", "unsupported", "batched") if solver == saved.get("solver", solver) else ("order", "unsupported")
     declared = {
-        name: _listed(saved[name]) if name == "unsupported" else saved[name]
-        for name in names
-        if saved.get(name)
+        name: _listed(saved[name]) if name == "unsupported" else saved[name] for name in names if saved.get(name)
     }
-    with closing(
-        open_candidate(solver, command, saved.get("precision", "float64"), timeout, declared)
-    ) as candidate:
+    with closing(open_candidate(solver, command, saved.get("precision", "float64"), timeout, declared)) as candidate:
         settings = {name: saved[name] for name in ("level", "profile", "seed") if name in saved}
         run = Run(candidate, **settings, is_command=command is not None)
         if isinstance(law, RateLaw):
-            outcome = run.experiments(
-                law, [e for e in run.experiments_of(law) if e.name == example.experiment]
-            )
+            outcome = run.experiments(law, [e for e in run.experiments_of(law) if e.name == example.experiment])
         else:
             assert isinstance(law, ExactLaw)
             outcome = _replay_case(run, law, example)
@@ -134,9 +122,7 @@ def _replay_case(run: Run, law: ExactLaw, example: Counterexample) -> Outcome:
     case = Case(example.problem, example.dW)
     judgement = law.judge(run.candidate, case)
     if not judgement.failed:
-        verdict, detail = (
-            ("inconclusive", "out of range") if judgement.ratio is None else ("pass", "the saved case")
-        )
+        verdict, detail = ("inconclusive", "out of range") if judgement.ratio is None else ("pass", "the saved case")
         return Outcome(LawResult(law.id, law.statement, verdict, detail, judgement.ratio))
     diagnosis = diagnose(law, run.candidate, [Trial(Choices(), case, judgement, example.earlier)], seconds=4)
     return replace(run.failure(law, case, judgement, example.earlier), diagnosis=diagnosis)
@@ -170,12 +156,12 @@ def _command_line(settings: Mapping[str, Any]) -> list[str]:
 
 def _report(run: Run, outcomes: Sequence[Outcome], command: Sequence[str], left_out: Sequence[str]) -> Report:
     failure = next((outcome for outcome in outcomes if outcome.counterexample), None)
-    diagnosis = failure.diagnosis if failure else None
+    example, diagnosis = (failure.counterexample, failure.diagnosis) if failure else (None, None)
     not_checked = [f"{feature} (declared unsupported)" for feature in run.candidate.declaration.unsupported]
     if not run.candidate.limits.allow("non-diagonal-noise"):
-        not_checked.append(
-            "mixed equations or variables, and turning kernels (they make the noise non-diagonal)"
-        )
+        not_checked.append("mixed equations or variables, and turning kernels (they make the noise non-diagonal)")
+    if run.level == "scheme" and run.profile != "thorough" and left_out:
+        not_checked.append("sizes beyond d = 8, m = 9 and N = 1025, and steps below h = 1e-8")
     if left_out:
         not_checked.append(f"laws outside this run (--profile thorough has all): {', '.join(left_out)}")
     return Report(
@@ -184,7 +170,7 @@ def _report(run: Run, outcomes: Sequence[Outcome], command: Sequence[str], left_
         shlex.join(command),
         diagnosis.text if diagnosis else None,
         diagnosis.fault if diagnosis else None,
-        failure.counterexample if failure else None,
+        example and replace(example, stateful=bool(diagnosis and diagnosis.stateful)),
         tuple(not_checked),
         tuple(run.candidate.notes),
     )

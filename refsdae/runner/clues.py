@@ -6,7 +6,7 @@ import numpy as np
 
 from refsdae._types import Array
 from refsdae.laws.law import error_ratios
-from refsdae.runner.evidence import Answer
+from refsdae.runner.evidence import CLEAR, Answer
 from refsdae.schemes.batched import row_norms
 from refsdae.schemes.rounding import PRECISIONS, Steps
 
@@ -19,9 +19,7 @@ def lost_precision(answers: Sequence[Answer]) -> str | None:
     if len(set(values)) < 10:
         return None
     for form, unit in (("{:.%dg}", "significant digits"), ("{:.%df}", "decimals")):
-        digits = next(
-            (n for n in range(3, 16) if all(float((form % n).format(v)) == v for v in values)), None
-        )
+        digits = next((n for n in range(3, 16) if all(float((form % n).format(v)) == v for v in values)), None)
         if digits:
             return f"Precision: too few digits. Every value has at most {digits} {unit}. Write all 17 significant digits (%.17g)."
 
@@ -34,17 +32,19 @@ def lost_precision(answers: Sequence[Answer]) -> str | None:
         if np.array_equal(np.float32(values), values):
             return "Precision: every value is a float32, and right as one. If that is meant, check with --precision float32."
         return (
-            f"Precision: the errors are small, typically {size:.0e} of the state, and all within float32 rounding. "
-            "Look for a single-precision value, a small added constant or an iteration stopped early."
+            None
+            if not size < 1e-4
+            else (
+                f"Precision: the errors are small, typically {size:.0e} of the state, and all within float32 rounding. "
+                "Look for a single-precision value, a small added constant or an iteration stopped early."
+            )
         )
     return None
 
 
 def _relative_errors(answer: Answer) -> Array:
     expected = answer.steps.expected[answer.wrong]
-    return row_norms(answer.X[1:][answer.wrong] - expected) / np.maximum(
-        row_norms(expected), np.finfo(float).tiny
-    )
+    return row_norms(answer.X[1:][answer.wrong] - expected) / np.maximum(row_norms(expected), np.finfo(float).tiny)
 
 
 def _terms(answer: Answer) -> dict[str, Array]:
@@ -63,9 +63,7 @@ def _defects(answer: Answer) -> tuple[Array, Array]:
     """What each step's equation misses, and how much of that rounding may explain."""
     steps = answer.steps
     S = steps.A - steps.h * steps.B
-    return (S @ (answer.X[1:] - steps.expected)[..., None])[..., 0], 2 * np.linalg.norm(
-        S, axis=(1, 2)
-    ) * steps.bound
+    return (S @ (answer.X[1:] - steps.expected)[..., None])[..., 0], 2 * np.linalg.norm(S, axis=(1, 2)) * steps.bound
 
 
 def scaled_term(answers: Sequence[Answer]) -> str | None:
@@ -73,9 +71,7 @@ def scaled_term(answers: Sequence[Answer]) -> str | None:
     if not all(np.isfinite(answer.X).all() for answer in answers if answer.wrong.any()):
         return None
     with np.errstate(all="ignore"):
-        defect, slack = (
-            np.concatenate(part) for part in zip(*(_padded(*_defects(a)) for a in answers), strict=True)
-        )
+        defect, slack = (np.concatenate(part) for part in zip(*(_padded(*_defects(a)) for a in answers), strict=True))
         terms = [_terms(answer) | {"x′": -answer.X[1:]} for answer in answers]
         judged = np.isfinite(slack)
         for name in terms[0]:
@@ -83,11 +79,13 @@ def scaled_term(answers: Sequence[Answer]) -> str | None:
             sharpest = int(np.argmax(row_norms(term) / slack[judged]))
             c = defect[judged][sharpest] @ term[sharpest] / (term[sharpest] @ term[sharpest])
             error = slack[judged][sharpest] / row_norms(term)[sharpest]
-            if np.all(row_norms(defect[judged] - c * term) <= slack[judged] + error * row_norms(term)):
+            if abs(c) > CLEAR / 2 * error and np.all(
+                row_norms(defect[judged] - c * term) <= slack[judged] + error * row_norms(term)
+            ):
                 if name == "x′":
                     return f"The linear part: the matrix that is inverted is A − hB + {c:.3g}·I."
                 factor = f"{1 + c:.6g}" if abs(c) > 1e-4 else f"1 {'+' if c > 0 else '−'} {abs(c):.2g}"
-                return f"In every step, {name} is multiplied by {factor}; the other terms are right."
+                return f"In every step tried, {name} is multiplied by {factor}; the other terms are right."
     return None
 
 
@@ -110,10 +108,10 @@ def wrong_taming(answers: Sequence[Answer]) -> str | None:
                 across = defect - direction * np.sum(defect * direction, axis=1, keepdims=True)
             if not np.all(row_norms(across) <= slack):
                 return None
-            telling += np.any(np.count_nonzero(f, axis=1) > 1)
+            telling += answer.clearly_wrong and bool(np.any(np.count_nonzero(f, axis=1) > 1))
     if telling < 2:
         return None
-    return "Taming: in each wrong step the drift term points along f but has the wrong length. Check h / (1 + h‖f‖₂)."
+    return "In each wrong step the drift term points along f but has the wrong length, as after a slip in the taming."
 
 
 def clue(answers: Sequence[Answer]) -> str | None:

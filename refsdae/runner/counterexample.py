@@ -30,7 +30,7 @@ class Counterexample:
     """The ``problem`` and increments ``dW`` on which ``law`` fails; for a statistical law, its ``experiment``.
 
     ``expected`` and ``actual`` are the values that differ. ``earlier`` holds calls that a solver with a cache
-    may need to see first.
+    may need to see first; the regression test repeats them only if the solver was found to be ``stateful``.
     """
 
     law: str
@@ -42,6 +42,7 @@ class Counterexample:
     actual: Array | None = None
     experiment: str | None = None
     earlier: tuple[Case, ...] = ()
+    stateful: bool = False
 
     def __str__(self) -> str:
         lines = self.problem.equations().splitlines()
@@ -110,21 +111,15 @@ class Counterexample:
 
     def regression_test(self) -> str:
         """A pytest test that fails until the solver is mended."""
-        kept = ("format", "law", "settings", "problem", "dW", "experiment", "earlier")
-        data = {
-            key: value for key, value in self.to_dict().items() if key in kept and value not in (None, [])
-        }
+        kept = ("format", "law", "settings", "problem", "dW", "experiment", *["earlier"] * self.stateful)
+        data = {key: value for key, value in self.to_dict().items() if key in kept and value not in (None, [])}
         name = self.settings["solver"]
-        data["settings"] = {
-            key: value for key, value in self.settings.items() if key not in ("solver", "is_command")
-        }
+        data["settings"] = {key: value for key, value in self.settings.items() if key not in ("solver", "is_command")}
         if self.settings["is_command"]:
             solver = f"command={name!r}"
         else:  # A lambda or a local function cannot be named from outside.
             solver = "my_solver" if "<" in name else repr(name)
-        literal = textwrap.indent(
-            pprint.pformat(data, width=100, compact=True, sort_dicts=False), " " * 4
-        ).lstrip()
+        literal = textwrap.indent(pprint.pformat(data, width=100, compact=True, sort_dicts=False), " " * 4).lstrip()
         return (
             f"import refsdae\n\n\ndef test_{re.sub(r'[^a-z]+', '_', self.law.lower())}_regression():\n"
             f"    case = {literal}\n    report = refsdae.replay(case, {solver})\n    assert report.passed, str(report)\n"

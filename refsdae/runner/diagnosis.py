@@ -11,15 +11,16 @@ from refsdae.candidates.candidate import Candidate
 from refsdae.candidates.faults import FAULTS
 from refsdae.candidates.recipe import Fault
 from refsdae.laws.law import BreachError, ExactLaw, one_path
-from refsdae.laws.oracle import ORACLE
+from refsdae.laws.oracle import ORACLE, near_repeats
+from refsdae.model.polynomial_problem import PolynomialProblem
 from refsdae.runner.clues import clue
 from refsdae.runner.evidence import Answer, consistent, stale_value
-from refsdae.runner.shrink import Trial, attempt, earlier_cases
+from refsdae.runner.shrink import Trial, attempt, earlier_cases, redrawn
 from refsdae.strategies.choices import Choices, SeededChoices
 from refsdae.strategies.plan import UNIT_SCALE, full
 from refsdae.strategies.wide import Case, wide_case
 
-_PROBES, _MORE_PROBES = 24, 96
+_PROBES, _MORE_PROBES = 32, 96
 """How many further cases are always tried, and how many at most while several faults still fit."""
 
 _SWITCHES: dict[str, dict[str, Any]] = {
@@ -32,7 +33,8 @@ _SWITCHES: dict[str, dict[str, Any]] = {
         "time in f": False,
         "time in g": False,
     },
-    "extreme scales": {name: value for name, value in UNIT_SCALE.items() if name != "x0.zero"} | {"T": 1.0},
+    "scales and end times other than 1": {name: value for name, value in UNIT_SCALE.items() if name != "x0.zero"}
+    | {"T": 1.0},
     "steps after the first": {"N": 1},
     "variables after the first": {"d": 1},
 }
@@ -54,11 +56,14 @@ def name_fault(faults: Sequence[Fault], answers: int) -> Diagnosis:
         f"Probable mistake: {fault.title} [{fault.id}]. The output matches that fault to rounding on all "
         f"{answers} cases tried.\n  it computes  {fault.computes}\n  instead of   {fault.instead}"
     )
+    if fault.has_threshold:
+        text += "\nThe threshold is the catalogue's. Yours may be any that acts alike on these cases."
     if len(faults) > 1:
         text += "\nThese fit as well: " + "; ".join(other.title for other in faults[1:4]) + "."
     return Diagnosis(text, fault.id, fault.remembers)
 
 
+@np.errstate(all="ignore")
 def diagnose(law: ExactLaw, candidate: Candidate, failures: Sequence[Trial], seconds: float) -> Diagnosis:
     """Explain the failures of an exact law, of which the first is the smallest."""
     breach = failures[0].judgement.breach
@@ -69,7 +74,7 @@ def diagnose(law: ExactLaw, candidate: Candidate, failures: Sequence[Trial], sec
     failing = [trial.choices for trial in failures if trial.choices.made and law is ORACLE]
     faults = list(FAULTS.values())
     try:
-        for k, (choices, case) in enumerate(_cases(candidate, failures)):
+        for k, (choices, case) in enumerate(_cases(law, candidate, failures)):
             if time.monotonic() > deadline or (k >= _PROBES and len(faults) <= 1):
                 break
             if answer := _ask(candidate, case):
@@ -78,9 +83,9 @@ def diagnose(law: ExactLaw, candidate: Candidate, failures: Sequence[Trial], sec
                 if answer.wrong.any() and choices and not breach:
                     failing.append(choices)
         wrong = [answer for answer in answers if answer.wrong.any()]
-        if wrong and faults:
+        if faults and any(answer.clearly_wrong for answer in wrong):
             return name_fault(faults, len(answers))
-        if state := _carried_state(candidate, failures[0], wrong):
+        if time.monotonic() < deadline + seconds and (state := _carried_state(candidate, failures[0], wrong)):
             return Diagnosis(state, stateful=True)
         findings = [str(breach) if breach else clue(answers) if wrong else None]
         if failing:
@@ -96,14 +101,18 @@ def diagnose(law: ExactLaw, candidate: Candidate, failures: Sequence[Trial], sec
     return Diagnosis(" ".join(filter(None, findings)))
 
 
-def _cases(candidate: Candidate, failures: Sequence[Trial]) -> Iterator[tuple[Choices | None, Case]]:
-    """The failures, then cases in which every term is present and every matrix differs from its look-alikes."""
+def _cases(law: ExactLaw, candidate: Candidate, failures: Sequence[Trial]) -> Iterator[tuple[Choices | None, Case]]:
+    """The failures; others like them, since a fault may live in a corner; then cases with every term present."""
     yield from ((None, trial.case) for trial in failures)
+    if failures[-1].choices.made and law.build is wide_case and len(failures[-1].case.dW) <= 50:
+        for k in range(8):
+            choices = redrawn(failures[-1], f"alike {k}")
+            yield choices, wide_case(choices, candidate.limits)
     for k in range(_MORE_PROBES):
-        given = full(k, 2 + k % 4) | {
-            "N": 18 if k == 9 else 2 + k % 2,
-            "time in B": ("drift", "nowhere", "constraint")[k % 3],
-        }
+        given = full(k, 2 + k % 4) | {"N": 18 if k == 9 else 2 + k % 2}
+        given["time in B"] = ("drift", "nowhere", "constraint")[k % 3]
+        if k % 4 == 1:  # A start of whole numbers.
+            given |= {"x0.0": 2, "x0.grit": 0, "d": 1, "rank": 1}
         choices = SeededChoices(f"probe {k}", given if k % 4 != 2 or k < 12 else {"long": False})
         yield choices, wide_case(choices, candidate.limits)
 
@@ -121,12 +130,37 @@ def _carried_state(candidate: Candidate, failure: Trial, wrong: Sequence[Answer]
     """Signs that the result depends on more than the arguments."""
     first, second = (_ask(candidate, failure.case) for _ in range(2))
     if first and second and not np.allclose(first.X, second.X, rtol=1e-13, atol=0, equal_nan=True):
-        return "The same call gives different results: the solver carries state between calls, or draws noise of its own."
-    stale = [stale_value(answer) for answer in wrong[:6]]
-    if len(stale) >= 2 and stale[0] and all(stale):
-        return f"State is carried between calls: the wrong answers match the scheme with {stale[0]} from an earlier call."
-    if failure.judgement.what.startswith("x, in call") and not wrong:
-        return "State is carried between calls: a new problem is solved rightly, but a later call on the same one is not."
+        return (
+            "The same call gives different results: the solver carries state between calls, or draws noise of its own."
+        )
+    clear = [answer for answer in wrong if answer.clearly_wrong][:6]
+    if len(clear) >= 3 and (stale := stale_value(clear)):
+        return f"State is carried between calls: the wrong answers match the scheme with {stale} from an earlier call."
+    if failure.judgement.what.startswith("x, in a later call"):
+        return f"State is carried between calls: a first call is right, but then {failure.judgement.message}"
+    return _order_matters(candidate)
+
+
+def _order_matters(candidate: Candidate) -> str | None:
+    """Ask for two similar problems in one order, and for two new ones in the other. A cache spoils each second."""
+
+    def pair(number: int, change: int) -> tuple[str, list[Case]]:
+        given = full(0, 2) | {"N": 3, "time in B": "nowhere"}
+        case = wide_case(SeededChoices("order", given), candidate.limits)
+        parts, new = case.problem, 1 - (number + 1) / 1024  # Numbers that no cache has seen.
+        A, B, f, g = (field.entries * new for field in (parts.A, parts.B, parts.f, parts.g))
+        problem = PolynomialProblem(A, B, f, g, parts.x0, parts.T * new, validate=False)
+        calls = list(near_repeats(Case(problem, case.dW)))
+        return calls[change][0], [calls[0][1], calls[change][1]]
+
+    def is_wrong(case: Case) -> bool:
+        answer = _ask(candidate, case)
+        return answer is not None and answer.clearly_wrong
+
+    for change in range(1, 7):
+        (words, forwards), (_, backwards) = pair(2 * change, change), pair(2 * change + 1, change)
+        if [is_wrong(case) for case in (*forwards, *reversed(backwards))] == [False, True, False, True]:
+            return f"State is carried between calls: of a call and the same call {words}, whichever is second is wrong."
     return None
 
 

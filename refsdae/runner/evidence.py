@@ -1,6 +1,6 @@
 """A solver's recorded answers, and which catalogued faults would have given the same ones."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -15,6 +15,8 @@ from refsdae.schemes.batched import row_norms
 from refsdae.schemes.rounding import Precision, Steps
 from refsdae.strategies.wide import Case
 
+CLEAR = 20
+"""An error of this many times the bound can tell mistakes apart."""
 _CLOSE = 1e-6
 """A fault's own rounding is not the scheme's, so it may also be off by this share of its gap from the scheme."""
 
@@ -37,9 +39,13 @@ class Answer:
     def wrong(self) -> Array:
         """Which steps are beyond the bound."""
         beyond = error_ratios(self.steps.expected, self.X[1:], self.steps.bound) > 1
-        return beyond & (
-            beyond.any() and judge_path(self.case.problem, self.case.dW, self.X, self.precision).failed
-        )
+        return beyond & (beyond.any() and judge_path(self.case.problem, self.case.dW, self.X, self.precision).failed)
+
+    @cached_property
+    def clearly_wrong(self) -> bool:
+        """Whether some step is so far out that rounding cannot blur which mistake it fits."""
+        ratios = error_ratios(self.steps.expected, self.X[1:], self.steps.bound)
+        return bool(self.wrong.any() and ratios.max() > CLEAR)
 
     def agrees_with(self, fault: Fault) -> bool:
         """Whether the fault, stepping from this path's own states, gives this path to rounding."""
@@ -51,9 +57,10 @@ class Answer:
                 predicted = fault.run(self.case.problem, self.case.dW, memory, along=self.X)[1:]
             except (ArithmeticError, ValueError):  # Singular for the fault, so its result may be anything.
                 return not self.wrong.any() or not np.isfinite(self.X).all()
-            tolerance = 2 * self.steps.bound + _CLOSE * np.nan_to_num(
-                row_norms(predicted - self.steps.expected)
-            )
+            tolerance = 2 * self.steps.bound + _CLOSE * np.nan_to_num(row_norms(predicted - self.steps.expected))
+            # Two values that are both far below a huge right one are not thereby alike.
+            alike = (row_norms(predicted) + row_norms(self.X[1:])) / 2
+            tolerance = np.where(self.wrong & (alike < tolerance), alike, tolerance)
             both_lost = ~np.isfinite(predicted).all(axis=1) & ~np.isfinite(self.X[1:]).all(axis=1)
             return bool(np.all(both_lost | (error_ratios(predicted, self.X[1:], tolerance) <= 1)))
 
@@ -64,15 +71,18 @@ def consistent(faults: Iterable[Fault], answers: Iterable[Answer]) -> list[Fault
     return [fault for fault in faults if all(answer.agrees_with(fault) for answer in answers)]
 
 
-def stale_value(answer: Answer) -> str | None:
-    """The quantity, if any, whose value from an earlier call explains a wrong answer."""
+def stale_value(answers: Sequence[Answer]) -> str | None:
+    """The quantity, if any, whose value from an earlier call explains each of these wrong answers."""
+
+    def explains(name: str, answer: Answer) -> bool:
+        calls = [call for call in answer.earlier if name == "h" or call.problem.d == answer.case.problem.d]
+        earlier = (getattr(Step(RIGHT, call.problem, call.dW, call.problem.x0[None], 0, {}), name) for call in calls)
+        return bool(np.isfinite(answer.X).all()) and any(
+            answer.agrees_with(_stuck(name, v)) for v in earlier if np.any(v)
+        )
+
     words = {"S": "A − hB", "A": "A", "B": "B", "h": "h", "g": "g"}
-    for call in answer.earlier:
-        then = Step(RIGHT, call.problem, call.dW, call.problem.x0[None], 0, {})
-        for name, word in words.items():
-            if np.isfinite(answer.X).all() and answer.agrees_with(_stuck(name, getattr(then, name))):
-                return word
-    return None
+    return next((word for name, word in words.items() if all(explains(name, answer) for answer in answers)), None)
 
 
 def _stuck(name: str, value: Any) -> Fault:

@@ -37,10 +37,7 @@ def diagnose_rate(law: str, candidate: Candidate, experiment: Experiment, rate: 
     where = f'on the problem "{rate.name}"'
     if np.isinf(rate.values).any():
         text = f"The path, or a moment of it, is not finite {where}."
-        if (
-            experiment.problem.f.entries.size
-            and max(entry.degree for entry in experiment.problem.f.entries) > 1
-        ):
+        if experiment.problem.f.entries.size and max(entry.degree for entry in experiment.problem.f.entries) > 1:
             text += (
                 " Its drift is superlinear, where an explicit step without taming overflows. Tame the drift, treat "
                 'it implicitly, or declare "superlinear-drift" unsupported.'

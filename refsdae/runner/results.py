@@ -49,9 +49,7 @@ class Report:
     def verdict(self) -> str:
         """Either "pass", "fail" or "inconclusive". A run in which every law was skipped is no pass."""
         verdicts = {law.verdict for law in self.laws}
-        return next(
-            (verdict for verdict in ("fail", "inconclusive", "pass") if verdict in verdicts), "inconclusive"
-        )
+        return next((verdict for verdict in ("fail", "inconclusive", "pass") if verdict in verdicts), "inconclusive")
 
     @property
     def passed(self) -> bool:

@@ -111,7 +111,7 @@ class Run:
         self.progress("diagnosing", 0)
         diagnosis = diagnose(law, self.candidate, [small, found], self._profile.seconds)
 
-        earlier = small.earlier if diagnosis.stateful else ()
+        earlier = () if diagnosis.fault and not diagnosis.stateful else small.earlier
         return replace(self.failure(law, small.case, small.judgement, earlier), diagnosis=diagnosis)
 
     def failure(self, law: ExactLaw, case: Case, judgement: Judgement, earlier: tuple[Case, ...]) -> Outcome:
@@ -156,19 +156,13 @@ class Run:
                     continue
                 message = rates[-1].message
                 diagnosis = (
-                    diagnose_rate(law.id, self.candidate, experiment, rates[-1])
-                    if self.explain
-                    else Diagnosis(message)
+                    diagnose_rate(law.id, self.candidate, experiment, rates[-1]) if self.explain else Diagnosis(message)
                 )
             result = LawResult(law.id, law.statement, "fail", message.splitlines()[0], rates=tuple(rates))
-            example = Counterexample(
-                law.id, message, self.settings, experiment.problem, experiment=experiment.name
-            )
+            example = Counterexample(law.id, message, self.settings, experiment.problem, experiment=experiment.name)
             return Outcome(result, example, diagnosis)
         if not rates:
-            return Outcome(
-                LawResult(law.id, law.statement, "skipped", "it needs a feature declared unsupported")
-            )
+            return Outcome(LawResult(law.id, law.statement, "skipped", "it needs a feature declared unsupported"))
         undecided = [rate for rate in rates if rate.verdict == "inconclusive"]
         closest = min(undecided or rates, key=lambda rate: rate.slope - rate.order)
         detail = closest.message if len(rates) == 1 else f"{len(rates)} problems; lowest is {closest.message}"

@@ -8,11 +8,13 @@ from typing import Any
 from refsdae.candidates.candidate import Candidate
 from refsdae.laws.law import ExactLaw, Judgement
 from refsdae.model.polynomial_problem import PolynomialProblem
+from refsdae.runner.evidence import CLEAR
 from refsdae.strategies.choices import Choices, SeededChoices
 from refsdae.strategies.wide import Case
 
 _STEPS_PER_ATTEMPT = 50
 """A case of this many steps counts as one more attempt."""
+_ALSO_KEPT = ("x0.zero", "dW.scale", "dW.spike", "E.operations", "F.operations")
 
 
 @dataclass(frozen=True)
@@ -33,9 +35,7 @@ class Trial:
 def earlier_cases(candidate: Candidate) -> tuple[Case, ...]:
     """The calls from which a cache could have tainted the candidate's latest one."""
     return tuple(
-        Case(problem, dW)
-        for problem, dW in candidate.earlier_calls()
-        if isinstance(problem, PolynomialProblem)
+        Case(problem, dW) for problem, dW in candidate.earlier_calls() if isinstance(problem, PolynomialProblem)
     )
 
 
@@ -61,14 +61,12 @@ def shrink(law: ExactLaw, candidate: Candidate, failure: Trial, attempts: int, s
             return False
         seen.add(key)
         trial = attempt(law, candidate, choices)
-        left = (
-            0
-            if trial.fatal or time.monotonic() > deadline
-            else left - 1 - len(trial.case.dW) / _STEPS_PER_ATTEMPT
-        )
+        left = 0 if trial.fatal or time.monotonic() > deadline else left - 1 - len(trial.case.dW) / _STEPS_PER_ATTEMPT
         same_kind = (trial.judgement.breach is None) == (failure.judgement.breach is None) and not trial.fatal
         if not trial.judgement.failed or not same_kind or choices.made == best.choices.made:
             return False
+        if (trial.judgement.ratio or 0) < min(failure.judgement.ratio or 0, 5 * CLEAR):
+            return False  # An error that barely passes the bound is small, but says little.
         best = trial
         return True
 
@@ -92,10 +90,15 @@ def _simpler(values: Sequence[Any], value: Any) -> list[Any]:
     return [values[k] for k in sorted({0, 1, 2, at // 2, at - 1}) if 0 <= k < at]
 
 
+def redrawn(trial: Trial, seed: str, **changes: Any) -> Choices:
+    """Choices with the trial's shape, scales and switches, and with all of its entries drawn anew."""
+    kept = {name: value for name, value in trial.choices.made.items() if "." not in name or name in _ALSO_KEPT}
+    return SeededChoices(seed, kept | changes)
+
+
 def _fresh_and_smaller(best: Trial) -> Iterator[Choices]:
-    """A failure may need other terms to show in fewer dimensions or steps: redraw those, and keep the scales."""
-    made = best.choices.made
-    scales = {name: value for name, value in made.items() if "." not in name and name != "rank"}
-    for name, size in (("d", best.case.problem.d), ("N", len(best.case.dW))):
-        if size > 2:
-            yield from (SeededChoices(f"smaller {name} {k}", scales | {name: 2}) for k in range(12))
+    """A failure may need other entries to show in fewer dimensions or steps."""
+    if best.case.problem.d > 2:
+        yield from (redrawn(best, f"fewer variables {k}", d=2, rank=None) for k in range(12))
+    if len(best.case.dW) > 2:
+        yield from (redrawn(best, f"fewer steps {k}", N=2) for k in range(12))

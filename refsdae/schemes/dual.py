@@ -30,9 +30,7 @@ def dual_path(problem: Problem, dW: Array) -> Array:
         try:
             u = np.linalg.solve(identity + h * at.M1, u + h * at.M2 @ F + at.A_minus @ (g @ dW[n]))
         except np.linalg.LinAlgError:
-            raise SingularStepError(
-                f"I + hM1 is singular at t = {n * h:g}, h = {h:g}. Take more steps."
-            ) from None
+            raise SingularStepError(f"I + hM1 is singular at t = {n * h:g}, h = {h:g}. Take more steps.") from None
         v = -at._GR @ (at.B @ u + F)
         X[n + 1] = u + v
     return X

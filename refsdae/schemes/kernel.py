@@ -58,9 +58,7 @@ def _careful_norms(work: Array, f: int, d: int, to: int) -> None:
 
 
 @njit(cache=True, **_OPTIONS)
-def _into_lanes(
-    source: Array, start: int, stride: int, width: int, count: int, work: Array, row: int
-) -> None:
+def _into_lanes(source: Array, start: int, stride: int, width: int, count: int, work: Array, row: int) -> None:
     """Put ``count`` consecutive values of each of ``width`` paths, which lie ``stride`` apart, into rows of lanes."""
     tiled_width, tiled_count = width - width % 8, count - count % 8
     for lane in range(0, tiled_width, 8):
@@ -152,9 +150,7 @@ def advance(
                 total = spread(0.0)
                 for k in range(g_starts[i], g_starts[i + 1]):
                     total += (
-                        g_values[uintp(k)]
-                        * load(work, g_terms[uintp(k), 0])
-                        * load(work, dW_n + g_terms[uintp(k), 1])
+                        g_values[uintp(k)] * load(work, g_terms[uintp(k), 0]) * load(work, dW_n + g_terms[uintp(k), 1])
                     )
                 for j in range(d):
                     if A[i, j] != 0.0:

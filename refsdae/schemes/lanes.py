@@ -57,9 +57,7 @@ def _call(builder: Any, name: str, result: Any, argument: Any) -> Any:
 @intrinsic
 def spread(typing: Any, value: Any) -> Any:
     """A number in every lane."""
-    return _lanes(types.float64), lambda context, builder, signature, arguments: _spread(
-        builder, arguments[0]
-    )
+    return _lanes(types.float64), lambda context, builder, signature, arguments: _spread(builder, arguments[0])
 
 
 @intrinsic
@@ -114,20 +112,13 @@ def transpose_tile(typing: Any, source: Any, start: Any, stride: Any, work: Any,
 
         def address(argument: int, offset: Any) -> Any:
             data = context.make_array(signature.args[argument])(context, builder, arguments[argument]).data
-            return builder.bitcast(
-                builder.gep(data, [builder.add(arguments[argument + 1], offset)]), row.as_pointer()
-            )
+            return builder.bitcast(builder.gep(data, [builder.add(arguments[argument + 1], offset)]), row.as_pointer())
 
-        rows = [
-            builder.load(address(0, builder.mul(arguments[2], index(i))), align=8, typ=row) for i in range(8)
-        ]
+        rows = [builder.load(address(0, builder.mul(arguments[2], index(i))), align=8, typ=row) for i in range(8)]
         for bit in (1, 2, 4):  # Exchange this bit of the row number with the same bit of the column number.
             low = ir.VectorType(ir.IntType(32), 8)([k + 8 - bit if k & bit else k for k in range(8)])
             high = ir.VectorType(ir.IntType(32), 8)([k + 8 if k & bit else k + bit for k in range(8)])
-            rows = [
-                builder.shuffle_vector(rows[i & ~bit], rows[i | bit], high if i & bit else low)
-                for i in range(8)
-            ]
+            rows = [builder.shuffle_vector(rows[i & ~bit], rows[i | bit], high if i & bit else low) for i in range(8)]
         for k, values in enumerate(rows):
             builder.store(values, address(3, index(k * LANES)), align=8)
         return context.get_dummy_value()
@@ -158,9 +149,7 @@ def _define(operations: tuple[Callable[..., Any], ...], instruction: str) -> Non
     @intrinsic
     def combine(typing: Any, a: Any, b: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            return getattr(builder, instruction)(
-                *(_spread(builder, value) for value in arguments), flags=("contract",)
-            )
+            return getattr(builder, instruction)(*(_spread(builder, value) for value in arguments), flags=("contract",))
 
         return _lanes(*(_lanes if kind == _lanes else types.float64 for kind in (a, b))), generate
 

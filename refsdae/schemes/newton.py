@@ -29,9 +29,7 @@ class ProjectedSteps(TamedSteps):
 
     def __call__(self, n: int, X: Array, dW: Array) -> Array:
         t = (n + 1) * self.h
-        Y, solved = project(
-            self.problem, self._pencil or Pencil(self.problem, t), t, super().__call__(n, X, dW)
-        )
+        Y, solved = project(self.problem, self._pencil or Pencil(self.problem, t), t, super().__call__(n, X, dW))
         if not solved.all():
             raise NewtonError(n, t)
         return Y

@@ -22,9 +22,7 @@ def eliminate(M: Array, b: Array) -> Array:
         for row in rows[k + 1 :]:
             if row[k]:
                 factor = row[k] / rows[k][k]
-                row[k + 1 :] = [
-                    a - factor * p if p else a for a, p in zip(row[k + 1 :], rows[k][k + 1 :], strict=True)
-                ]
+                row[k + 1 :] = [a - factor * p if p else a for a, p in zip(row[k + 1 :], rows[k][k + 1 :], strict=True)]
     x = [mp.zero] * size
     for k in reversed(range(size)):
         x[k] = (rows[k][size] - mp.fdot(rows[k][k + 1 : size], x[k + 1 :])) / rows[k][k]
@@ -46,9 +44,7 @@ def scheme_step(problem: Problem, t: Any, h: Any, x: Array, dW: Array, *, tame: 
 def singular_bases(problem: Problem, t: Any) -> tuple[Array, Array, Array]:
     """A⁻, and orthonormal W and Z with W A = 0 and A Z = 0. Only the rank, an integer, comes from float64."""
     rank = Pencil(problem, float(t)).rank
-    U, sigma, Vt = (
-        np.array(M.tolist(), dtype=object) for M in mp.svd_r(mp.matrix(problem.A.precise(t).tolist()))
-    )
+    U, sigma, Vt = (np.array(M.tolist(), dtype=object) for M in mp.svd_r(mp.matrix(problem.A.precise(t).tolist())))
     return (Vt[:rank] / sigma[:rank]).T @ U[:, :rank].T + mp.zero, U[:, rank:].T, Vt[rank:].T
 
 

@@ -47,9 +47,7 @@ def _jacobian(problem: Problem, t: Any, x: Array) -> Array:
     return np.array([problem.f.derivative(j + 1).precise(t, x) for j in range(problem.d)]).T
 
 
-def _root(
-    residual: Callable[[Array], Array], jacobian: Callable[[Array], Array], z: Array, near: Array
-) -> Array:
+def _root(residual: Callable[[Array], Array], jacobian: Callable[[Array], Array], z: Array, near: Array) -> Array:
     """Damped Newton. After a full step of relative size eps^¾ the error is below eps: convergence is quadratic."""
     r = residual(z)
     for _ in range(200):

@@ -66,7 +66,5 @@ def _run(problem: Problem, dW: Array, method: str) -> tuple[Array, Array]:
     except ZeroDivisionError:
         raise singular_step(problem, float(h), float(n * h)) from None
     if not all(mp.isfinite(value) for x in X for value in x):
-        raise NonFiniteError(
-            "The path leaves the domain of f or g. Take more steps, or guard the expression."
-        )
+        raise NonFiniteError("The path leaves the domain of f or g. Take more steps, or guard the expression.")
     return np.array([n * h for n in range(len(X))], dtype=object), np.array(X, dtype=object)

@@ -82,12 +82,8 @@ class Steps:
             drift = (np.arange(len(t)) + 1) * t
             size = size + (drift * field.derivative(0).size(t, x).T).T
         if x is not None:  # Each product may underflow.
-            underflow = np.nan_to_num(
-                field.size(t[:1], np.maximum(np.abs(self.problem.x0), 1.0)[None]), posinf=0
-            )
-            size = size + self.precision.tiny / self.precision.eps * np.minimum(
-                1 + underflow, self.precision.limit
-            )
+            underflow = np.nan_to_num(field.size(t[:1], np.maximum(np.abs(self.problem.x0), 1.0)[None]), posinf=0)
+            size = size + self.precision.tiny / self.precision.eps * np.minimum(1 + underflow, self.precision.limit)
         return size
 
     def _bound(self) -> Array:
@@ -119,12 +115,8 @@ class Steps:
         bound = eps * (S_inverse * (data + c * direct) + c * self._split(A, B, F, states, norm(terms)))
         conditioning = eps * S_inverse * (c * (A + h * B) + dA + h * dB)
         largest = np.max([norm(problem.f.size(self.t, x)), _matrix_norm(dg), states, norm(terms)], axis=0)
-        judged = (
-            np.isfinite(self.X[:-1]).all(axis=1) & (largest < self.precision.limit) & (conditioning < 0.5)
-        )
-        return np.where(
-            np.logical_and.accumulate(judged & np.isfinite(bound)), bound / (1 - conditioning), np.inf
-        )
+        judged = np.isfinite(self.X[:-1]).all(axis=1) & (largest < self.precision.limit) & (conditioning < 0.5)
+        return np.where(np.logical_and.accumulate(judged & np.isfinite(bound)), bound / (1 - conditioning), np.inf)
 
     @cached_property
     def projectors(self) -> tuple[Array, Array, Array]:

@@ -10,9 +10,8 @@ from refsdae._arguments import one_of, whole
 from refsdae._types import Array
 from refsdae.errors import InputError, LagGainWarning, SchemeWarning, ShapeError, TamingWarning
 from refsdae.model.fields import to_floats
-from refsdae.model.pencil import Pencil
+from refsdae.model.pencil import ZERO_TOLERANCE, Pencil
 from refsdae.model.problem import Problem, as_increments, require_problem
-from refsdae.model.validation import ZERO_TOLERANCE
 from refsdae.schemes.batched import row_norms
 from refsdae.schemes.brownian import brownian
 from refsdae.schemes.dense import interpolate
@@ -47,9 +46,7 @@ class Solution:
         if W is not None:
             W = to_floats("W", W)
             if W.shape != (*times.shape, self.problem.m):
-                raise ShapeError(
-                    f"W has shape {W.shape}. Make it {(*times.shape, self.problem.m)}: a row a time."
-                )
+                raise ShapeError(f"W has shape {W.shape}. Make it {(*times.shape, self.problem.m)}: a row a time.")
             W = W.reshape(1, times.size, self.problem.m)
         values = interpolate(self.problem, self.x.astype(float)[None], self.dW[None], times.ravel(), W)
         return values.reshape(*times.shape, self.problem.d)
@@ -114,9 +111,7 @@ def solve_paths(problem: Problem, dW: Any, *, method: str = "tamed") -> Array:
     require_problem(problem)
     dW = to_floats("dW", dW)
     if dW.ndim != 3 or not len(dW):
-        raise ShapeError(
-            f"dW has shape {dW.shape}. Make it (paths, N, {problem.m}), or use solve for one path."
-        )
+        raise ShapeError(f"dW has shape {dW.shape}. Make it (paths, N, {problem.m}), or use solve for one path.")
     as_increments(problem, dW.reshape(dW.shape[0] * dW.shape[1], dW.shape[2]))
     if method != "implicit":
         require_regular(problem, dW.shape[1])

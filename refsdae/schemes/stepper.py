@@ -24,24 +24,18 @@ ENSEMBLE_METHODS = tuple(_STEPS)
 
 def is_compiled(problem: Problem, method: str) -> bool:
     """Whether the compiled kernel serves this problem and method."""
-    return (
-        method in ("tamed", "untamed") and isinstance(problem, PolynomialProblem) and bool(compiled.kernel())
-    )
+    return method in ("tamed", "untamed") and isinstance(problem, PolynomialProblem) and bool(compiled.kernel())
 
 
 class Stepper:
     """A set of paths on a grid of ``steps`` steps, advanced block by block from x0."""
 
-    def __init__(
-        self, problem: Problem, steps: int, paths: int, method: str = "tamed", *, fast: bool = True
-    ) -> None:
+    def __init__(self, problem: Problem, steps: int, paths: int, method: str = "tamed", *, fast: bool = True) -> None:
         """``fast=False`` keeps to NumPy."""
         self._h, self._tame = problem.T / steps, method != "untamed"
         self._step = _STEPS[one_of("method for many paths", method, _STEPS)](problem, self._h)
         self._kernel = compiled.kernel() if fast and is_compiled(problem, method) else None
-        self._tables = (
-            compiled.tables(problem) if self._kernel and isinstance(problem, PolynomialProblem) else ()
-        )
+        self._tables = compiled.tables(problem) if self._kernel and isinstance(problem, PolynomialProblem) else ()
         self.X = np.tile(problem.x0, (paths, 1))
         self.n = 0
 

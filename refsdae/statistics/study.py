@@ -70,9 +70,7 @@ def order_study(
         whole("paths", paths, 1),
         whole("seed", seed, 0),
     )
-    if len(levels) < 2 or any(
-        n >= reference or reference % n or (reference // n).bit_count() > 1 for n in levels
-    ):
+    if len(levels) < 2 or any(n >= reference or reference % n or (reference // n).bit_count() > 1 for n in levels):
         raise InputError(
             f"Cannot compare steps {levels} with a reference of {reference}. Give two or more numbers of steps, "
             "each the reference divided by 2, 4, 8 and so on."
@@ -86,9 +84,7 @@ def order_study(
     N = np.array(levels)
     with np.errstate(all="ignore"):
         order, interval, bands = rms_order(N, errors, seed)
-        return OrderStudy(
-            N, problem.T / N, rms(errors), bands, order, interval, errors, reference, method, norm
-        )
+        return OrderStudy(N, problem.T / N, rms(errors), bands, order, interval, errors, reference, method, norm)
 
 
 def _path_errors(

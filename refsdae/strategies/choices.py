@@ -39,9 +39,7 @@ class Choices:
         self.made: dict[str, Any] = {}
         self.offered: dict[str, Sequence[Any]] = {}
 
-    def pick(
-        self, name: str, values: Sequence[Value], plain: float | None = None, first: int | None = None
-    ) -> Value:
+    def pick(self, name: str, values: Sequence[Value], plain: float | None = None, first: int | None = None) -> Value:
         """One of ``values``, which go from simple to complex.
 
         A random choice is ``values[0]`` with probability ``plain``, and otherwise uniform over the rest of the
@@ -50,17 +48,16 @@ class Choices:
         count = min(len(values), first or len(values))
         if name in self.given and self.given[name] in values:
             value = self.given[name]
-        elif count == 1:
-            value = values[0]
         else:
-            zeros = 4 if plain is None else max(1, round(4 * (count - 1) * plain / (1 - plain)))
-            value = values[max(0, (self._below(zeros + 4 * (count - 1)) - zeros) // 4 + 1)]
+            share = 1 / count if plain is None else plain
+            beyond = (self._uniform(name) - share) / (1 - share) if count > 1 else -1
+            value = values[0 if beyond < 0 else 1 + int(beyond * (count - 1))]
         self.made[name], self.offered[name] = value, values
         return value
 
-    def _below(self, n: int) -> int:
-        """An integer from 0 to n − 1."""
-        return 0
+    def _uniform(self, name: str) -> float:
+        """A number in [0, 1)."""
+        return 0.0
 
 
 class SeededChoices(Choices):
@@ -71,5 +68,5 @@ class SeededChoices(Choices):
         self.seed = seed
         self._random = random.Random(seed).random  # The one method whose sequence Python promises to keep.
 
-    def _below(self, n: int) -> int:
-        return int(self._random() * n)
+    def _uniform(self, name: str) -> float:
+        return self._random()

@@ -50,9 +50,7 @@ def convergent_problem(choices: Choices, limits: Limits, T: float | None = None)
     far = choices.pick("far start", (False, True), first=1)
 
     for i in range(r):
-        power = choices.pick(
-            f"p.{i}.power", (1, 3, 5) if superlinear else (1,), plain=0.2, first=2 if d > 2 else 3
-        )
+        power = choices.pick(f"p.{i}.power", (1, 3, 5) if superlinear else (1,), plain=0.2, first=2 if d > 2 else 3)
         f[i] = u[i] ** power * -choices.pick(f"p.{i}.rate", (1, 0.5)) + timed
         f[i] += u[(i + 1) % r] * choices.pick(f"p.{i}.coupling", (0, *_COUPLINGS))
 

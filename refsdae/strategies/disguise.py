@@ -158,9 +158,7 @@ def draw_shape(choices: Choices, largest: int = 8, least_rank: int = 0) -> tuple
     """The dimension and the rank."""
     d = choices.pick("d", range(1, 9), first=largest)
     usual = max(d - 1, 1)
-    return d, choices.pick(
-        "rank", (usual, *(r for r in range(d, least_rank - 1, -1) if r != usual)), plain=0.4
-    )
+    return d, choices.pick("rank", (usual, *(r for r in range(d, least_rank - 1, -1) if r != usual)), plain=0.4)
 
 
 def draw_noise_count(choices: Choices, limits: Limits, d: int) -> int:
@@ -181,7 +179,5 @@ def draw_matrix(choices: Choices, name: str, shape: tuple[int, int], values: tup
     """A sparse matrix with entries among ``values``."""
     M = zeros(*shape)
     for i, j in np.ndindex(shape):
-        M[i, j] = Polynomial.of(
-            choices.pick(f"{name}.{i}.{j}", (0, *values), plain=1 - 1 / (1 + max(shape) / 2))
-        )
+        M[i, j] = Polynomial.of(choices.pick(f"{name}.{i}.{j}", (0, *values), plain=1 - 1 / (1 + max(shape) / 2)))
     return M

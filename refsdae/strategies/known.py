@@ -71,13 +71,9 @@ def known_problem(choices: Choices, limits: Limits, family: str) -> Known:
     sigma = np.zeros((r, m))
     for i, k in np.ndindex(r, m):
         if family != "decay" and (k == i % m or (family == "shared-noise" and k == (i + 3) % m)):
-            sigma[i, k] = choices.pick(
-                f"sigma.{i}.{k}", (0.25, -0.25) if family != "geometric" else (0.5, -0.5)
-            )
+            sigma[i, k] = choices.pick(f"sigma.{i}.{k}", (0.25, -0.25) if family != "geometric" else (0.5, -0.5))
     u0 = np.array([choices.pick(f"x0.{i}", (1.0, -1.0)) for i in range(r)])
-    C = np.array(
-        [[choices.pick(f"C.{j}.{i}", (0.0, 0.5, -0.5), plain=0.5) for i in range(r)] for j in range(d - r)]
-    )
+    C = np.array([[choices.pick(f"C.{j}.{i}", (0.0, 0.5, -0.5), plain=0.5) for i in range(r)] for j in range(d - r)])
     K = np.zeros((r, d - r))
 
     f, g, gain, output = zeros(d), zeros(d, m), 0.0, zeros(d - r)

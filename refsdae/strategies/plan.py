@@ -6,9 +6,9 @@ Each entry fixes some choices of ``wide_case`` and leaves the rest to the seed.
 from typing import Any
 
 from refsdae.strategies.disguise import VARIATIONS
-from refsdae.strategies.wide import SCALES, STEP_SIZES
+from refsdae.strategies.wide import CLOCKS, NUDGES, SCALES, STEP_SIZES
 
-_ROUND_COUNTS = (150, 200, 250, 255, 256, 257, 300, 500, 512, 1000, 1025)
+_ROUND_COUNTS = (150, 200, 250, 255, 256, 257, 300, 500, 512, 1000, 1025, 2050, 4100, 10_001)
 
 UNIT_SCALE: dict[str, Any] = dict.fromkeys(SCALES, 0) | {
     "hB near A": False,
@@ -16,9 +16,13 @@ UNIT_SCALE: dict[str, Any] = dict.fromkeys(SCALES, 0) | {
     "g dW near Ax": False,
     "grid by h": False,
     "growth": 0,
+    "nudge": 0,
+    "symmetric": False,
     "x0.zero": False,
 }
 """Nothing is stretched, so the bound is tight."""
+_AT_ONCE = {"N": 2, "f.0.1.timed": False, "f.0.1.degree": 0, "g.0.0.1.timed": False}
+"""f and g have a constant term, so that an extreme shows from the first step on."""
 
 
 def full(k: int, d: int) -> dict[str, Any]:
@@ -45,14 +49,7 @@ def full(k: int, d: int) -> dict[str, Any]:
         "long": False,
         "variation": VARIATIONS[k // 2 % 3] if k % 2 else "constant",
     }
-    return (
-        UNIT_SCALE
-        | shape
-        | rows
-        | noise
-        | times
-        | {"drift": True, "linear": True, "dW": "brownian", "x0.0": 1.25}
-    )
+    return UNIT_SCALE | shape | rows | noise | times | {"drift": True, "linear": True, "dW": "brownian", "x0.0": 1.25}
 
 
 def extremes() -> list[dict[str, Any]]:
@@ -67,19 +64,23 @@ def extremes() -> list[dict[str, Any]]:
     found += [{"dW": "scaled", "dW.scale": bits, "g dW near Ax": True} for bits in SCALES["dW.scale"]]
     found += [{"dW": "spikes", "dW.spike": bits} for bits in SCALES["dW.spike"]]
     found += [
-        {name: bits}
-        for name in ("units", "one equation's units", "stiffness", "noise scale")
-        for bits in SCALES[name]
+        {name: bits} for name in ("units", "one equation's units", "stiffness", "noise scale") for bits in SCALES[name]
     ]
     found += [{"dW": "zeros", "N": 4}, {"x0.zero": True}, {"growth": 0.25}, {"growth": 4}, {"rank": 0}]
-    found += [
-        {"clock": clock, "variation": "fixed-kernel", "T": 1.0, "N": 4}
-        for clock in ("square", "arch", "slow")
-    ]
+    timed = {"T": 1.0, "N": 4, "time in B": "drift"}
+    found += [{"clock": clock, "variation": kind} | timed for clock in list(CLOCKS)[1:] for kind in VARIATIONS[:2]]
+    canonical = {"E.operations": 0, "F.operations": 0, "variation": "constant", "grit": 0}
+    symmetric = {"symmetric": True, "F.operations": 1, "F.0.kind": "shear", "linear": False, "time in B": "nowhere"}
+    for nudge in NUDGES:
+        found += [{"nudge": nudge, "nudge.shears": shears, "rank": 2} | canonical for shears in (False, True)]
+        found += [{"nudge": nudge, "nudge.shears": True, "rank": rank} | canonical | symmetric for rank in (1, 2)]
+    # A − hB as ill-conditioned as the bound allows, where a cut-off of small singular values shows.
+    lopsided = {"grid by h": True, "h": 1e-8, "rank": 1, "constraint": "linear", "C.0.0": 1, "m": 1, "N": 1}
+    found += [{"stiffness": bits} | lopsided | canonical for bits in (-4, -10, -16)]
     for h in STEP_SIZES:
         grid = {"grid by h": True, "h": h}
         found += [
-            grid | {"E.operations": 0, "F.operations": 0},
+            grid | canonical,
             grid | {"hf near Ax": True, "g dW near Ax": True},
         ]
     return found
@@ -96,10 +97,10 @@ def oracle_plan(effort: float) -> list[dict[str, Any]]:
     plan += [full(k // 8 + k, 1 + k % 8) | {"m": 1 + (k // 8 * 3 + k) % 9} for k in count(40)]
     plan += [full(k, 1 + k % 8) | {"m": 1 + k % 8} for k in count(8)]
     for repeat in range(max(1, round(effort))):
-        plan += [full(k + repeat, 2) | extreme for k, extreme in enumerate(extremes())]
+        plan += [full(k + repeat, 2) | _AT_ONCE | extreme for k, extreme in enumerate(extremes())]
     plan += [{"d": 1 + k % 8, "long": False} for k in count(80)]
     plan += [{"N": 5 + k % 40} for k in count(24)]
-    counts = [*range(5, min(400, len(count(128))) + 1), *_ROUND_COUNTS[: len(count(len(_ROUND_COUNTS)))]]
+    counts = [*range(5, min(400, len(count(128))) + 1), *_ROUND_COUNTS[: len(count(11))]]
     # On [0, 1], the counts for which T/h rounds away from N are known ones, such as 49 and 93.
-    plan += [full(k, 2 + k % 2) | {"N": N, "T": 1.0} for k, N in enumerate(counts)]
+    plan += [full(k, 1 + k // 3 % 8 if k % 3 == 0 else 1 + k % 4) | {"N": N, "T": 1.0} for k, N in enumerate(counts)]
     return plan

@@ -1,6 +1,8 @@
 """The builders as Hypothesis strategies."""
 
+import functools
 import math
+import zlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias, TypeVar
@@ -13,7 +15,7 @@ from refsdae._types import Array
 from refsdae.model.polynomial import PolynomialField
 from refsdae.model.polynomial_problem import PolynomialProblem
 from refsdae.strategies import wide
-from refsdae.strategies.choices import Choices, Limits
+from refsdae.strategies.choices import Choices, Limits, SeededChoices
 from refsdae.strategies.convergent import CONVERGENT_CONSTRAINTS, convergent_problem
 from refsdae.strategies.disguise import (
     CONSTRAINTS,
@@ -33,6 +35,7 @@ Int: TypeAlias = int | st.SearchStrategy[int] | None
 Text: TypeAlias = str | st.SearchStrategy[str] | None
 
 _LIMITS = Limits()
+_SHARED = 127
 _ALLOWED: dict[str, Sequence[Any]] = {
     "d": range(1, 9),
     "rank": range(9),
@@ -45,13 +48,31 @@ _ALLOWED: dict[str, Sequence[Any]] = {
 }
 
 
+@functools.cache
+def _switches() -> dict[str, int]:
+    """A place for each choice that sets a problem's shape or scales. The names of its entries have a dot."""
+    runs = [(build, SeededChoices(str(k))) for build in (wide.wide_case, convergent_problem) for k in range(20)]
+    for build, choices in runs:
+        build(choices, _LIMITS)
+    names = dict.fromkeys(name for _, choices in runs for name in choices.made if "." not in name)
+    return {name: place for place, name in enumerate(names)}
+
+
 class _DrawnChoices(Choices):
+    """Every name has a fixed place in what Hypothesis draws: a switch its own, and an entry one that it shares.
+
+    Were choices drawn as they are needed, lowering d would shift the meaning of all later draws, and
+    shrinking would stall.
+    """
+
     def __init__(self, draw: st.DrawFn, given: Mapping[str, Any]) -> None:
         super().__init__(given)
-        self._draw = draw
+        size = len(_switches()) + _SHARED
+        self._bytes = draw(st.binary(min_size=size, max_size=size))
 
-    def _below(self, n: int) -> int:
-        return self._draw(st.integers(0, n - 1))
+    def _uniform(self, name: str) -> float:
+        own = _switches()
+        return self._bytes[own.get(name, len(own) + zlib.crc32(name.encode()) % _SHARED)] / 256
 
 
 def from_builder(build: Callable[[Choices, Limits], Built], **options: Any) -> st.SearchStrategy[Built]:
@@ -122,17 +143,14 @@ def drifts(pencil: IndexOnePencil, *, degree: Int = None) -> st.SearchStrategy[P
     def build(choices: Choices, limits: Limits) -> PolynomialField:
         x, highest = variables(pencil.d), choices.pick("degree", range(8), first=6)
         rows = [
-            wide.draw_polynomial(choices, f"f.{i}", x, highest, TIME, 3 * (i < pencil.rank))
-            for i in range(pencil.d)
+            wide.draw_polynomial(choices, f"f.{i}", x, highest, TIME, 3 * (i < pencil.rank)) for i in range(pencil.d)
         ]
         return PolynomialField(pencil._disguise.mix(np.array(rows, dtype=object)))
 
     return from_builder(build, degree=degree)
 
 
-def diffusions(
-    pencil: IndexOnePencil, *, m: Int = None, noise: Text = None
-) -> st.SearchStrategy[PolynomialField]:
+def diffusions(pencil: IndexOnePencil, *, m: Int = None, noise: Text = None) -> st.SearchStrategy[PolynomialField]:
     """Affine functions g(t, x) with Rg exactly 0. ``noise`` is "none", "additive" or "multiplicative"."""
 
     def build(choices: Choices, limits: Limits) -> PolynomialField:

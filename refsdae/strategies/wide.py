@@ -6,6 +6,7 @@ capped so that a right solver's plain Euclidean norm is not driven to overflow.
 
 import math
 import random
+from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 from statistics import NormalDist
@@ -30,8 +31,9 @@ from refsdae.strategies.disguise import (
     zeros,
 )
 
-MAX_STEPS = 1025
+MAX_STEPS = 10_001
 COEFFICIENTS = (1, -1, 2, -2, 0.5, 3, -0.75)
+NUDGES = (0, 2.0**-20, 2.0**-28, 2.0**-34)
 _SMALL = (1, -1, 2, 0.5, -3)
 _END_TIMES = (1.0, 2.0, 0.5, 0.1, 0.3, 0.7, 3.0, 10.0)
 STEP_SIZES = (1.0, 0.5, 0.1, 2.0**-4, 0.01, 2.0**-8, 1e-3, 1e-4, 2.0**-16, 1e-6, 1e-7, 1e-8)
@@ -39,13 +41,23 @@ SCALES = {
     "state": (4, -4, 10, -10, 20, -20, 30, -30, 45, -45, 70, -70, 120, -120, 200),
     "units": (-4, 4, -10, 10, -20, 20, -40, 40),
     "one equation's units": (-6, 6, -16, 16),
-    "stiffness": (2, -4, 6, -20, 14),
+    "stiffness": (2, -4, 6, -10, 14, -16, -20),
     "drift scale": (-4, 4, -10, 10, -20, 20, -30, 40, 80),
     "noise scale": (-4, 4, -10, -20, 20, -40),
-    "dW.scale": (4, -10, 10, -30, 30, -60),
+    "dW.scale": (4, -10, 10, -30, 30, -45, -60, -80),
     "dW.spike": (3, 6, 10, 20),
 }
 """The powers of two by which each part of a case may be stretched."""
+CLOCKS: dict[str, Callable[[Polynomial], Polynomial]] = {
+    "linear": lambda tau: tau,
+    "square": lambda tau: tau**2,
+    "arch": lambda tau: tau * (1 - tau) * 4,
+    "two arches": lambda tau: tau * (1 - tau) * (1 - 2 * tau) ** 2 * 16,
+    "late": lambda tau: tau * (tau - 0.25) ** 2,
+    "slow": lambda tau: tau * 2.0**-20,
+    "slower": lambda tau: tau * 2.0**-32,
+}
+"""How coefficients vary in time. Most of these look constant to a solver that compares a few times."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,9 +76,7 @@ def _exponent(choices: Choices, limits: Limits, name: str, plain: float) -> int:
 
 def draw_grid(choices: Choices, limits: Limits) -> tuple[int, float]:
     """N and T."""
-    N = choices.pick(
-        "N", range(1, MAX_STEPS + 1), first=300 if choices.pick("long", (False, True), 0.85) else 4
-    )
+    N = choices.pick("N", range(1, MAX_STEPS + 1), first=300 if choices.pick("long", (False, True), 0.85) else 4)
     if choices.pick("grid by h", (False, True), plain=0.55):
         smallest = 1e-8 if limits.precision.name == "float64" else 2.0**-8
         return N, N * choices.pick("h", [h for h in STEP_SIZES if h >= smallest])
@@ -74,10 +84,9 @@ def draw_grid(choices: Choices, limits: Limits) -> tuple[int, float]:
 
 
 def draw_clock(choices: Choices, T: float) -> Polynomial:
-    """A polynomial in t within [0, 1] on [0, T]. One shape returns to its start, and one barely moves."""
+    """A polynomial in t within [0, 1] on [0, T]."""
     tau = TIME * 2.0 ** -math.ceil(math.log2(T))
-    shape = choices.pick("clock", ("linear", "square", "arch", "slow"), plain=0.55)
-    return {"linear": tau, "square": tau * tau, "arch": tau * (1 - tau) * 4, "slow": tau * 2.0**-20}[shape]
+    return CLOCKS[choices.pick("clock", tuple(CLOCKS), plain=0.5)](tau)
 
 
 def draw_increments(choices: Choices, limits: Limits, N: int, m: int, T: float) -> Array:
@@ -101,13 +110,18 @@ def draw_increments(choices: Choices, limits: Limits, N: int, m: int, T: float) 
 def draw_polynomial(
     choices: Choices, name: str, arguments: Array, degree: int, clock: Polynomial | None, terms: int = 3
 ) -> Polynomial:
-    """Up to ``terms`` terms of degree at most ``degree`` in ``arguments``, some of them times ``clock``."""
+    """Up to ``terms`` terms of degree at most ``degree`` in ``arguments``, some of them times ``clock``.
+
+    The first entry of f or g is never left out, and shrinks towards being timed. So a case that loses its other
+    rows in shrinking keeps its drift, its noise and their dependence on time.
+    """
+    first = name in ("f.0", "g.0.0")
     total = ZERO
-    for k in range(choices.pick(f"{name}.terms", range(terms + 1), plain=0.15)):
+    for k in range(choices.pick(f"{name}.terms", range(first and terms > 0, terms + 1), plain=0.15)):
         term = Polynomial.of(choices.pick(f"{name}.{k}.coefficient", COEFFICIENTS))
         for factor in range(choices.pick(f"{name}.{k}.degree", range(degree + 1 if len(arguments) else 1))):
             term *= arguments[choices.pick(f"{name}.{k}.{factor}", range(len(arguments)))]
-        total += term * clock if clock and choices.pick(f"{name}.{k}.timed", (False, True)) else term
+        total += term * clock if clock and choices.pick(f"{name}.{k}.timed", (first, not first)) else term
     return total
 
 
@@ -144,7 +158,7 @@ def draw_diffusion(
                 g[i, i] = draw_polynomial(choices, f"g.{i}.{i}", z[i : i + 1], degree, timed, 2)
                 continue
             for k in range(m):
-                if choices.pick(f"g.{i}.{k}", (False, True), plain=max(0.1, 1 - 2 / m)):
+                if i == k == 0 or choices.pick(f"g.{i}.{k}", (False, True), plain=max(0.1, 1 - 2 / m)):
                     g[i, k] = draw_polynomial(choices, f"g.{i}.{k}", z, degree, timed, 2)
     return g
 
@@ -155,9 +169,7 @@ def draw_start(choices: Choices, B: Array, rank: int, *, free: bool) -> list[Fra
     if choices.pick("x0.zero", (False, True), plain=0.92):
         y = [Fraction(0)] * len(y)
     if not free:
-        y[rank:] = [
-            Fraction(sum(c.at([0]) * u for c, u in zip(row, y[:rank], strict=False))) for row in B[rank:]
-        ]
+        y[rank:] = [Fraction(sum(c.at([0]) * u for c, u in zip(row, y[:rank], strict=False))) for row in B[rank:]]
     return y
 
 
@@ -174,6 +186,11 @@ def wide_case(choices: Choices, limits: Limits) -> Case:
     per_step = round(math.log2(N / T))  # log2 of 1/h
     clock = draw_clock(choices, T)
     disguise = draw_disguise(choices, limits, d, r, clock)
+    if choices.pick("symmetric", (False, True), plain=0.95):
+        disguise.E_transposed.operations = [op for op in disguise.F.operations if not isinstance(op[3], Polynomial)]
+    if nudge := choices.pick("nudge", NUDGES, plain=0.95):  # Almost the identity, diagonal or symmetric.
+        sheared = d > 1 and limits.allow("non-diagonal-noise") and choices.pick("nudge.shears", (False, True))
+        disguise.E_transposed.operations.append(("shear", 0, 1, nudge) if sheared else ("scale", 0, 0, 1 + nudge))
     dW = draw_increments(choices, limits, N, m, T)
 
     # Scales, as powers of two: of the states, of the equations, and of B, f and g within the equations.
@@ -184,6 +201,9 @@ def wide_case(choices: Choices, limits: Limits) -> Case:
     stiff = _exponent(choices, limits, "stiffness", plain=0.75)
     if choices.pick("hB near A", (False, True), plain=0.85):
         stiff = max(per_step, 0)
+    # cond(A − hB) is about ‖A‖/‖hB‖, times that of the disguise. It must stay well below 1/eps.
+    disguised = disguise.E_transposed.operations or disguise.F.operations
+    stiff = max(stiff, per_step - (33 if disguised else 43))
     drift = _exponent(choices, limits, "drift scale", plain=0.5)
     if choices.pick("hf near Ax", (False, True), plain=0.7):
         drift += per_step
@@ -193,9 +213,7 @@ def wide_case(choices: Choices, limits: Limits) -> Case:
 
     # h·growth is ½ or less, or about 4, so that I − h·inherent stays regular.
     growth = choices.pick("growth", (0, 0.25, 4) if N <= 4 else (0,), plain=0.7) * 2.0 ** (per_step - stiff)
-    B = draw_linear_part(
-        choices, d, r, clock, growth if growth >= 16 or growth * 2.0**stiff * T / N < 1 else 0
-    )
+    B = draw_linear_part(choices, d, r, clock, growth if growth >= 16 or growth * 2.0**stiff * T / N < 1 else 0)
     has_drift = choices.pick("drift", (False, True), plain=0.1)
     constraint = choices.pick("constraint", CONSTRAINTS if has_drift and r < d else CONSTRAINTS[:1])
     size = _grit(choices, "x0.grit") * Fraction(2) ** state
@@ -208,19 +226,13 @@ def wide_case(choices: Choices, limits: Limits) -> Case:
     if N > 4 and any(entry.degree for entry in g.flat):  # Products of many kicks must not overflow.
         loud -= max(0, math.ceil(math.log2(kicks.sum() / 4 + 1e-300)))
     # How many bits the states may gain: from mixing, from the noise, and from a tamed drift of size 1/h.
-    reach = 4 + (N > 1) * (
-        np.log2(1 + kicks[: min(N - 1, 3)]).sum() + max(0, per_step - units - state - min(stiff, 0))
-    )
+    reach = 4 + (N > 1) * (np.log2(1 + kicks[: min(N - 1, 3)]).sum() + max(0, per_step - units - state - min(stiff, 0)))
     bits = math.log2(limits.precision.limit) - 8
     degree = int(max(1, min(7, (bits - units - state - drift) / reach, bits / (abs(state) + reach))))
 
     f = zeros(d)
     if has_drift:
-        degree = (
-            min(degree, choices.pick("degree", (3, 5, 7), plain=0.7))
-            if limits.allow("superlinear-drift")
-            else 1
-        )
+        degree = min(degree, choices.pick("degree", (3, 5, 7), plain=0.7)) if limits.allow("superlinear-drift") else 1
         timed = clock if choices.pick("time in f", (False, True), plain=0.6) else None
         for i in range(r if constraint == "linear" else d):
             output = i >= r and constraint == "output"
@@ -232,7 +244,7 @@ def wide_case(choices: Choices, limits: Limits) -> Case:
             f[i] -= f[i].at(start) + sum(entry.at([0]) * y for entry, y in zip(B[i], y0, strict=True))
 
     # Units of its own for one equation, and a factor common to all equations.
-    common = _grit(choices, "grit") * Fraction(2) ** units
+    common = (1 if nudge else _grit(choices, "grit")) * Fraction(2) ** units
     lopsided = 2.0 ** _exponent(choices, limits, "one equation's units", plain=0.9)
     disguise.E_transposed.operations += [
         ("scale", i, i, common * Fraction(lopsided if i == 0 else 1)) for i in range(d)

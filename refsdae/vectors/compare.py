@@ -21,9 +21,7 @@ from refsdae.vectors.vectors import Vector, read_vectors
 _STATEMENT = "The saved path is within the vector's tolerances."
 
 
-def compare(
-    sources: Sequence[PathLike], vectors_file: PathLike | None = None, *, partial: bool = False
-) -> Report:
+def compare(sources: Sequence[PathLike], vectors_file: PathLike | None = None, *, partial: bool = False) -> Report:
     """One result for each vector. A missing one is inconclusive, or skipped if the results are ``partial``."""
     vectors = read_vectors(vectors_file)
     saved = read_results(sources, vectors)
@@ -31,9 +29,7 @@ def compare(
     results = []
     for id, vector in vectors.items():
         if id not in saved:
-            results.append(
-                LawResult(id, _STATEMENT, "skipped" if partial else "inconclusive", "no result was given")
-            )
+            results.append(LawResult(id, _STATEMENT, "skipped" if partial else "inconclusive", "no result was given"))
         elif (X := paths[id]) is None:
             detail = f"the result has shape {saved[id][0].shape}, not (N+1, d) = {vector.x.shape}, with or without a time column"
             results.append(LawResult(id, _STATEMENT, "fail", detail))
@@ -78,18 +74,17 @@ def judge(vector: Vector, X: Array) -> LawResult:
             if steps.is_dual_form and np.isfinite(X).all():
                 return LawResult(vector.id, _STATEMENT, "pass", "it is the dual form's path", steps.ratio)
     n, j = np.argwhere(ratios > 1)[0]
-    detail = (
-        f"x{j + 1} after step {n} is {X[n, j]:.17g}, not {vector.x[n, j]:.17g} ± {vector.tolerance[n, j]:g}"
-    )
+    detail = f"x{j + 1} after step {n} is {X[n, j]:.17g}, not {vector.x[n, j]:.17g} ± {vector.tolerance[n, j]:g}"
     return LawResult(vector.id, _STATEMENT, "fail", detail)
 
 
 def _diagnose(failure: LawResult, vectors: Mapping[str, Vector], paths: Mapping[str, Array]) -> Diagnosis:
     with np.errstate(all="ignore"):
         answers = [Answer(vectors[id].case, X, FLOAT64) for id, X in paths.items()]
-        answers.sort(key=lambda answer: (not answer.wrong.any(), len(answer.X)))
+        answers.sort(key=lambda answer: (not answer.clearly_wrong, not answer.wrong.any(), len(answer.X)))
         if not answers or not answers[0].wrong.any():
             return Diagnosis(f"In {failure.id}, {failure.detail}.")
-        if faults := consistent((fault for fault in FAULTS.values() if not fault.remembers), answers):
+        faults = consistent((fault for fault in FAULTS.values() if not fault.remembers), answers)
+        if faults and answers[0].clearly_wrong:
             return name_fault(faults, len(answers))
         return Diagnosis(f"No catalogued fault matches. {clue(answers) or ''}".strip())

@@ -52,9 +52,7 @@ def _tables(text: str, delimiter: str, ids: Collection[str], default: str | None
             if (match := re.fullmatch(r"x[_ ]?\[?([0-9]+)\]?", name))
         )
         values = (
-            [cells[k] for _, k in named if k < len(cells)]
-            if named
-            else [cell for cell in cells if cell not in ids]
+            [cells[k] for _, k in named if k < len(cells)] if named else [cell for cell in cells if cell not in ids]
         )
         while values and not values[-1]:
             values.pop()
@@ -68,21 +66,15 @@ def _tables(text: str, delimiter: str, ids: Collection[str], default: str | None
         ):
             values.pop(0)  # The label of a row in a transposed table.
         numbers = [_number(value) for value in values]
-        if all(_number(cell) is None for cell in cells) and (
-            not blocks or [cell.lower() for cell in cells] == header
-        ):
-            header = [
-                cell.lower() for cell in cells
-            ]  # Or a title; the last such line before the numbers counts.
+        if all(_number(cell) is None for cell in cells) and (not blocks or [cell.lower() for cell in cells] == header):
+            header = [cell.lower() for cell in cells]  # Or a title; the last such line before the numbers counts.
         elif not blocks and not cells[0] and numbers == list(range(len(numbers))) and not header:
             header = cells  # pandas names columns 0, 1, … above an unnamed index.
         elif None in numbers or not numbers:
             cell = values[numbers.index(None)] if numbers else cells[0]
             raise ValueError((line, f"{cell!r:.40} is neither a number nor a vector's id"))
         elif id is None:
-            raise ValueError(
-                (line, "the row names no vector. Name the file ID.csv, or put the id in each row")
-            )
+            raise ValueError((line, "the row names no vector. Name the file ID.csv, or put the id in each row"))
         else:
             block = blocks.setdefault(id, [])
             if block and len(numbers) != len(block[0]):

@@ -40,9 +40,7 @@ def read_results(sources: Sequence[PathLike], ids: Collection[str]) -> dict[str,
 def _read_file(path: Path, ids: Collection[str]) -> Iterator[tuple[str, list[Array]]]:
     suffix = path.suffix.lower()
     if suffix not in _SUFFIXES:
-        raise InputError(
-            f"Cannot tell the format of {path}. Its name must end in one of {', '.join(_SUFFIXES)}."
-        )
+        raise InputError(f"Cannot tell the format of {path}. Its name must end in one of {', '.join(_SUFFIXES)}.")
     if suffix in _TEXT:
         yield from read_delimited(path, ids).items()
         return
@@ -54,11 +52,7 @@ def _read_file(path: Path, ids: Collection[str]) -> Iterator[tuple[str, list[Arr
             if isinstance(data, dict)
             else [data]
         )
-        found = (
-            [(path.stem, data["x"] if isinstance(data, dict) and "x" in data else values[0])]
-            if values
-            else []
-        )
+        found = [(path.stem, data["x"] if isinstance(data, dict) and "x" in data else values[0])] if values else []
     for id, value in found:
         try:
             if np.iscomplexobj(value):
@@ -90,9 +84,7 @@ def _decode(path: Path, suffix: str) -> Any:
             return loaded if isinstance(loaded, np.ndarray) else dict(loaded)
     except Exception as error:  # These readers raise many kinds of error on a damaged file.
         if suffix == ".mat":
-            raise InputError(
-                f"Cannot read {path} ({error}). Save it with the option -v7, not -v7.3 or text."
-            ) from None
+            raise InputError(f"Cannot read {path} ({error}). Save it with the option -v7, not -v7.3 or text.") from None
         raise InputError(
             f"Cannot read {path}. Save plain arrays of numbers with numpy.savez; pickled objects are refused."
         ) from None

@@ -1,0 +1,63 @@
+"""The examples in other languages, and the peers. They need toolchains, so they run only with --external."""
+
+import importlib.util
+import shlex
+import shutil
+import subprocess
+
+import pytest
+
+import refsdae
+
+pytestmark = pytest.mark.external
+
+
+def require(program):
+    if not shutil.which(program):
+        pytest.skip(f"{program} is not installed")
+
+
+def edited(source, target, change):
+    text = source.read_text()
+    assert not change or text.count(change[0]) == 1
+    target.write_text(text.replace(*change) if change else text)
+
+
+@pytest.mark.parametrize(
+    ("change", "fault"), [(None, None), (("(1 + h * norm)", "(1 + h * fabs(f[i]))"), "taming-by-component")]
+)
+def test_the_c_solver(examples, tmp_path, change, fault):
+    require("cc")
+    if subprocess.run(["cc", "-E", "-"], input=b"#include <cjson/cJSON.h>", capture_output=True).returncode:
+        pytest.skip("cJSON is not installed")
+    edited(examples / "c" / "solver.c", tmp_path / "solver.c", change)
+    subprocess.run(["cc", "-O2", "-o", "solver", "solver.c", "-lcjson", "-lm"], cwd=tmp_path, check=True)
+    report = refsdae.check(command=shlex.quote(str(tmp_path / "solver")))
+    assert (report.verdict, report.fault) == ("fail" if fault else "pass", fault), str(report)
+
+
+@pytest.mark.parametrize(("change", "fault"), [(None, None), (("t = (n - 1) * h", "t = n * h"), "all-at-next-time")])
+def test_the_octave_solver(examples, tmp_path, change, fault):
+    require("octave-cli")
+    shutil.copy(examples / "octave" / "serve.m", tmp_path)
+    edited(examples / "octave" / "tamed_scheme.m", tmp_path / "tamed_scheme.m", change)
+    report = refsdae.check(
+        command=shlex.join(["octave-cli", "--quiet", "--norc", "--path", str(tmp_path), "--eval", "serve"])
+    )
+    assert (report.verdict, report.fault) == ("fail" if fault else "pass", fault), str(report)
+
+
+@pytest.mark.parametrize(
+    ("peer", "name", "fault"),
+    [
+        ("sdeint", "euler", None),
+        ("sdeint", "stratonovich_heun", "stratonovich"),
+        ("diffrax", "euler", None),
+        ("tinydiffeq", "euler", None),
+    ],
+)
+def test_a_peer(examples, peer, name, fault):
+    if not importlib.util.find_spec(peer):
+        pytest.skip(f"{peer} is not installed")
+    report = refsdae.check(f"{examples}/peers/with_{peer}.py:{name}", level="solver")
+    assert (report.verdict, report.fault) == ("fail" if fault else "pass", fault), str(report)

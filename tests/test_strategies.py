@@ -1,0 +1,87 @@
+import numpy as np
+import pytest
+from hypothesis import find, given, settings
+from hypothesis import strategies as st
+from hypothesis.errors import InvalidArgument
+
+import refsdae
+from refsdae import strategies
+from refsdae.inspection.proofs import Algebra
+from refsdae.schemes.regularity import require_regular
+from refsdae.schemes.rounding import Steps
+from refsdae.schemes.tamed import tamed_path
+from refsdae.strategies.choices import Limits, SeededChoices
+from refsdae.strategies.known import KNOWN_FAMILIES, known_problem
+from refsdae.strategies.plan import oracle_plan
+from refsdae.strategies.wide import wide_case
+
+
+@settings(max_examples=150)
+@given(strategies.cases())
+def test_every_case_is_valid_and_is_sent_exactly(case):
+    assert refsdae.PolynomialProblem.from_dict(case.problem.to_dict(exact=False)) == case.problem
+    require_regular(case.problem, len(case.dW))
+
+
+@settings(max_examples=30)
+@given(strategies.problems(d=st.integers(1, 4)))
+def test_a_is_exactly_singular_and_rg_exactly_zero(problem):
+    assert Algebra.of(problem).constraint_is_noise_free()
+
+
+@settings(max_examples=40)
+@given(st.data(), strategies.pencils())
+def test_the_parts_combine_into_a_valid_problem(data, pencil):
+    parts = (strategies.drifts(pencil), strategies.diffusions(pencil), strategies.consistent_starts(pencil))
+    problem = refsdae.Problem(pencil.A, pencil.B, *map(data.draw, parts))
+    assert refsdae.Pencil(problem).rank == pencil.rank
+    assert data.draw(strategies.increments(m=problem.m, steps=3)).shape == (3, problem.m)
+
+
+@settings(max_examples=15)
+@given(strategies.convergent_problems(variation="turning", constraint="high-gain", m=st.just(3)))
+def test_options_are_obeyed(problem):
+    assert problem.m == 3
+    assert refsdae.Pencil(problem).P_prime.any()
+    assert refsdae.Pencil(problem).lag_gain(problem.x0) >= 2 - 1e-12
+
+
+@pytest.mark.parametrize(
+    "options", [{"d": 9}, {"d": 2, "rank": 3}, {"d": 1, "variation": "turning"}, {"noise": "loud"}]
+)
+def test_impossible_options_are_refused(options):
+    with pytest.raises(InvalidArgument):
+        find(strategies.problems(**options), lambda problem: True)
+
+
+def test_examples_shrink_to_what_a_person_can_work():
+    case = find(strategies.cases(), lambda case: not case.problem.f.is_zero)
+    assert (case.problem.d, len(case.dW), case.problem.T) == (1, 1, 1)
+    assert case.problem.equations().startswith("dx1 = [{1}] dt")
+
+
+def test_the_gates_plan_covers_the_ranges_that_the_docs_state():
+    cases = [wide_case(SeededChoices(f"coverage {k}", given), Limits()) for k, given in enumerate(oracle_plan(1))]
+    with np.errstate(all="ignore"):
+        steps = [Steps(case.problem, case.dW, tamed_path(case.problem, case.dW)) for case in cases]
+    assert np.mean([np.isfinite(step.bound).all() for step in steps]) > 0.98
+    assert {case.problem.d for case in cases} == set(range(1, 9))
+    assert {len(case.dW) for case in cases} >= {*range(1, 129), 256, 257, 1025}
+    assert {np.sign(case.problem.m - case.problem.d) for case in cases} == {-1, 0, 1}
+    ranges = {
+        (1e-8, 1): [step.h for step in steps],
+        (1e-30, 1e50): [np.abs(case.problem.x0).max() for case in cases],
+        (1e-9, 1e20): [step.h * np.abs(step.f[0]).max() for step in steps],
+    }
+    for (low, high), values in ranges.items():
+        assert min(value for value in values if value) <= low * 1.001
+        assert max(values) >= high
+
+
+@pytest.mark.parametrize("family", KNOWN_FAMILIES)
+def test_a_known_solution_starts_at_x0_and_lies_on_the_constraint(family):
+    known = known_problem(SeededChoices(family), Limits(), family)
+    problem = refsdae.PolynomialProblem.from_dict(known.problem.to_dict())
+    X = known.solution(refsdae.brownian(8, problem.m, T=problem.T, paths=1))[0]
+    np.testing.assert_allclose(X[0], problem.x0, atol=1e-14)
+    np.testing.assert_allclose(refsdae.Pencil(problem, problem.T).residual(X[-1]), 0, atol=1e-13)
