@@ -31,7 +31,6 @@ def full(k: int, d: int) -> dict[str, Any]:
     rows = {f"f.{i}.terms": 2 for i in range(d)} | {f"f.{i}.0.degree": 1 + k % 3 for i in range(d)}
     noise = {
         "noise": "multiplicative",
-        "g.0.0": True,
         "g.0.0.terms": 2,
         "g.0.0.0.degree": 1,
         "g.0.0.1.degree": 0,
