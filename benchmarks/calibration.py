@@ -29,7 +29,8 @@ def coverage(model: str) -> None:
         squares = generator.choice(errors[:, -1] ** 2, (200_000, n))
         high = squares.mean(axis=1) + stats.t.isf(1e-3, n - 1) * stats.sem(squares, axis=1)
         print(
-            f"| `{model}` | Student's t on the mean square, {n} paths (not used) | 0.1% a side | {np.mean(high < np.mean(errors[:, -1] ** 2)):.1%} |"
+            f"| `{model}` | Student's t on the mean square, {n} paths (not used) | 0.1% a side | "
+            f"{np.mean(high < np.mean(errors[:, -1] ** 2)):.1%} |"
         )
     truth = slopes(STEPS, rms(errors))
     intervals = [rms_order(STEPS, group, seed)[1] for seed, group in enumerate(errors.reshape(-1, GROUP, len(STEPS)))]

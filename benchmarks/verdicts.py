@@ -55,7 +55,8 @@ def power(pool: Executor, size: Size) -> bool:
     misnamed = [job for job, result in diagnosed.items() if not result[1]]
     d, N = np.median([result[2:] for result in diagnosed.values() if result[0]], axis=0)
     print(
-        f"- Caught: {len(jobs) - len(missed)} of {len(jobs)} ({len(FAULTS)} faults, {len(size.seeds)} seeds). Missed: {missed}"
+        f"- Caught: {len(jobs) - len(missed)} of {len(jobs)} ({len(FAULTS)} faults, {len(size.seeds)} seeds). "
+        f"Missed: {missed}"
     )
     print(f"- Named rightly: {len(diagnosed) - len(misnamed)} of {len(diagnosed)}. Not: {misnamed}")
     print(f"- Median counterexample: d = {d:g}, N = {N:g}")
@@ -99,7 +100,8 @@ def alarms(pool: Executor, size: Size) -> bool:
         own = [result for job, result in zip(jobs, results, strict=True) if job[0] == name]
         count = Counter(verdict for verdict, _, _ in own)
         print(
-            f"| `{name}` | {len(own)} | {count['fail']} | {count['inconclusive']} | {max(result[1] for result in own):.2g} |"
+            f"| `{name}` | {len(own)} | {count['fail']} | {count['inconclusive']} | "
+            f"{max(result[1] for result in own):.2g} |"
         )
     return all(verdict == "pass" for verdict, _, _ in results)
 

@@ -1,4 +1,4 @@
-"""The scheme commutes with any change of variables and with orthogonal mixing of the equations, but not with rescaling them."""
+"""The scheme commutes with changes of variables and orthogonal mixing of the equations, but not with rescaling."""
 
 import numpy as np
 import pytest

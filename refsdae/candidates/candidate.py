@@ -151,7 +151,7 @@ class FunctionCandidate(Candidate):
         super().__init__(name, declaration or declaration_of(function), precision)
         self._function, self._timeout = function, timeout
         self._lent: tuple[Problem, Problem] | None = None
-        self._increments = np.empty(0)
+        self._increments: Array = np.empty(0)
         self._returned: Any = None
 
     def _solve(self, problem: Problem, dW: Array) -> Array:

@@ -96,7 +96,8 @@ fault("drift-clamped", "the drift is clamped", "f is clipped to ±1e8 before tam
 fault("noise-dropped", "the noise term is dropped", "b = A x + hF", noise=lambda s: 0 * s.x)
 fault("noise-sign", "the noise has the wrong sign", "b = A x + hF − g ΔW", noise=lambda s: -s.g @ s.dW)
 fault("noise-extra-sqrt-h", "an extra √h on the noise", "b = A x + hF + √h g ΔW", dW=lambda s: s.right("dW") * s.h**0.5)
-fault("noise-missing-sqrt-h", "a missing √h on the noise", "b = A x + hF + g ΔW/√h", dW=lambda s: s.right("dW") / s.h**0.5)
+fault("noise-missing-sqrt-h", "a missing √h on the noise", "b = A x + hF + g ΔW/√h",
+      dW=lambda s: s.right("dW") / s.h**0.5)
 fault("noise-too-strong", "the noise is 5% too strong", "b = A x + hF + 1.05 g ΔW", dW=lambda s: 1.05 * s.right("dW"))
 fault("noise-tamed", "the noise is tamed too", "b = A x + hF + g ΔW / (1 + h‖f‖)",
       dW=lambda s: s.right("dW") / (1 + s.h * s.norm))
@@ -113,8 +114,10 @@ fault("noise-clipped", "the increments are clipped", "ΔW is clipped to ±6√h"
       dW=lambda s: np.clip(s.right("dW"), -6 * s.h**0.5, 6 * s.h**0.5))
 fault("noise-threshold", "tiny increments are skipped", "ΔW = 0 where |ΔW| < 1e-9",
       dW=lambda s: s.right("dW") * (np.abs(s.right("dW")) >= 1e-9))
-fault("noise-previous-increment", "the increment's index is off by one", "ΔW_{n−1} for ΔW_n", dW=lambda s: s.increments[s.n - 1])
-fault("noise-cumulative", "W is used for its increment", "W(t_{n+1}) for ΔW_n", dW=lambda s: s.increments[: s.n + 1].sum(axis=0))
+fault("noise-previous-increment", "the increment's index is off by one", "ΔW_{n−1} for ΔW_n",
+      dW=lambda s: s.increments[s.n - 1])
+fault("noise-cumulative", "W is used for its increment", "W(t_{n+1}) for ΔW_n",
+      dW=lambda s: s.increments[: s.n + 1].sum(axis=0))
 fault("stratonovich", "Stratonovich where Itô was meant", "b = A x + hF + g ΔW + ½h g′g",
       drift=lambda s: s.h * (s.F + _ito_correction(s)))
 fault("mass-dropped-on-right", "A is missing from the right-hand side", "b = x + hF + g ΔW", mass=lambda s: s.x)
@@ -128,7 +131,8 @@ fault("mass-ignored", "the mass matrix A is ignored", "(I − hB) x′ = x + hF 
 fault("mass-diagonal", "only the diagonal of A is used", "diag(A) for A", A=lambda s: np.diag(np.diag(s.right("A"))))
 fault("A-transposed", "A is transposed", "Aᵀ for A", A=lambda s: s.right("A").T)
 fault("B-transposed", "B is transposed", "Bᵀ for B", B=lambda s: s.right("B").T)
-fault("solve-transposed", "the transposed system is solved", "(A − hB)ᵀ x′ = A x + hF + g ΔW", S=lambda s: s.right("S").T)
+fault("solve-transposed", "the transposed system is solved", "(A − hB)ᵀ x′ = A x + hF + g ΔW",
+      S=lambda s: s.right("S").T)
 fault("B-sign", "B has the wrong sign", "(A + hB) x′ = A x + hF + g ΔW", B=lambda s: -s.right("B"))
 fault("B-without-h", "B lacks its factor h", "(A − B) x′ = A x + hF + g ΔW", S=lambda s: s.A - s.B)
 fault("B-twice", "B x is counted on both sides", "(A − hB) x′ = (A + hB) x + hF + g ΔW",
@@ -141,10 +145,12 @@ fault("solve-regularised", "the matrix is regularised", "(A − hB + 1e-10 I) x�
       S=lambda s: s.right("S") + 1e-10 * np.eye(s.problem.d))
 fault("solve-truncated", "small singular values are cut off", "x′ = pinv(A − hB, rcond=1e-6) b",
       solution=lambda s: np.linalg.pinv(s.S, rcond=1e-6) @ s.b)
-fault("solve-no-pivoting", "elimination without pivoting", "Gauss–Jordan on the diagonal as it comes", solution=_no_pivoting)
+fault("solve-no-pivoting", "elimination without pivoting", "Gauss–Jordan on the diagonal as it comes",
+      solution=_no_pivoting)
 fault("small-entries-dropped", "small entries of A count as zero", "A_ij = 0 where |A_ij| < 1e-8",
       A=lambda s: s.right("A") * (np.abs(s.right("A")) >= 1e-8))
-fault("state-clamped", "the state is clamped", "x′ is clipped to ±1e10", result=lambda s: np.clip(s.solution, -1e10, 1e10))
+fault("state-clamped", "the state is clamped", "x′ is clipped to ±1e10",
+      result=lambda s: np.clip(s.solution, -1e10, 1e10))
 fault("state-flushed", "tiny states are set to zero", "x′_i = 0 where |x′_i| < 1e-14",
       result=lambda s: s.solution * (np.abs(s.solution) >= 1e-14))
 fault("integer-start", "an integer start truncates the path", "x′ = trunc(x′) when x0 holds whole numbers",
@@ -160,38 +166,47 @@ fault("A-at-next-time", "A is taken at t_{n+1}", "A(t_{n+1})", A=lambda s: s.pro
 fault("B-at-next-time", "B is taken at t_{n+1}", "B(t_{n+1})", B=lambda s: s.problem.B(s.t + s.h))
 fault("f-at-next-time", "f is taken at t_{n+1}", "f(t_{n+1}, x)", f=lambda s: s.problem.f(s.t + s.h, s.x))
 fault("g-at-next-time", "g is taken at t_{n+1}", "g(t_{n+1}, x)", g=lambda s: s.problem.g(s.t + s.h, s.x))
-fault("f-at-midpoint", "f is taken at the midpoint in time", "f(t_n + h/2, x)", f=lambda s: s.problem.f(s.t + s.h / 2, s.x))
+fault("f-at-midpoint", "f is taken at the midpoint in time", "f(t_n + h/2, x)",
+      f=lambda s: s.problem.f(s.t + s.h / 2, s.x))
 fault("time-frozen", "time never advances", "t = 0", t=lambda s: 0.0)
 fault("time-is-index", "the step's index is used as the time", "t = n", t=lambda s: float(s.n))
 fault("A-frozen", "a time-dependent A is never updated", "A(0)", A=lambda s: s.problem.A(0.0))
 fault("B-frozen", "a time-dependent B is never updated", "B(0)", B=lambda s: s.problem.B(0.0))
-fault("pencil-frozen", "A and B are never updated", "A(0), B(0)", A=lambda s: s.problem.A(0.0), B=lambda s: s.problem.B(0.0))
+fault("pencil-frozen", "A and B are never updated", "A(0), B(0)",
+      A=lambda s: s.problem.A(0.0), B=lambda s: s.problem.B(0.0))
 fault("stale-matrix", "a stale matrix in the linear solve", "A(0) − hB(0) on the left at every step",
       S=lambda s: s.problem.A(0.0) - s.h * s.problem.B(0.0))
 fault("stale-matrix-every-16", "the factorisation is renewed only every 16 steps", "A − hB from t_k, k = 16⌊n/16⌋",
       S=lambda s: s.problem.A(s.n // 16 * 16 * s.h) - s.h * s.problem.B(s.n // 16 * 16 * s.h))
-fault("g-frozen", "g is evaluated once, as if the noise were additive", "g(0, x0)", g=lambda s: s.problem.g(0.0, s.problem.x0))
+fault("g-frozen", "g is evaluated once, as if the noise were additive", "g(0, x0)",
+      g=lambda s: s.problem.g(0.0, s.problem.x0))
 
 fault = _against("N steps of h = T/N")
 fault("T-ignored", "T is assumed to be 1", "h = 1/N", h=lambda s: 1 / s.N)
 fault("h-from-points", "h counts the points, not the steps", "h = T/(N + 1)", h=lambda s: s.problem.T / (s.N + 1))
 fault("h-floored", "h has a floor", "h = max(T/N, 1e-6)", h=lambda s: max(s.right("h"), 1e-6))
-fault("step-added", "rounding in T/h adds a step", "h = T/⌈T/h⌉", h=lambda s: s.problem.T / math.ceil(s.problem.T / s.right("h")))
+fault("step-added", "rounding in T/h adds a step", "h = T/⌈T/h⌉",
+      h=lambda s: s.problem.T / math.ceil(s.problem.T / s.right("h")))
 fault("step-lost", "rounding in T/h loses a step", "int(T/h) steps, and zeros after them",
       result=lambda s: s.solution if s.n < int(s.problem.T / s.h) else 0 * s.x)
-fault("last-step-skipped", "the loop stops one step early", "X_N = 0", result=lambda s: s.solution if s.n < s.N - 1 else 0 * s.x)
-fault("last-state-repeated", "the last step is not taken", "X_N = X_{N−1}", result=lambda s: s.solution if s.n < s.N - 1 else s.x)
+fault("last-step-skipped", "the loop stops one step early", "X_N = 0",
+      result=lambda s: s.solution if s.n < s.N - 1 else 0 * s.x)
+fault("last-state-repeated", "the last step is not taken", "X_N = X_{N−1}",
+      result=lambda s: s.solution if s.n < s.N - 1 else s.x)
 fault("one-step-count", "a special case for N = 100 is wrong", "the last increment is dropped when N = 100",
       dW=lambda s: s.right("dW") * (s.N != 100 or s.n != 99))
 fault("index-wraps", "the increment's index wraps at 256", "ΔW_{n mod 256}", dW=lambda s: s.increments[s.n % 256])
 
 fault = _against("float64 throughout")
-fault("state-in-float32", "the path is stored in float32", "x′ is rounded to float32", result=lambda s: _single(s.solution))
+fault("state-in-float32", "the path is stored in float32", "x′ is rounded to float32",
+      result=lambda s: _single(s.solution))
 fault("h-in-float32", "h is rounded to float32", "float32(T/N)", h=lambda s: _single(s.right("h")))
 fault("t-in-float32", "t is rounded to float32", "float32(n h)", t=lambda s: _single(s.right("t")))
 fault("A-in-float32", "A is rounded to float32", "float32(A)", A=lambda s: _single(s.right("A")))
-fault("norm-in-float32", "the taming norm is rounded to float32", "float32(‖f‖)", norm=lambda s: _single(s.right("norm")))
-fault("increments-in-float32", "the increments are rounded to float32", "float32(ΔW)", dW=lambda s: _single(s.right("dW")))
+fault("norm-in-float32", "the taming norm is rounded to float32", "float32(‖f‖)",
+      norm=lambda s: _single(s.right("norm")))
+fault("increments-in-float32", "the increments are rounded to float32", "float32(ΔW)",
+      dW=lambda s: _single(s.right("dW")))
 
 fault = _against("a result that depends on this call's arguments alone")
 fault("cache-by-size", "state carried between calls: a constant pencil's matrix is cached by (d, h)",

@@ -65,5 +65,6 @@ def _dask(address: str) -> Iterator[Executor]:
             raise
         except Exception as error:
             raise RefsdaeError(
-                f"The cluster could not finish ({error!r}). Check that it is up, and that each worker has this release of refsdae."
+                f"The cluster could not finish ({error!r}). Check that it is up, and that each worker has "
+                "this release of refsdae."
             ) from error

@@ -12,8 +12,8 @@ from refsdae.inspection.findings import Finding, fine, refuted
 from refsdae.inspection.proofs import Algebra
 from refsdae.inspection.samples import Samples
 from refsdae.inspection.split import suggest_split
-from refsdae.model.problem import Problem
 from refsdae.model.pencil import ZERO_TOLERANCE
+from refsdae.model.problem import Problem
 from refsdae.model.validation import vector_text
 
 _FAST = 100
@@ -55,7 +55,7 @@ def _grows(values: Array, factor: float) -> bool:
 
 
 def one_sided_lipschitz(problem: Problem, algebra: Algebra | None, samples: Samples) -> Finding:
-    """A one-sided Lipschitz constant, in any inner product, bounds the real part of every eigenvalue of the Jacobian."""
+    """A one-sided Lipschitz constant, in any inner product, bounds the real parts of the Jacobian's eigenvalues."""
     id = "one-sided-lipschitz"
     if algebra and algebra.drift_is_one_sided_lipschitz():
         return fine(id, "The inherent drift is one-sided Lipschitz.", proved=True)

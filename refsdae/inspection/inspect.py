@@ -65,7 +65,10 @@ def inspect(problem: Problem) -> Inspection:
         )
         method, advice = _recommend({finding.id for finding in found if finding.status == "trouble"}, samples)
     if samples.failure:
-        text = f"A trial run by drift-implicit Euler found no root at t = {samples.failure.time:.4g}; nothing later was sampled."
+        text = (
+            f"A trial run by drift-implicit Euler found no root at t = {samples.failure.time:.4g}; nothing "
+            "later was sampled."
+        )
         findings += (Finding("trial-run", "caution", "sampled", text),)
     return Inspection(findings, advice, method)
 

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from refsdae._types import Array
-from refsdae.laws.law import BreachError, ExactLaw, Judgement, Solver, compare, error_ratios, one_path, repeat
+from refsdae.laws.law import BreachError, ExactLaw, Judgement, Solver, compare, error_ratios, one_path
 from refsdae.model.pencil import pencils_at
 from refsdae.model.polynomial_problem import PolynomialProblem
 from refsdae.model.problem import Problem
@@ -110,9 +111,10 @@ def near_repeats(case: Case) -> Iterator[tuple[str, Case]]:
     yield "at first", case
     yield "with the signs of dW changed", Case(problem, -dW)
     yield "with one step more", Case(problem, np.vstack([dW, dW[:1]]))
-    parts = {name: getattr(problem, name).entries for name in "ABfg"} | {"x0": problem.x0, "T": problem.T}
+    parts: dict[str, Any] = {name: getattr(problem, name).entries for name in "ABfg"}
+    parts |= {"x0": problem.x0, "T": problem.T}
     for names, factor in (("T", 0.5), ("A", 2), ("Bf", 2), ("g", -2)):
-        changed = {name: value * factor if name in names else value for name, value in parts.items()}
+        changed: dict[str, Any] = {name: value * factor if name in names else value for name, value in parts.items()}
         yield f"with {' and '.join(names)} times {factor}", Case(PolynomialProblem(**changed, validate=False), dW)
     yield "as at first", case
 

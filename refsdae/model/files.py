@@ -51,14 +51,17 @@ def load(model: PathLike, *, validate: bool = True) -> Problem:
     if not Path(model).exists():
         names = built_in_names()
         raise ProblemFileError(
-            f"There is no file or built-in model {str(model)!r}.{suggestion(model, names)} The built-in models are: {', '.join(names)}."
+            f"There is no file or built-in model {str(model)!r}.{suggestion(model, names)} The built-in "
+            f"models are: {', '.join(names)}."
         )
     try:
         text = read_text(model, limit=MAX_BYTES)
     except InputError as error:
         raise ProblemFileError(str(error)) from None
     try:
-        data = _decode(text)
+        data = _decode(text, Path(model).suffix.lower() == ".json")
+        if not isinstance(data, dict):
+            raise ProblemFileError("it must hold one object, with the keys T, x0, A, B and f.")
         if "d" in data and "m" in data:  # The objects of the protocol.
             return PolynomialProblem.from_dict(json.loads(json.dumps(data, default=float)), validate=validate)
         return read_problem(data, validate=validate)
@@ -89,9 +92,11 @@ def _mend(text: str) -> str:
     )
 
 
-def _decode(text: str) -> dict[str, Any]:
+def _decode(text: str, named_json: bool) -> dict[str, Any]:
     """The file as written; or, if that is not valid, as mended."""
-    is_json = text.lstrip().startswith("{")
+    if not text.strip():
+        raise ProblemFileError("the file is empty. For a model to start from, run: refsdae models ginzburg-landau")
+    is_json = named_json or text.lstrip().startswith("{")
     for attempt in (text, _mend(text)):
         try:
             if is_json:

@@ -61,6 +61,8 @@ def parse(text: str, names: list[str], lookup: Callable[[str], Node]) -> Node:
         for c in text
     )
     parser = _Parser(normal_name(text).translate(_OPERATORS), names, lookup)
+    if not parser.token:
+        raise ExpressionError("it ends too early: it is empty. Write 0 for nothing")
     node = parser.sum()
     if parser.token:
         raise parser.unexpected()
@@ -135,7 +137,8 @@ class _Parser:
             raise ExpressionError(f"unknown function {name!r:.40}.{hint} The functions are {', '.join(FUNCTIONS)}")
         hint = " Write exp(u) for e^u." if name == "e" else suggestion(name, [*self._names, "pi"])
         raise ExpressionError(
-            f"unknown name {name!r:.40}.{hint} Define it under [parameters], or use one of: {', '.join(self._names):.200}"
+            f"unknown name {name!r:.40}.{hint} Define it under [parameters], or use one of: "
+            f"{', '.join(self._names):.200}"
         )
 
     def _bracket(self) -> Node:

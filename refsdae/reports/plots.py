@@ -68,7 +68,7 @@ def plot_solution(
 def plot_study(path: PathLike, title: str, study: OrderStudy) -> None:
     """The error against h on log-log axes, with error bars and a guide of slope ½."""
     figure = _figure(4.4, title)
-    axes = figure.add_axes((0.13, 0.12, 0.83, 0.79))
+    axes = figure.add_axes((0.15, 0.12, 0.81, 0.79))
     bars = np.nan_to_num(np.abs(study.error_interval - study.error))
     interval = "" if np.isnan(study.interval[0]) else f" (95%: {study.interval[0]:.2f} to {study.interval[1]:.2f})"
     axes.errorbar(

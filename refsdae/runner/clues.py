@@ -21,7 +21,10 @@ def lost_precision(answers: Sequence[Answer]) -> str | None:
     for form, unit in (("{:.%dg}", "significant digits"), ("{:.%df}", "decimals")):
         digits = next((n for n in range(3, 16) if all(float((form % n).format(v)) == v for v in values)), None)
         if digits:
-            return f"Precision: too few digits. Every value has at most {digits} {unit}. Write all 17 significant digits (%.17g)."
+            return (
+                f"Precision: too few digits. Every value has at most {digits} {unit}. Write all 17 "
+                "significant digits (%.17g)."
+            )
 
     def fits_float32(answer: Answer) -> bool:
         steps = Steps(answer.case.problem, answer.case.dW, answer.X, PRECISIONS["float32"])
@@ -30,7 +33,10 @@ def lost_precision(answers: Sequence[Answer]) -> str | None:
     if answers[0].precision.name == "float64" and len(wrong) >= 3 and all(map(fits_float32, wrong)):
         size = np.median(np.concatenate([_relative_errors(answer) for answer in wrong]))
         if np.array_equal(np.float32(values), values):
-            return "Precision: every value is a float32, and right as one. If that is meant, check with --precision float32."
+            return (
+                "Precision: every value is a float32, and right as one. If that is meant, check with "
+                "--precision float32."
+            )
         return (
             None
             if not size < 1e-4

@@ -115,12 +115,11 @@ class Counterexample:
         data = {key: value for key, value in self.to_dict().items() if key in kept and value not in (None, [])}
         name = self.settings["solver"]
         data["settings"] = {key: value for key, value in self.settings.items() if key not in ("solver", "is_command")}
-        if self.settings["is_command"]:
-            solver = f"command={name!r}"
-        else:  # A lambda or a local function cannot be named from outside.
-            solver = "my_solver" if "<" in name else repr(name)
+        function = "my_solver" if "<" in name else repr(name)  # A lambda or a local function has no outside name.
+        solver = f"command={name!r}" if self.settings["is_command"] else function
         literal = textwrap.indent(pprint.pformat(data, width=100, compact=True, sort_dicts=False), " " * 4).lstrip()
         return (
             f"import refsdae\n\n\ndef test_{re.sub(r'[^a-z]+', '_', self.law.lower())}_regression():\n"
-            f"    case = {literal}\n    report = refsdae.replay(case, {solver})\n    assert report.passed, str(report)\n"
+            f"    case = {literal}\n    report = refsdae.replay(case, {solver})\n    assert report.passed, "
+            "str(report)\n"
         )

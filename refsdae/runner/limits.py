@@ -47,7 +47,8 @@ def diagnose_rate(law: str, candidate: Candidate, experiment: Experiment, rate: 
         return Diagnosis(f"The moments grow like N^{-rate.slope:.2f} {where}.")
     if "constraint" in law:
         return Diagnosis(
-            f"The constraint residual falls only like h^{rate.slope:.2f} {where}: it is still {rate.values[-1]:.2g} at N = {rate.steps[-1]}."
+            f"The constraint residual falls only like h^{rate.slope:.2f} {where}: it is still "
+            f"{rate.values[-1]:.2g} at N = {rate.steps[-1]}."
         )
     if rate.slope > 0.2:
         return Diagnosis(f"The error falls like h^{rate.slope:.2f} {where}, not like h^{rate.order:g}.")

@@ -122,7 +122,10 @@ def warn_of_trouble(problem: Problem, method: str, steps: int, t: Array, x: Arra
     """Warn the caller's caller if the states x, at the times t of a run of ``steps`` steps, are suspect."""
     finite = np.isfinite(x).all(axis=1)
     if not finite.all():
-        text = f"The path is not finite from t = {t[np.argmin(finite)]:.6g} on: it overflowed or left the domain of f or g."
+        text = (
+            f"The path is not finite from t = {t[np.argmin(finite)]:.6g} on: it overflowed or left the domain "
+            "of f or g."
+        )
         warnings.warn(text, SchemeWarning, stacklevel=3)
     with np.errstate(all="ignore"):
         if method in ("tamed", "dual", "untamed") and (pencil := Pencil(problem)).is_index_one:

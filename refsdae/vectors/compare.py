@@ -31,7 +31,10 @@ def compare(sources: Sequence[PathLike], vectors_file: PathLike | None = None, *
         if id not in saved:
             results.append(LawResult(id, _STATEMENT, "skipped" if partial else "inconclusive", "no result was given"))
         elif (X := paths[id]) is None:
-            detail = f"the result has shape {saved[id][0].shape}, not (N+1, d) = {vector.x.shape}, with or without a time column"
+            detail = (
+                f"the result has shape {saved[id][0].shape}, not (N+1, d) = {vector.x.shape}, with or without "
+                "a time column"
+            )
             results.append(LawResult(id, _STATEMENT, "fail", detail))
         else:
             results.append(judge(vector, X))
