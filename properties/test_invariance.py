@@ -4,6 +4,9 @@ import numpy as np
 import pytest
 
 import refsdae
+from refsdae.laws import LAWS
+from refsdae.strategies.choices import Limits, SeededChoices
+from refsdae.strategies.wide import NUDGES
 
 
 @pytest.mark.parametrize("law", ["invariance.variables", "invariance.equations"])
@@ -13,6 +16,14 @@ def test_invariance(holds, law):
 
 def test_with_the_identity_for_a_it_is_the_known_scheme_for_sdes(holds):
     holds("reduction.sde", "reference")
+
+
+@pytest.mark.parametrize("nudge", NUDGES)
+def test_the_cases_of_that_law_have_exactly_the_identity(nudge):
+    """A pencil that is only nearly the identity would make the law fail a right solver."""
+    for k in range(20):
+        problem = LAWS["reduction.sde"].build(SeededChoices(str(k), {"nudge": nudge}), Limits()).problem
+        assert np.array_equal(problem.A(problem.T), np.eye(problem.d))
 
 
 @pytest.mark.parametrize("scale", [1, 3])

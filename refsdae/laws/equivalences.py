@@ -118,7 +118,7 @@ DUAL = ExactLaw(
 
 def _plain_sde(choices: Choices, limits: Limits) -> Case:
     d = choices.pick("d", range(1, 9))
-    plain = {"E.operations": 0, "F.operations": 0, "units": 0, "grit": 0, "one equation's units": 0}
+    plain = {"E.operations": 0, "F.operations": 0, "units": 0, "grit": 0, "one equation's units": 0, "nudge": 0}
     choices.given |= plain | {"d": d, "rank": d, "varies": "constant", "units follow the state": False}
     return fixed_kernel_case(choices, limits)
 
