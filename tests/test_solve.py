@@ -119,6 +119,15 @@ def test_a_newton_failure_names_the_step_and_the_time(method, digits):
         refsdae.solve(problem, steps=4, method=method, digits=digits)
 
 
+@pytest.mark.parametrize("method", ["tamed", "dual", "projected", "implicit"])
+def test_a_start_at_the_edge_of_a_callables_domain_is_solved(method):
+    problem = refsdae.Problem(
+        lambda t: np.diag([1 + math.sqrt(t), 0]), np.diag([0, -1]), lambda t, x: [1, math.sqrt(x[0])], x0=[0, 0]
+    )
+    u, v = refsdae.solve(problem, steps=200, method=method).x[-1]
+    np.testing.assert_allclose([u, v * v], 2 - 2 * math.log(2), atol=4 / 200)  # First order, with a constant below 4.
+
+
 @pytest.mark.filterwarnings("error")
 def test_a_sound_run_warns_of_nothing_and_an_overflow_is_announced():
     assert np.isfinite(refsdae.solve(MODEL, steps=64).x).all()

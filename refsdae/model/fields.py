@@ -200,8 +200,20 @@ class _DifferenceField(CallableField):
     def __call__(self, t: Any, x: Any = None) -> Array:
         scale = self.scales[self._variable]
         step = 2.0**-13 * (scale if self._variable == 0 else max(scale, abs(x[self._variable - 1])))
-        at = [self._moved(self._parent, t, x, k * step) for k in (-2, -1, 1, 2)]
-        return (8 * (at[2] - at[1]) - (at[3] - at[0])) / (12 * step)
+
+        def at(k: int) -> Array:
+            try:
+                return self._moved(self._parent, t, x, k * step)
+            except (ArithmeticError, ValueError):
+                return np.full(self.shape, np.nan)
+
+        with np.errstate(all="ignore"):
+            slope = (8 * (at(1) - at(-1)) - (at(2) - at(-2))) / (12 * step)
+            for side in (1, -1):  # At the edge of the function's domain, look one way only.
+                if not np.isfinite(slope).all():
+                    one_sided = (4 * at(side) - at(2 * side) - 3 * at(0)) / (2 * side * step)
+                    slope = np.where(np.isfinite(slope), slope, one_sided)
+        return slope
 
     def precise(self, t: Any, x: Any = None) -> Array:
         step = to_mpf(Fraction(self.scales[self._variable])) * mp.eps

@@ -168,6 +168,7 @@ class PolynomialField(Field):
         for row, entry in enumerate(self.entries.flat):
             for monomial, c in entry.terms.items():
                 table[row, column[monomial]] = c.numerator / c.denominator
+        table.flags.writeable = False  # A solver under test shares it with the oracle's screen.
         return table
 
     def __call__(self, t: Any, x: Any = None) -> Array:

@@ -15,7 +15,7 @@ from refsdae.model.polynomial_problem import PolynomialProblem
 def _import_kernel() -> Callable[..., None] | None:
     try:
         from refsdae.schemes.kernel import advance
-    except ImportError:
+    except (ImportError, RuntimeError):  # The latter if numba finds no folder for its cache.
         return None
     return advance
 
