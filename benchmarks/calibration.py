@@ -12,13 +12,13 @@ import refsdae
 from benchmarks.other_solvers import by_method, of_order, with_late_noise, with_noise_times
 from refsdae.statistics.intervals import median_interval, rms, rms_order, slopes
 
-STEPS = np.array([16, 32, 64, 128, 256])
+STEPS = np.array([64, 128, 256, 512])
 POOL, GROUP = 120_000, 300
 
 
 def coverage(model: str) -> None:
     """A large pool of real paths stands for the population. Samples are drawn from it."""
-    errors = refsdae.order_study(refsdae.load(model), steps=STEPS, reference=2**12, paths=POOL).path_errors
+    errors = refsdae.order_study(refsdae.load(model), steps=STEPS, reference=2**13, paths=POOL).path_errors
     path_slopes, generator = slopes(STEPS, errors), np.random.default_rng(1)
     for n in (12, 48):
         samples = generator.choice(path_slopes, (200_000, n))
@@ -36,7 +36,7 @@ def coverage(model: str) -> None:
     intervals = [rms_order(STEPS, group, seed)[1] for seed, group in enumerate(errors.reshape(-1, GROUP, len(STEPS)))]
     missed = np.mean([not low <= truth <= high for low, high in intervals])
     print(
-        f"| `{model}` | bootstrap of the RMS slope, {GROUP} paths (`refsdae order`) | 5% in all | {missed:.1%} |",
+        f"| `{model}` | bootstrap-t of the RMS slope, {GROUP} paths (`refsdae order`) | 5% in all | {missed:.1%} |",
         flush=True,
     )
 

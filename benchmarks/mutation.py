@@ -7,6 +7,7 @@ import difflib
 import inspect
 import sys
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 from cosmic_ray import plugins
@@ -24,13 +25,15 @@ def mutants() -> Iterator[str]:
         occurrence = 0
         while not operator.arguments() and (mutant := mutate_code(SOURCE, operator(), occurrence)):
             occurrence += 1
-            yield mutant
+            with suppress(SyntaxError):  # Such as the * of keyword-only arguments turned into %.
+                compile(mutant, "mutant", "exec")
+                yield mutant
 
 
 def survives(mutant: str) -> bool:
     """The gate judges the tamed branch. The untamed one must give what mpmath gives on the paper's example."""
     namespace: dict = {}
-    exec(compile(mutant, "mutant", "exec"), namespace)
+    exec(mutant, namespace)
     path, problem, dW = namespace["tamed_path"], refsdae.load("paper"), refsdae.brownian(4, 3)
     if not refsdae.check(path, laws=["oracle.step"], explain=False, timeout=2):
         return False

@@ -46,7 +46,7 @@ class PrecisionError(ProblemError):
 
 
 class NewtonError(RefsdaeError, ArithmeticError):
-    """Newton's method did not converge in step number ``step`` (from 0), which ends at ``time``."""
+    """Newton's method did not converge in step number ``step`` (from 1), which ends at ``time``."""
 
     def __init__(self, step: int, time: float) -> None:
         super().__init__(step, time)

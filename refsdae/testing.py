@@ -1,6 +1,6 @@
 """For a user's own pytest: one test for each law, and an assertion for one's own cases."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -8,12 +8,14 @@ import numpy as np
 from refsdae._arguments import one_of
 from refsdae.candidates.loading import SolverLike
 from refsdae.errors import InputError
-from refsdae.laws import SUITES
+from refsdae.laws import LAWS, SUITES
 from refsdae.laws.oracle import judge_path
+from refsdae.model.fields import to_floats
 from refsdae.model.problem import Problem, as_increments, require_problem
 from refsdae.runner.check import check
 from refsdae.schemes.regularity import require_regular
 from refsdae.schemes.rounding import PRECISIONS, Steps
+from refsdae.schemes.solve import Solution
 
 __all__ = ["assert_matches_oracle", "law_tests"]
 
@@ -23,12 +25,14 @@ def law_tests(
     *,
     level: str = "scheme",
     profile: str = "default",
+    laws: Iterable[str] | None = None,
     expected_failures: Mapping[str, str] | None = None,
     **options: Any,
 ) -> Callable[[str], None]:
     """One pytest test for each law: ``test_my_solver = refsdae.law_tests(my_solver)``.
 
-    An inconclusive law fails, and one that needs an unsupported feature is skipped.
+    An inconclusive law fails, and one that needs an unsupported feature is skipped. Inside a test class,
+    wrap the result in ``staticmethod``.
 
     Args:
         expected_failures: a reason for each law id that is known to fail. Those are strict xfails, and are
@@ -39,11 +43,13 @@ def law_tests(
 
     suites = SUITES[one_of("level", level, SUITES)]
     ids = [law.id for law in suites[one_of("profile", profile, suites)]]
+    if laws is not None:
+        ids = [one_of("law", law, LAWS) for law in ([laws] if isinstance(laws, str) else laws)]
     expected = {} if expected_failures is None else expected_failures
     if not isinstance(expected, Mapping) or not all(isinstance(reason, str) and reason for reason in expected.values()):
         raise InputError('expected_failures maps each law to a reason, such as {"oracle.step": "tames by component"}.')
     for law in expected:
-        one_of("law", law, [law.id for law in suites["thorough"]])
+        one_of("law", law, LAWS)
 
     def marks(law: str) -> list[Any]:
         return [pytest.mark.xfail(reason=expected[law], strict=True, raises=AssertionError)] if law in expected else []
@@ -70,7 +76,7 @@ def assert_matches_oracle(problem: Problem, dW: Any, x: Any, *, precision: str =
     require_problem(problem)
     dW, form = as_increments(problem, dW), PRECISIONS[one_of("precision", precision, PRECISIONS)]
     require_regular(problem, len(dW))
-    X = np.array(x, dtype=float)
+    X = to_floats("x", x.x if isinstance(x, Solution) else x)
     if X.shape != (len(dW) + 1, problem.d):
         raise AssertionError(f"x has shape {X.shape}, not (N+1, d) = {(len(dW) + 1, problem.d)}.")
     if not form.same_start(X[0], problem.x0):

@@ -1,3 +1,5 @@
+import math
+
 import numpy as np
 import pytest
 
@@ -26,7 +28,7 @@ def inspect(tmp_path):
         ("ascher", set(), "tamed", "The kernel of A turns"),
         ("circuit", set(), "tamed", "rank 2 of 3"),
         ("lag-counterexample", {"lag-gain"}, "projected", "add -2 to B[2][2] and 2*v to f[2]"),
-        ("blowup-counterexample", {"one-sided-lipschitz"}, None, "that of u is u^3"),
+        ("blowup-counterexample", {"one-sided-lipschitz", "trial-run"}, None, "that of u is u^3"),
         ("paper", {"lag-gain", "one-sided-lipschitz"}, None, "+ x3^3"),
         ("amplifier", {"lag-gain"}, "implicit", "0.00115 at the start and peaks at 1.1"),
     ],
@@ -53,6 +55,10 @@ def test_all_three_troubles_of_the_model_to_refuse_are_named(examples):
         ({"B": "[[0, 1], [1, 0]]", "x0": "[0, 0]"}, "index", "trouble", "above 1"),
         ({"B": "[[4, 0], [1, -1]]"}, "singular-steps", "caution", "h = 0.25."),
         ({"B": '[["4 + 0*sin(t)", 0], [1, -1]]'}, "singular-steps", "caution", "h = 0.25."),
+        ({"A": "[[1, 0], [0, 1]]", "f": '["-u^3 + u*v", "-v^3 + u^2"]'}, "one-sided-lipschitz", "trouble", "that of u"),
+        ({"f": '["u/(t - 0.37)^2", 0]'}, "one-sided-lipschitz", "ok", "No sign"),
+        ({"f": '["-1/u", 0]'}, "trial-run", "trouble", "may end there"),
+        ({"g": '[["sqrt(u)/100"], [0]]'}, "domain", "caution", "not defined"),
         ({"g": '[["u^2"], [0]]'}, "diffusion-growth", "trouble", "faster than linearly"),
         (
             {"B": "[[-1, 0], [0, -1]]", "f": '[0, "u^2"]', "g": '[["v"], [0]]'},
@@ -90,6 +96,11 @@ def test_the_verdict_does_not_depend_on_units_or_on_being_a_file(model, rows, co
     expected = {
         "ginzburg-landau": set(),
         "lag-counterexample": {"lag-gain"},
-        "blowup-counterexample": {"one-sided-lipschitz"},
+        "blowup-counterexample": {"one-sided-lipschitz", "trial-run"},
     }
     assert troubles(refsdae.inspect(scaled)) == expected[model]
+
+
+def test_a_callable_that_raises_outside_its_domain_is_inspected():
+    problem = refsdae.Problem([[1]], [[-1]], [1], lambda t, x: [[math.sqrt(x[0]) / 10]], [1])
+    assert refsdae.inspect(problem)["domain"].status == "caution"

@@ -27,8 +27,8 @@ GOOD = {
         ({"f": lambda t, x: [[0], [0]]}, errors.ShapeError, "f has shape"),
         ({"g": lambda t, x: [1, 0]}, errors.ShapeError, "a column for each Brownian motion"),
         ({"x0": [[1, 1]]}, errors.ShapeError, "flat list"),
-        ({"x0": [1, np.nan]}, errors.NonFiniteError, r"x0\[1\] is nan"),
-        ({"B": [[np.inf, 0], [1, -1]]}, errors.NonFiniteError, r"B\[0, 0\] is inf"),
+        ({"x0": [1, np.nan]}, errors.NonFiniteError, "x0 is nan, in row 2"),
+        ({"B": [[np.inf, 0], [1, -1]]}, errors.NonFiniteError, "B is inf at the start, in row 1, in column 1"),
         (
             {"B": lambda t: [[np.inf if t > 0.9 else 0, 0], [1, -1]]},
             errors.NonFiniteError,

@@ -98,7 +98,7 @@ def test_a_constraint_written_wholly_in_f_needs_the_implicit_method():
         ({"steps": 2, "seed": -1}, "seed is -1"),
         ({"steps": 2, "dW": [[0], [0]]}, "either dW"),
         ({"dW": [0, 0]}, r"Make it \(N, 1\)"),
-        ({"dW": [[np.inf]]}, r"dW\[0, 0\] is inf"),
+        ({"dW": [[np.inf]]}, "dW is inf, in row 1"),
         ({"steps": 2, "method": "tammed"}, "Did you mean 'tamed'"),
         ({"steps": 2, "digits": 0}, "digits is 0"),
     ],
@@ -115,7 +115,7 @@ def test_a_newton_failure_names_the_step_and_the_time(method, digits):
     problem = refsdae.Problem(
         np.diag([1, 0]), np.diag([0, -2]), lambda t, x: [0, 2 * x[1] - x[1] ** 2 + 1 - 1.6 * t], x0=[0, 1]
     )
-    with pytest.raises(errors.NewtonError, match=r"step 2, at t = 0\.75"):
+    with pytest.raises(errors.NewtonError, match=r"step 3, at t = 0\.75"):
         refsdae.solve(problem, steps=4, method=method, digits=digits)
 
 
@@ -159,3 +159,30 @@ def test_a_paths_noise_is_normal_and_depends_only_on_the_seed_and_its_index():
     assert np.array_equal(dW[:2], refsdae.brownian(5000, 2, T=3, seed=1, paths=2))
     assert not np.array_equal(dW[1], refsdae.brownian(5000, 2, T=3, seed=2))
     assert stats.kstest(dW.ravel() / math.sqrt(3 / 5000), "norm").pvalue > 1e-6
+
+
+@pytest.mark.parametrize(
+    ("problem", "steps", "end"),
+    [
+        (refsdae.Problem(np.diag([0, 1]), [[-1, 0], [3, -2]], lambda t, x: [0, -(x[1] ** 3)], x0=[0, 1]), 400, None),
+        (refsdae.Problem([[1]], [[-1000]], x0=[1], T=2), 1024, [0]),
+        (refsdae.Problem([[1]], [[0]], lambda t, x: 1 - np.sqrt(x), x0=[0]), 1, [(3 - 5**0.5) / 2]),
+        (
+            refsdae.Problem(np.eye(2), np.zeros((2, 2)), lambda t, x: [-2e9 * x[0] ** 2, -x[1]], x0=[1e-9, 4e9]),
+            1,
+            [5e-10, 2e9],
+        ),
+    ],
+    ids=["a variable pinned to 0", "underflow", "an infinite slope", "mixed units"],
+)
+def test_newtons_method_copes(problem, steps, end):
+    exact = end or refsdae.solve(problem, steps=steps, method="implicit", digits=16).x[-1].astype(float)
+    x = refsdae.solve(problem, steps=steps, method="implicit").x[-1]
+    np.testing.assert_allclose(x, exact, rtol=1e-9, atol=1e-25)
+
+
+@pytest.mark.parametrize("digits", [None, 20])
+def test_a_lag_gain_that_rises_along_the_path_is_announced(digits):
+    problem = refsdae.Problem(np.diag([1, 0]), np.diag([0, -1]), lambda t, x: [0, -2 * t * x[1]], x0=[0, 0])
+    with pytest.warns(errors.LagGainWarning, match=r"is 1 at t = 0\.5"):
+        refsdae.solve(problem, steps=8, digits=digits)

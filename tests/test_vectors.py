@@ -26,6 +26,7 @@ def test_released_vectors_never_change():
     assert digest[:16] == "fa4134247cb8841d"
 
 
+@pytest.mark.filterwarnings("ignore::refsdae.errors.SchemeWarning")
 def test_the_frozen_paths_pin_the_mpmath_reference_to_33_digits():
     for entry in read_entries():
         case = VECTORS[entry["id"]].case
@@ -66,13 +67,15 @@ def lines(rows, delimiter=",", form="{!r}"):
         lines(X, "\t").replace(".", ","),
         lines(X, "   ", "{:25.17E}").replace("E", "D"),
         lines(X.T),
+        lines(X, "", "{:23.16E}"),
+        "".join(lines([row[:2]], " ") + lines([row[2:]], " ") for row in X),
         lines(np.vstack([TIMES, X.T])),
         ",0,1,2\n" + lines(np.column_stack([range(4), X])),
         "0,1,2\n" + lines(X),
         "# saved by savetxt\n" + lines(X, " "),
         lines(X, form='"{!r}"'),
     ],
-    ids=range(13),
+    ids=range(15),
 )
 def test_delimited_text_as_people_save_it(run, tmp_path, text):
     (tmp_path / f"{ID}.csv").write_bytes(text.encode())

@@ -139,7 +139,7 @@ def solve(
     type=_COUNT,
     multiple=True,
     metavar="N",
-    help="Steps of one run. Repeat it.  [default: from 64 up to reference/32]",
+    help="Steps of one run. Repeat it.  [default: three to eight halvings, from reference/32]",
 )
 @click.option(
     "--norm",

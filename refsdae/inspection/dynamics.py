@@ -67,15 +67,20 @@ def one_sided_lipschitz(problem: Problem, algebra: Algebra | None, samples: Samp
             np.where(part > doubt[:, None], part, 0).max(axis=1, initial=0) for part in (rates.real, rates.imag)
         )
         growth[np.isnan(doubt)] = turning[np.isnan(doubt)] = np.nan
+        # A rate that faster decaying modes have drowned is unknown, not 0.
+        earlier = np.fmax.accumulate(growth)
+        growth[(growth == 0) & (earlier > 0) & (doubt > earlier)] = np.nan
         if _grows(growth, 2) and np.nanmax(growth) * problem.T > _FAST:
             k = int(np.argmax(growth * problem.T > _FAST))
-            row = int(np.argmax(np.diag(pencil.A_minus @ J[k])))
+            change = pencil.A_minus @ (J[k] - J[0])
+            on_diagonal = np.diag(change).max() > growth[k] / 10
+            row = int(np.argmax(np.diag(change) if on_diagonal else np.abs(change).max(axis=1)))
             drift = algebra.inherent_drift(row) if algebra else None
             text = (
                 "The inherent drift is not one-sided Lipschitz"
                 + (f": that of {problem.variables[row]} is {drift}. " if drift else ". ")
                 + f"Nearby paths separate at the rate {growth[k]:.3g} at x = {_short(X[k])}, and ever faster beyond. "
-                "The solution may blow up while the scheme stays finite."
+                "If paths can get that far, the solution may blow up while the scheme stays finite."
             )
             return refuted(id, text, t, X[k])
         if _grows(turning, 2):
@@ -98,19 +103,41 @@ def diffusion_growth(problem: Problem, algebra: Algebra | None, samples: Samples
     if algebra and algebra.diffusion_is_lipschitz():
         return fine("diffusion-growth", "g is globally Lipschitz.", proved=True)
     for t, _, X in samples.rays:
-        try:
-            g = np.abs(problem.g.many(t, X))
-            g = np.where(g > ZERO_TOLERANCE * problem.g.size(t, X), g, 0 * g)
-        except (ArithmeticError, ValueError):
-            continue  # Outside the domain of a user's g.
+        g = np.abs(problem.g.many(t, X))
+        g[g < ZERO_TOLERANCE * problem.g.size(t, X)] = 0  # What is left after cancellation is noise.
         for i, j in np.ndindex(problem.g.shape):
-            if _grows(g[:, i, j], 10**1.1) or np.isinf(problem.g.many(t, X)[:, i, j]).any():
+            if _grows(g[:, i, j], 10**1.1) or np.isinf(g[:, i, j]).any():
                 text = (
                     f"g[{i + 1}][{j + 1}] grows faster than linearly, out through x = {_short(X[min(2, len(X) - 1)])}. "
                     "Only f is tamed, so the moments of the scheme may be unbounded."
                 )
                 return refuted("diffusion-growth", text, t, X[min(2, len(X) - 1)])
     return fine("diffusion-growth", "g grows at most linearly on every ray tried.", proved=False)
+
+
+def domain(problem: Problem, samples: Samples) -> Finding | None:
+    """A point near the paths at which f or g is not defined."""
+    for t, _, X in samples.rays:
+        for x in X[:2]:
+            if np.isnan(problem.f(t, x)).any() or np.isnan(problem.g(t, x)).any():
+                text = (
+                    f"f or g is not defined at x = {_short(x)}. A step can overshoot into such a place even if the "
+                    "solution never goes there, and the path is then NaN. Guard the expression, as in sqrt(abs(u))."
+                )
+                return refuted("domain", text, t, x, status="caution")
+    return None
+
+
+def trial_run(samples: Samples) -> Finding | None:
+    """The end of the sampled paths, if it came before T."""
+    if not samples.failure:
+        return None
+    x = samples.X[-1, np.argmax(np.abs(samples.X[-1]).max(axis=1))]
+    text = (
+        f"A trial run by drift-implicit Euler found no root at t = {samples.failure.time:.4g}: the solution may end "
+        "there, or leave the domain of f or g. Nothing later was sampled."
+    )
+    return refuted("trial-run", text, samples.t[-1], x)
 
 
 def is_stiff(samples: Samples) -> bool:

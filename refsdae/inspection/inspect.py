@@ -5,7 +5,7 @@ import numpy as np
 from refsdae.inspection import dynamics, structure
 from refsdae.inspection.findings import Finding, Inspection
 from refsdae.inspection.proofs import Algebra
-from refsdae.inspection.samples import Samples
+from refsdae.inspection.samples import Samples, defined_everywhere
 from refsdae.model.pencil import Pencil
 from refsdae.model.problem import Problem, require_problem
 from refsdae.model.validation import require_finite_pencil, sample_times
@@ -35,52 +35,46 @@ def inspect(problem: Problem) -> Inspection:
     To hear all the troubles of an invalid model at once, build or load it with ``validate=False``.
     """
     require_problem(problem)
+    with np.errstate(all="ignore"):
+        found, samples = _findings(defined_everywhere(problem))
+        method, advice = _recommend({id for id, finding in found.items() if finding.status == "trouble"}, samples)
+    skipped = {id: Finding(id, "skipped", "", "Not defined until the troubles above are mended.") for id in _TOPICS}
+    return Inspection(tuple((skipped | found).values()), advice, method)
+
+
+def _findings(problem: Problem) -> tuple[dict[str, Finding], Samples]:
+    """Each analysis runs only if what it builds on is sound."""
     times = sample_times(problem, 65) if problem.A.varies or problem.B.varies else [0.0]
     require_finite_pencil(problem, times)
-    with np.errstate(all="ignore"):
-        pencils, algebra = [Pencil(problem, t) for t in times], Algebra.of(problem)
-        found = [
-            structure.rank(problem, pencils, algebra),
-            structure.noise(problem, algebra),
-            structure.start(problem, pencils[0]),
-        ]
-        samples = Samples(problem, run=all(finding.status == "ok" for finding in found))
-        if found[0].status == "ok":
-            found += [
-                structure.index(problem, pencils, algebra, samples),
-                structure.kernel(problem, pencils, algebra),
-            ]
-            found.append(split := structure.singular_steps(problem, pencils, algebra, samples))
-            if split.status != "trouble":
-                found.append(dynamics.lag_gain(problem, algebra, samples))
-            if found[3].status != "trouble":
-                found += [
-                    analyse(problem, algebra, samples)
-                    for analyse in (dynamics.one_sided_lipschitz, dynamics.diffusion_growth)
-                ]
-        by_id = {finding.id: finding for finding in found}
-        findings = tuple(
-            by_id.get(id, Finding(id, "skipped", "", "Not defined until the troubles above are mended."))
-            for id in _TOPICS
-        )
-        method, advice = _recommend({finding.id for finding in found if finding.status == "trouble"}, samples)
-    if samples.failure:
-        text = (
-            f"A trial run by drift-implicit Euler found no root at t = {samples.failure.time:.4g}; nothing "
-            "later was sampled."
-        )
-        findings += (Finding("trial-run", "caution", "sampled", text),)
-    return Inspection(findings, advice, method)
+    pencils, algebra = [Pencil(problem, t) for t in times], Algebra.of(problem)
+    found: dict[str, Finding] = {}
+
+    def sound(*findings: Finding | None) -> bool:
+        found.update({finding.id: finding for finding in findings if finding})
+        return all(finding.status != "trouble" for finding in findings if finding)
+
+    has_rank = sound(structure.rank(problem, pencils, algebra))
+    can_run = sound(structure.noise(problem, algebra), structure.start(problem, pencils[0]))
+    samples = Samples(problem, run=has_rank and can_run)
+    if has_rank:
+        sound(structure.kernel(problem, pencils, algebra))
+        if sound(structure.singular_steps(problem, pencils, algebra, samples)):
+            sound(dynamics.lag_gain(problem, algebra, samples))
+        if sound(structure.index(problem, pencils, algebra, samples)):
+            sound(
+                dynamics.one_sided_lipschitz(problem, algebra, samples),
+                dynamics.diffusion_growth(problem, algebra, samples),
+            )
+            sound(dynamics.domain(problem, samples), dynamics.trial_run(samples))
+    return found, samples
 
 
 def _recommend(troubles: set[str], samples: Samples) -> tuple[str | None, str]:
     if faults := [words for id, words in _OF_THE_MODEL.items() if id in troubles]:
-        also = ' After that, change the split or use the method "implicit".' * ("singular-steps" in troubles)
-        return (
-            None,
-            f"Do not solve this model by any method yet: {'; '.join(faults)}. Mend that as said above.{also}",
-        )
-    if troubles & {"one-sided-lipschitz", "diffusion-growth"}:
+        text = f"Do not solve this model by any method yet: {'; '.join(faults)}. Mend that as said above."
+        split = "singular-steps" in troubles and "index" not in troubles
+        return None, text + ' After that, change the split or use the method "implicit".' * split
+    if troubles & {"one-sided-lipschitz", "diffusion-growth", "trial-run"}:
         return None, (
             "Do not trust the tamed scheme on this model, except while its paths stay small. No method here is "
             'assured to converge. Prefer the method "implicit", which stops with an error where a step has no '
@@ -89,9 +83,6 @@ def _recommend(troubles: set[str], samples: Samples) -> tuple[str | None, str]:
     stiff = "singular-steps" in troubles or dynamics.is_stiff(samples)
     if troubles:
         method = "implicit" if stiff else "projected"
-        return (
-            method,
-            f'Do not trust the tamed scheme on this model as it is split. Use the method "{method}".',
-        )
+        return method, f'Do not trust the tamed scheme on this model as it is split. Use the method "{method}".'
     hint = ' But f is stiff along the paths, so "implicit" will need fewer steps.' * stiff
-    return "tamed", f'Use the method "tamed", the paper\'s scheme: nothing was found against it.{hint}'
+    return "tamed", f'Use the method "tamed", the paper\'s scheme: no trouble was found.{hint}'

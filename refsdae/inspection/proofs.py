@@ -82,7 +82,10 @@ class Algebra:
         return None if self.f is None else self.f.jacobian(self.x)
 
     def _is_free_of_x(self, M: Any) -> bool:
-        return not M.expand().has(*self.x)
+        """Whether M does not depend on x, and is bounded in t: t is under no logarithm, root or division."""
+        M = M.expand()
+        risky = M.atoms(sympy.log) | {p for p in M.atoms(sympy.Pow) if not (p.exp.is_Integer and p.exp > 0)}
+        return not M.has(*self.x) and not any(part.has(_t) for part in risky)
 
     def lag_is_zero(self) -> bool:
         """W f′ Z = 0."""
@@ -119,7 +122,7 @@ class Algebra:
         reduced = J - J * self.Z * block.inv() * self.W * J if block.rows else J
         inherent = (self.A.extract(rows, columns).inv() * reduced.extract(rows, columns)).expand()
         return all(
-            self._never_positive(inherent[i, j]) if i == j else not inherent[i, j].has(*self.x)
+            self._never_positive(inherent[i, j]) if i == j else self._is_free_of_x(inherent[i, j])
             for i in range(self.rank)
             for j in range(self.rank)
         )
@@ -129,6 +132,8 @@ class Algebra:
         if not entry.is_polynomial(*self.x):
             return False
         terms = [(powers, c) for powers, c in sympy.Poly(entry, *self.x).terms() if any(powers)]
+        if not self._is_free_of_x(entry.subs(dict.fromkeys(self.x, 0))):
+            return False
         return all(c.is_Rational and c < 0 and all(power % 2 == 0 for power in powers) for powers, c in terms)
 
     def inherent_drift(self, row: int) -> str | None:

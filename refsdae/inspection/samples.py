@@ -1,5 +1,6 @@
 """Where a model is looked at: along its own paths, and along rays that lead far away from them."""
 
+import copy
 from collections.abc import Iterator
 from functools import cached_property
 
@@ -8,6 +9,7 @@ import numpy as np
 from refsdae._types import Array
 from refsdae.errors import NewtonError
 from refsdae.model.constraint import project
+from refsdae.model.fields import CallableField
 from refsdae.model.pencil import Pencil, pencils_at
 from refsdae.model.problem import Problem
 from refsdae.schemes.brownian import brownian
@@ -16,6 +18,23 @@ from refsdae.schemes.stepper import Stepper
 _STEPS, _PATHS = 2000, 8
 RADII = 10.0 ** np.arange(13)
 """Distances along a ray, in units of each variable's own range."""
+
+
+def defined_everywhere(problem: Problem) -> Problem:
+    """The problem with a callable f or g giving NaN outside its domain, as an expression does, and not raising."""
+
+    def guarded(field: CallableField) -> CallableField:
+        def function(t: float, x: Array) -> Array:
+            try:
+                return field(t, x)
+            except (ArithmeticError, ValueError, TypeError):
+                return np.full(field.shape, np.nan)
+
+        return CallableField(field.name, function, field.shape, field.scales)
+
+    problem = copy.copy(problem)
+    problem.f, problem.g = (guarded(v) if isinstance(v, CallableField) else v for v in (problem.f, problem.g))
+    return problem
 
 
 class Samples:
@@ -67,9 +86,6 @@ class Samples:
         for t in np.array([0, 0.37, 1] if varies else [0]) * problem.T:
             pencil = Pencil(problem, t)
             for direction in directions:
-                try:
-                    X, solved = project(problem, pencil, t, problem.x0 + RADII[:, None] * direction)
-                except (ArithmeticError, ValueError):
-                    continue  # A user's function refuses to go that far.
+                X, solved = project(problem, pencil, t, problem.x0 + RADII[:, None] * direction)
                 rays.append((float(t), pencil, X[np.logical_and.accumulate(solved)]))
         return rays

@@ -24,7 +24,7 @@ def suggest_split(problem: Problem, samples: Samples, t: float, x: Array) -> str
     """Advice to move the constraint's slope at (t, x) into B, if that brings the gain below 1 along the paths."""
     slope = np.where(Pencil(problem, t)._couples, problem.f.jacobian(t, x[None])[0], 0.0)
     moved = np.array([float(f"{value:.4g}") for value in slope.flat]).reshape(slope.shape)
-    if not np.isfinite(moved).all() or (gain := _worst_gain(samples, moved)) >= 1:
+    if not moved.any() or not np.isfinite(moved).all() or (gain := _worst_gain(samples, moved)) >= 1:
         return ""
     changes = [
         f"add {moved[i, j]:g} to B[{i + 1}][{j + 1}] and {-moved[i, j]:g}*{problem.variables[j]} to f[{i + 1}]"

@@ -105,6 +105,6 @@ def singular_steps(problem: Problem, pencils: list[Pencil], algebra: Algebra | N
     if not found:
         return fine("singular-steps", "A − hB is regular for every h ≤ T.", proved=proved)
     sizes = sorted({float(f"{h:.6g}") for h, _ in found})
-    where = ", ".join(f"{h:g}" for h in sizes) if len(sizes) <= 8 else f"values from {sizes[0]:g} to {sizes[-1]:g}"
+    where = ", ".join(f"{h:g}" for h in sizes) if len(sizes) <= 8 else f"{sizes[0]:g} to {sizes[-1]:g}, as t varies"
     text = f"A − hB is singular at h = {where}. Keep h well below that: N well above {problem.T / sizes[0]:.4g}."
     return refuted("singular-steps", text, min(found)[1], status="caution")

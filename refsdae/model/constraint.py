@@ -7,7 +7,7 @@ import numpy as np
 
 from refsdae._types import Array
 from refsdae.errors import ProblemError
-from refsdae.model.pencil import EPS, Pencil
+from refsdae.model.pencil import EPS, Pencil, as_state
 from refsdae.model.roots import newton
 
 if TYPE_CHECKING:
@@ -49,7 +49,7 @@ class InherentSDE:
 
     def state(self, t: float, u: Any) -> Array:
         """X = Pu + v̂(t, u), where v̂ is the root of the constraint that Newton's method finds from the start's v."""
-        u = np.asarray(u, dtype=float)
+        u = as_state(self._problem, u)
         if self._latest[0] != (key := (t, u.tobytes())):  # The drift and the diffusion ask for the same point.
             self._latest = (key, self._solve(self._at(t), t, u))
         return self._latest[1].copy()

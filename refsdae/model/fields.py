@@ -199,7 +199,9 @@ class _DifferenceField(CallableField):
 
     def __call__(self, t: Any, x: Any = None) -> Array:
         scale = self.scales[self._variable]
-        step = 2.0**-13 * (scale if self._variable == 0 else max(scale, abs(x[self._variable - 1])))
+        if self._variable:  # The scale is only a guess for a variable that starts at 0, so its own size leads.
+            scale = max(abs(x[self._variable - 1]), 2.0**-16 * scale) if x[self._variable - 1] else scale
+        step = 2.0**-13 * scale
 
         def at(k: int) -> Array:
             try:

@@ -1,6 +1,7 @@
 """``load``: problem files in TOML or JSON, as people type and save them. See ``docs/problem-files.md``."""
 
 import json
+import os
 import re
 import tomllib
 from collections.abc import Iterable
@@ -45,6 +46,8 @@ def load(model: PathLike, *, validate: bool = True) -> Problem:
     Raises:
         ProblemError: one of its subclasses, which names the entry and the fix.
     """
+    if not isinstance(model, str | os.PathLike):
+        raise ProblemFileError(f"Cannot load {model!r:.60}. Give the path of a problem file, or a built-in name.")
     if not Path(model).is_file() and str(model) in built_in_names():
         with as_file(_BUILT_IN / f"{model}.toml") as path:
             return load(path, validate=validate)

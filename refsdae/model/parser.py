@@ -87,7 +87,7 @@ class _Parser:
             return ExpressionError("it ends too early. Finish the last operation, and close every bracket")
         hint = _HINTS.get(self.token, "Use numbers, names, + - * / ^ and ( )")
         if self._kind in (1, 2) or self.token == "(":
-            hint = "Write * between factors, as in 2*u"
+            hint = "Write * between factors, as in 2*u, and exponents as in 1e-3"
         return ExpressionError(f"unexpected {self.token!r:.40} at character {self._column}. {hint}")
 
     def sum(self) -> Node:
@@ -132,6 +132,8 @@ class _Parser:
             return self._lookup(name)
         if name in ("pi", "π"):
             return Node("pi")
+        if self.token == "[":
+            raise self.unexpected()
         if self.token in ("(", "."):
             hint = " Did you mean 'log'?" if name == "ln" else suggestion(name, FUNCTIONS)
             raise ExpressionError(f"unknown function {name!r:.40}.{hint} The functions are {', '.join(FUNCTIONS)}")

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from refsdae._types import Array
-from refsdae.errors import HighIndexError
+from refsdae.errors import HighIndexError, ShapeError
+from refsdae.model.fields import to_floats
 
 if TYPE_CHECKING:
     from refsdae.model.problem import Problem
@@ -23,9 +24,16 @@ ZERO_TOLERANCE = EPS**0.5
 
 
 def typical_sizes(x0: Array) -> Array:
-    """A positive magnitude for each variable: its start, or the largest start where its own is negligible."""
-    largest = np.abs(x0).max() or 1.0
-    return np.where(np.abs(x0) > 1e-8 * largest, np.abs(x0), largest)
+    """A positive magnitude for each variable: its start, or the largest start where its own is 0."""
+    return np.where(x0 != 0, np.abs(x0), np.abs(x0).max() or 1.0)
+
+
+def as_state(problem: "Problem", x: Any) -> Array:
+    """``x`` as a checked (d,) float64 array."""
+    state = to_floats("The state", x)
+    if state.shape != (problem.d,):
+        raise ShapeError(f"The state has shape {state.shape}. Give {problem.d} numbers, one for each variable.")
+    return state
 
 
 def balance(M: Array) -> tuple[Array, Array]:
@@ -160,11 +168,12 @@ class Pencil:
 
     def residual(self, x: Any) -> Array:
         """The constraint residual R(Bx + f(t, x)), (d,)."""
+        x = as_state(self._problem, x)
         return self.R @ (self.B @ x + self._problem.f(self.t, x))
 
     def lag_gain(self, x: Any) -> float:
         """The spectral radius of Γ = −G⁻¹R f′(x) Q. The scheme is stable only where it is below 1."""
-        return float(self._lag_gains(self._problem.f.jacobian(self.t, np.array([x], float)))[0])
+        return float(self._lag_gains(self._problem.f.jacobian(self.t, as_state(self._problem, x)[None]))[0])
 
     def _lag_gains(self, J: Array) -> Array:
         """The gain for each of a stack of Jacobians of f. Entries that Γ does not use need not be finite."""

@@ -108,8 +108,9 @@ class Problem:
 
 def _finite(name: str, values: Array, where: str = "") -> Array:
     if not np.isfinite(values).all():
-        index = np.argwhere(~np.isfinite(np.atleast_1d(values)))[0].tolist() if values.ndim else []
-        raise NonFiniteError(f"{name}{index or ''} is {values[tuple(index)]}{where}. Every entry must be finite.")
+        index = np.argwhere(~np.isfinite(values))[0].tolist()
+        place = "".join(f", in {word} {k + 1}" for word, k in zip(("row", "column"), index, strict=False))
+        raise NonFiniteError(f"{name} is {values[tuple(index)]}{where}{place}. Every entry must be finite.")
     return values
 
 
@@ -125,6 +126,6 @@ def as_increments(problem: Problem, dW: Any) -> Array:
     if array.ndim != 2 or array.shape[1] != problem.m or not len(array):
         raise ShapeError(
             f"dW has shape {array.shape}. Make it (N, {problem.m}): a row for each of N ≥ 1 steps and a column "
-            "for each column of g."
+            "for each column of g." + " To draw the increments instead, pass steps=N." * (array.ndim == 0)
         )
     return _finite("dW", array)

@@ -9,6 +9,7 @@ from refsdae.model.pencil import EPS
 
 RESIDUAL_TOLERANCE = 8 * EPS
 """A root is accepted when no residual exceeds this multiple of that equation's rounding scale."""
+_TINY = float(np.finfo(float).tiny)
 
 Equations = Callable[[Array, Array], tuple[Array, Array]]
 """(z, which) → the residuals and their rounding scales, both (n, k), for the systems numbered ``which``."""
@@ -20,23 +21,25 @@ def newton(equations: Equations, jacobian: Callable[[Array, Array], Array], z: A
     Each system iterates on its own, so its result does not depend on the others. A step is halved until
     the residual falls. The test of convergence is on the residual, so a stalled iteration is never a root.
     """
-    z = z.copy()
+    z, peak = z.copy(), np.abs(z)
     solved = np.zeros(len(z), dtype=bool)
-    active = np.arange(len(z))
+    active: Array = np.arange(len(z))
     with np.errstate(all="ignore"):
         residual, scale = equations(z, active)
         for _ in range(200):
             finite = np.isfinite(residual).all(axis=1) & np.isfinite(scale).all(axis=1)
-            done = finite & (np.abs(residual) <= RESIDUAL_TOLERANCE * scale).all(axis=1)
+            met = np.abs(residual) <= RESIDUAL_TOLERANCE * scale
+            done = finite & met.all(axis=1)
             solved[active[done]] = True
-            active, residual, scale = (a[finite & ~done] for a in (active, residual, scale))
+            going = finite & ~done
+            active, residual, scale, met = active[going], residual[going], scale[going], met[going]
             if not len(active):
                 break
             start, J = z[active], jacobian(z[active], active)
-            step = _solve(J, -residual)
+            step = _solve(J, np.where(met, 0.0, -residual))  # What is left of a met equation is only noise.
             # The solve leaves a residual of about eps·|J||step|, and mixes the rows' errors.
             floor = np.abs(J).sum(axis=2) * np.abs(step).max(axis=1, keepdims=True)
-            weight = 1 / np.maximum(scale + floor, np.finfo(float).tiny)
+            weight = 1 / np.maximum(scale + floor, _TINY)
             before = np.abs(residual * weight).max(axis=1)
             trying = np.arange(len(active))
             for halvings in range(30):
@@ -46,8 +49,10 @@ def newton(equations: Equations, jacobian: Callable[[Array, Array], Array], z: A
                 trying = trying[~((after < before[trying]) | (after <= RESIDUAL_TOLERANCE))]
                 if not len(trying):
                     break
-            # A component whose root is 0 has no scale of its own: allow it the others' rounding, squared.
-            scale += EPS * np.abs(J).sum(axis=2) * np.abs(z[active]).max(axis=1, keepdims=True)
+            # A component whose root is 0, or underflows, has no scale of its own. It need only be far below the
+            # largest that it has been.
+            peak[active] = np.maximum(peak[active], np.abs(z[active]))
+            scale += (np.abs(J) @ (EPS**0.5 * peak[active] + _TINY)[..., None])[..., 0] + _TINY
             residual[trying] = np.nan
     return z, solved
 

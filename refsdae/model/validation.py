@@ -65,7 +65,7 @@ def noise_leak(problem: "Problem", times: Sequence[float]) -> tuple[str, float, 
             try:
                 with np.errstate(all="ignore"):
                     g, size = problem.g(t, x), problem.g.size(t, x[None])[0]
-            except (ArithmeticError, ValueError):
+            except (ArithmeticError, ValueError, TypeError):
                 continue  # Outside the domain of a user's g, such as math.sqrt of a negative number.
             leak = ~pencil._is_zero_on_constraint(g, size) & np.isfinite(g).all(axis=0)
             if leak.any():

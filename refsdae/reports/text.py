@@ -100,7 +100,9 @@ def study_view(study: "OrderStudy") -> RenderableType:
         result = f"Fitted order {study.order:.3f}{interval}"
     else:
         result = "No order can be fitted: some errors are zero or not finite"
-    return Group(table, _verbatim(f"\n{result} ({setting})."))
+    doubt = not study.order > 0.1 or any(study.error[1:] > 1.5 * study.error[:-1])
+    note = "The errors do not fall steadily. Take more steps or paths, and see what refsdae inspect says."
+    return Group(table, _verbatim(f"\n{result} ({setting})."), *[_text(note, "yellow")] * doubt)
 
 
 def as_text(view: RenderableType) -> str:

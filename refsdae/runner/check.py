@@ -9,7 +9,7 @@ from typing import Any
 from refsdae._arguments import one_of
 from refsdae._files import PathLike
 from refsdae.candidates.candidate import Declaration
-from refsdae.candidates.loading import SolverLike, open_candidate
+from refsdae.candidates.loading import SolverLike, load_function, open_candidate
 from refsdae.errors import InputError
 from refsdae.laws import LAWS, SUITES
 from refsdae.laws.law import BreachError, ExactLaw, one_path
@@ -97,6 +97,10 @@ def replay(
                 f"A command in a file is never run. Name it yourself: --command {shlex.quote(str(saved.get('solver')))}"
             )
         solver = saved["solver"]
+        try:
+            load_function(solver)
+        except InputError as error:
+            raise InputError(f"The counterexample names {solver}. {error} Or name the solver after the file.") from None
     # Whether a function takes batches is its own affair, unless it is the function that was checked.
     names = ("order", "unsupported", "batched") if solver == saved.get("solver", solver) else ("order", "unsupported")
     declared = {
@@ -110,8 +114,9 @@ def replay(
         else:
             assert isinstance(law, ExactLaw)
             outcome = _replay_case(run, law, example)
-    source = str(counterexample) if not isinstance(counterexample, Counterexample | Mapping) else "FILE"
-    return _report(run, [outcome], ["refsdae", "replay", source, *_solver_words(run.settings)], [])
+    if isinstance(counterexample, Counterexample | Mapping):  # No file holds it, so name the check that finds it.
+        return _report(run, [outcome], [*_command_line(run.settings), "--law", law.id], [])
+    return _report(run, [outcome], ["refsdae", "replay", str(counterexample), *_solver_words(run.settings)], [])
 
 
 def _replay_case(run: Run, law: ExactLaw, example: Counterexample) -> Outcome:

@@ -31,7 +31,7 @@ class ProjectedSteps(TamedSteps):
         t = (n + 1) * self.h
         Y, solved = project(self.problem, self._pencil or Pencil(self.problem, t), t, super().__call__(n, X, dW))
         if not solved.all():
-            raise NewtonError(n, t)
+            raise NewtonError(n + 1, t)
         return Y
 
 
@@ -54,7 +54,11 @@ class ImplicitSteps:
             scale = np.abs(Y) @ S_size.T + h * f.roundings * f.size(t, Y) + b_size[which]
             return Y @ S.T - h * f.many(t, Y) - b[which], scale
 
-        Y, solved = newton(equations, lambda Y, which: S - h * f.jacobian(t, Y), X)
+        def jacobian(Y: Array, which: Array) -> Array:
+            """An infinite slope, as of √x at 0, is left out: the next iterate has a finite one."""
+            return S - h * np.nan_to_num(f.jacobian(t, Y), posinf=0, neginf=0)
+
+        Y, solved = newton(equations, jacobian, X)
         if not solved.all():
-            raise NewtonError(n, t)
+            raise NewtonError(n + 1, t)
         return Y

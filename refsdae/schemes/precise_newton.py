@@ -44,7 +44,9 @@ def implicit_step(problem: Problem, t: Any, h: Any, x: Array, dW: Array) -> Arra
 
 
 def _jacobian(problem: Problem, t: Any, x: Array) -> Array:
-    return np.array([problem.f.derivative(j + 1).precise(t, x) for j in range(problem.d)]).T
+    """An infinite slope is left out, as in float64."""
+    columns = (problem.f.derivative(j + 1).precise(t, x) for j in range(problem.d))
+    return np.array([[value if mp.isfinite(value) else mp.zero for value in column] for column in columns]).T
 
 
 def _root(residual: Callable[[Array], Array], jacobian: Callable[[Array], Array], z: Array, near: Array) -> Array:

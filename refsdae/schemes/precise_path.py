@@ -62,7 +62,7 @@ def _run(problem: Problem, dW: Array, method: str) -> tuple[Array, Array]:
             for n, dW_n in enumerate(dW):
                 X.append(STEPS[method](problem, n * h, h, X[n], dW_n))
     except NoRootError:
-        raise NewtonError(n, float((n + 1) * h)) from None
+        raise NewtonError(n + 1, float((n + 1) * h)) from None
     except ZeroDivisionError:
         raise singular_step(problem, float(h), float(n * h)) from None
     if not all(mp.isfinite(value) for x in X for value in x):

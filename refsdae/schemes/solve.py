@@ -18,7 +18,7 @@ from refsdae.schemes.dense import interpolate
 from refsdae.schemes.dual import dual_path
 from refsdae.schemes.precise_path import precise_path
 from refsdae.schemes.regularity import require_regular
-from refsdae.schemes.stepper import many_paths
+from refsdae.schemes.stepper import many_paths, require_runnable
 from refsdae.schemes.tamed import tamed_path
 
 METHODS = ("tamed", "dual", "untamed", "projected", "implicit")
@@ -74,7 +74,7 @@ def solve(
         PrecisionError: with ``digits``, a callable drops to float.
 
     Warns:
-        SchemeWarning: the lag gain is 1 or more at the start, taming swamps the drift, or the path overflows.
+        SchemeWarning: the lag gain reaches 1, taming swamps the drift, or the path overflows.
     """
     require_problem(problem)
     one_of("method", method, METHODS)
@@ -98,8 +98,9 @@ def solve(
                 x = dual_path(problem, increments)
             else:
                 x = many_paths(problem, increments[None], method)[0]
-    if digits is None:
-        warn_of_trouble(problem, method, len(increments), t, x)
+    # A path in mpmath that passes the range of float64 has not overflowed.
+    floats = x if digits is None else np.nan_to_num(x.astype(float))
+    warn_of_trouble(problem, method, len(increments), t.astype(float), floats)
     return Solution(t, x, increments, method, problem)
 
 
@@ -113,8 +114,7 @@ def solve_paths(problem: Problem, dW: Any, *, method: str = "tamed") -> Array:
     if dW.ndim != 3 or not len(dW):
         raise ShapeError(f"dW has shape {dW.shape}. Make it (paths, N, {problem.m}), or use solve for one path.")
     as_increments(problem, dW.reshape(dW.shape[0] * dW.shape[1], dW.shape[2]))
-    if method != "implicit":
-        require_regular(problem, dW.shape[1])
+    require_runnable(problem, method, dW.shape[1])
     return many_paths(problem, dW, method)
 
 
@@ -127,17 +127,15 @@ def warn_of_trouble(problem: Problem, method: str, steps: int, t: Array, x: Arra
             "of f or g."
         )
         warnings.warn(text, SchemeWarning, stacklevel=3)
+    sample = np.flatnonzero(np.isfinite(x[:-1]).all(axis=1))[:: 1 + len(t) // 64]
     with np.errstate(all="ignore"):
-        if method in ("tamed", "dual", "untamed") and (pencil := Pencil(problem)).is_index_one:
-            gain = pencil.lag_gain(problem.x0)
-            if gain >= 1 - ZERO_TOLERANCE:
-                text = (
-                    f"The lag gain is {gain:.3g} at the start. At 1 or more, errors in the algebraic variables do "
-                    'not die out, however small h is. Move the constraint\'s slope from f into B, or use "projected".'
-                )
-                warnings.warn(text, LagGainWarning, stacklevel=3)
+        if method in ("tamed", "dual", "untamed") and (found := _high_lag_gain(problem, t[sample], x[sample])):
+            text = (
+                f"The lag gain is {found}. At 1 or more, errors in the algebraic variables do not die out, however "
+                'small h is. Move the constraint\'s slope from f into B, or use "projected" or "implicit".'
+            )
+            warnings.warn(text, LagGainWarning, stacklevel=3)
         if method in ("tamed", "dual", "projected"):
-            sample = np.flatnonzero(np.isfinite(x[:-1]).all(axis=1))[:: 1 + len(t) // 64]
             load = problem.T / steps * row_norms(problem.f.many(t[sample], x[sample]))
             if np.mean(load > 1) >= 0.1:
                 text = (
@@ -145,3 +143,16 @@ def warn_of_trouble(problem: Problem, method: str, steps: int, t: Array, x: Arra
                     'half of f. Take more steps, move the linear part of f into B, or use "implicit".'
                 )
                 warnings.warn(text, TamingWarning, stacklevel=3)
+
+
+def _high_lag_gain(problem: Problem, t: Array, x: Array) -> str | None:
+    """The first gain of 1 or more at these states, and where it is."""
+    first = Pencil(problem)
+    if first.rank == problem.d or not first.is_index_one:
+        return None
+    for k, (time, J) in enumerate(zip(t, problem.f.jacobian(t, x), strict=True)):
+        if np.any(J[first._couples]):
+            pencil = Pencil(problem, time) if k and (problem.A.varies or problem.B.varies) else first
+            if pencil.is_index_one and (gain := pencil._lag_gains(J[None])[0]) >= 1 - ZERO_TOLERANCE:
+                return f"{gain:.3g} at " + (f"t = {time:.6g}" if k else "the start")
+    return None

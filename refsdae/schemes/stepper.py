@@ -6,11 +6,13 @@ import numpy as np
 
 from refsdae._arguments import one_of
 from refsdae._types import Array
+from refsdae.errors import InputError
 from refsdae.model.polynomial_problem import PolynomialProblem
 from refsdae.model.problem import Problem
 from refsdae.schemes import compiled
 from refsdae.schemes.batched import TamedSteps
 from refsdae.schemes.newton import ImplicitSteps, ProjectedSteps
+from refsdae.schemes.regularity import require_regular
 
 _STEPS: dict[str, Callable[[Problem, float], Callable[[int, Array, Array], Array]]] = {
     "tamed": TamedSteps,
@@ -18,8 +20,14 @@ _STEPS: dict[str, Callable[[Problem, float], Callable[[int, Array, Array], Array
     "projected": ProjectedSteps,
     "implicit": ImplicitSteps,
 }
-ENSEMBLE_METHODS = tuple(_STEPS)
-"""The dual form is not among them: it is there to be compared with the scheme, one path at a time."""
+
+
+def require_runnable(problem: Problem, method: str, steps: int) -> None:
+    """Raise unless ``method`` can run many paths of this many steps."""
+    if method == "dual":
+        raise InputError('The method "dual" solves one whole path at a time. For many paths, use "tamed".')
+    if one_of("method", method, _STEPS) != "implicit":
+        require_regular(problem, steps)
 
 
 def is_compiled(problem: Problem, method: str) -> bool:
@@ -33,7 +41,7 @@ class Stepper:
     def __init__(self, problem: Problem, steps: int, paths: int, method: str = "tamed", *, fast: bool = True) -> None:
         """``fast=False`` keeps to NumPy."""
         self._h, self._tame = problem.T / steps, method != "untamed"
-        self._step = _STEPS[one_of("method for many paths", method, _STEPS)](problem, self._h)
+        self._step = _STEPS[method](problem, self._h)
         self._kernel = compiled.kernel() if fast and is_compiled(problem, method) else None
         self._tables = compiled.tables(problem) if self._kernel and isinstance(problem, PolynomialProblem) else ()
         self.X = np.tile(problem.x0, (paths, 1))

@@ -7,13 +7,12 @@ from functools import partial, reduce
 
 import numpy as np
 
-from refsdae._arguments import one_of, whole
+from refsdae._arguments import whole
 from refsdae._types import Array
 from refsdae.model.problem import Problem, require_problem
 from refsdae.schemes.brownian import Noise
-from refsdae.schemes.regularity import require_regular
 from refsdae.schemes.solve import warn_of_trouble
-from refsdae.schemes.stepper import ENSEMBLE_METHODS, Stepper, is_compiled
+from refsdae.schemes.stepper import Stepper, is_compiled, require_runnable
 from refsdae.statistics.parallel import Progress, block_steps, chunks, run_chunks
 
 
@@ -79,8 +78,7 @@ def ensemble(
     """
     require_problem(problem)
     steps, paths, seed = whole("steps", steps, 1), whole("paths", paths, 1), whole("seed", seed, 0)
-    if one_of("method for many paths", method, ENSEMBLE_METHODS) != "implicit":
-        require_regular(problem, steps)
+    require_runnable(problem, method, steps)
     stride, keep = -(-steps // whole("points", points, 1)), whole("keep", keep, 0)
     job = partial(_summarise, problem, steps, stride, seed, method, max(keep, 1))
     with np.errstate(all="ignore"):

@@ -37,29 +37,34 @@ def rms(values: Array) -> Array:
 def rms_order(steps: Array, errors: Array, seed: int) -> tuple[float, tuple[float, float], Array]:
     """The order of the RMS of ``errors`` (paths, levels), its 95% interval, and one for each level's RMS.
 
-    Whole paths are resampled, which keeps the correlation between step sizes.
+    Whole paths are resampled, which keeps the correlation between step sizes. The intervals are symmetric
+    bootstrap-t ones: with errors this heavy-tailed, percentile intervals miss several times too often.
     """
     from scipy.stats import bootstrap
 
     squares = errors**2
+    # The order and each level's log RMS are linear in the logarithms of the mean squares, with these weights.
+    weights = np.column_stack([slopes(steps, np.exp(np.eye(len(steps)))), np.eye(len(steps))]) / 2
 
-    def statistics(chosen: Array) -> Array:
-        level = np.sqrt(np.bincount(chosen, minlength=len(squares)) @ squares / len(chosen))
-        return np.append(slopes(steps, level), level)
+    def estimates(chosen: Array) -> tuple[Array, Array]:
+        """The estimates from these paths, and their standard deviations a path by the delta method."""
+        sample = squares[chosen]
+        means = sample.mean(axis=0)
+        return np.log(means) @ weights, (sample / means @ weights).std(axis=0)
+
+    def studentised(chosen: Array) -> Array:
+        values, spreads = estimates(chosen)
+        return np.nan_to_num(np.abs(values - estimate) / spreads)
 
     everyone = np.arange(len(errors))
     with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
-        estimate = statistics(everyone)
-        if len(errors) == 1 or not np.isfinite(estimate).all():
-            low = high = np.full_like(estimate, np.nan)
-        else:
-            low, high = bootstrap(
-                (everyone,),
-                statistics,
-                n_resamples=1999,
-                batch=16,
-                vectorized=False,
-                method="percentile",
-                rng=seed,
-            ).confidence_interval
-    return float(estimate[0]), (float(low[0]), float(high[0])), np.array([low[1:], high[1:]])
+        estimate, spread = estimates(everyone)
+        estimate[~np.isfinite(estimate)] = np.nan
+        reach = np.full_like(estimate, np.nan)
+        if len(errors) > 1 and np.isfinite(estimate).all():
+            options = {"n_resamples": 999, "batch": 16, "vectorized": False, "method": "percentile", "rng": seed}
+            reach = spread * np.quantile(
+                bootstrap((everyone,), studentised, **options).bootstrap_distribution, 0.95, axis=1
+            )
+        low, high = estimate - reach, estimate + reach
+        return float(estimate[0]), (float(low[0]), float(high[0])), np.exp([low[1:], high[1:]])

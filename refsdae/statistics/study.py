@@ -13,8 +13,7 @@ from refsdae.errors import InputError
 from refsdae.model.problem import Problem, require_problem
 from refsdae.schemes.batched import row_norms
 from refsdae.schemes.brownian import Noise, coarsen
-from refsdae.schemes.regularity import require_regular
-from refsdae.schemes.stepper import ENSEMBLE_METHODS, Stepper, is_compiled
+from refsdae.schemes.stepper import Stepper, is_compiled, require_runnable
 from refsdae.statistics.intervals import rms, rms_order
 from refsdae.statistics.parallel import Progress, block_steps, chunks, run_chunks
 
@@ -75,9 +74,8 @@ def order_study(
             f"Cannot compare steps {levels} with a reference of {reference}. Give two or more numbers of steps, "
             "each the reference divided by 2, 4, 8 and so on."
         )
-    if one_of("method for many paths", method, ENSEMBLE_METHODS) != "implicit":
-        for n in (*levels, reference):
-            require_regular(problem, n)
+    for n in (*levels, reference):
+        require_runnable(problem, method, n)
     job = partial(_path_errors, problem, levels, reference, seed, method, one_of("norm", norm, NORMS))
     parts = chunks(paths, is_compiled(problem, method))
     errors = np.concatenate(list(run_chunks(job, parts, executor, threads, progress)))

@@ -15,6 +15,9 @@ _NUMBER = re.compile(
     r"([-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+))(?:[edq]([-+]?[0-9]+)|(?<=[0-9])([-+][0-9]{3}))?", re.IGNORECASE
 )
 _NOT_FINITE = re.compile(r"[-+]?(nan|inf|infinity|na|null|#num!|#n/a|nan\(ind\))", re.IGNORECASE)
+_STATE = re.compile(r"x[_ ]?\[?([0-9]+)\]?")
+_TOUCHING = re.compile(r"(?<=[eEdD][-+][0-9]{2})(?=[-+][0-9.])")
+"""The place between two fixed-width fields, where a minus sign has taken the space."""
 _DELIMITERS = (";", "\t", "|", ",", " ")
 
 
@@ -30,7 +33,7 @@ def _rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
         line = line.replace("\u00a0", " ").strip(" ")
         if not line.startswith(("#", "%", "!", "sep=")):
             cells = (
-                line.split()
+                _TOUCHING.sub(" ", line).split()
                 if delimiter == " "
                 else next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
             )
@@ -39,52 +42,40 @@ def _rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
                 yield number, cells
 
 
+def _state_cells(cells: list[str], header: list[str], ids: Collection[str]) -> list[str]:
+    """The cells of a row that should be numbers. Columns named x1, x2, … are those, wherever they stand."""
+    named = sorted((int(match[1]), k) for k, name in enumerate(header) if (match := _STATE.fullmatch(name)))
+    if named:
+        return [cells[k] for _, k in named if k < len(cells)]
+    filled = [k for k, cell in enumerate(cells) if cell and cell not in ids]
+    values = [cell for cell in cells[filled[0] : filled[-1] + 1] if cell not in ids] if filled else []
+    is_label = len(values) > 1 and (values[0].lower() in ("t", "time") or _STATE.fullmatch(values[0].lower()))
+    return values[1:] if is_label else values  # A transposed table may label its rows.
+
+
 def _tables(text: str, delimiter: str, ids: Collection[str], default: str | None) -> dict[str, Array]:
     """The numbers of each vector. Raises ValueError((line, cause)) if this delimiter does not fit the text."""
-    blocks: dict[str, list[list[float]]] = {}
+    blocks: dict[str, list[Array]] = {}
     header: list[str] = []
     for line, cells in _rows(text, delimiter):
         id = next((cell for cell in cells if cell in ids), default)
-        # Columns named x1, x2, … are the state, in whatever order and company they stand.
-        named = sorted(
-            (int(match[1]), k)
-            for k, name in enumerate(header)
-            if (match := re.fullmatch(r"x[_ ]?\[?([0-9]+)\]?", name))
-        )
-        values = (
-            [cells[k] for _, k in named if k < len(cells)] if named else [cell for cell in cells if cell not in ids]
-        )
-        while values and not values[-1]:
-            values.pop()
-        while values and not values[0] and not named:
-            values.pop(0)
-        if (
-            values
-            and re.fullmatch(r"t|time|x[_ ]?[0-9]*", values[0], re.IGNORECASE)
-            and values[1:]
-            and _number(values[1]) is not None
-        ):
-            values.pop(0)  # The label of a row in a transposed table.
+        values = _state_cells(cells, header, ids)
         numbers = [_number(value) for value in values]
         if all(_number(cell) is None for cell in cells) and (not blocks or [cell.lower() for cell in cells] == header):
             header = [cell.lower() for cell in cells]  # Or a title; the last such line before the numbers counts.
-        elif not blocks and not cells[0] and numbers == list(range(len(numbers))) and not header:
-            header = cells  # pandas names columns 0, 1, … above an unnamed index.
         elif None in numbers or not numbers:
             cell = values[numbers.index(None)] if numbers else cells[0]
-            raise ValueError((line, f"{cell!r:.40} is neither a number nor a vector's id"))
+            raise ValueError((line, f"{cell[:40]!r} is neither a number nor a vector's id"))
         elif id is None:
             raise ValueError((line, "the row names no vector. Name the file ID.csv, or put the id in each row"))
-        else:
-            block = blocks.setdefault(id, [])
-            if block and len(numbers) != len(block[0]):
-                raise ValueError(
-                    (line, f"the row has {len(numbers)} numbers, and the rows above it have {len(block[0])}")
-                )
-            block.append([number for number in numbers if number is not None])
+        elif blocks or cells[0] or numbers != list(range(len(numbers))):  # Not pandas' header above its index.
+            blocks.setdefault(id, []).append(np.array(numbers))
     if not blocks:
         raise ValueError((1, "there are no numbers"))
-    return {id: np.array(block) for id, block in blocks.items()}
+    # Rows of several lengths are lines that Fortran has wrapped: they are kept as one run of numbers.
+    return {
+        id: np.array(rows) if len(set(map(len, rows))) == 1 else np.concatenate(rows) for id, rows in blocks.items()
+    }
 
 
 def read_delimited(path: Path, ids: Collection[str]) -> dict[str, list[Array]]:
@@ -96,7 +87,7 @@ def read_delimited(path: Path, ids: Collection[str]) -> dict[str, list[Array]]:
         try:
             for id, table in _tables(text, delimiter, ids, path.stem if path.stem in ids else None).items():
                 # A first row of 0, 1, … may be pandas' header.
-                numbered = np.array_equal(table[0], np.arange(table.shape[1]))
+                numbered = table.ndim == 2 and np.array_equal(table[0], np.arange(table.shape[1]))
                 found.setdefault(id, []).extend([table, table[1:]] if numbered else [table])
         except ValueError as error:
             failures.append(error.args[0])

@@ -1,12 +1,15 @@
 """Finding the path in a saved array. The vector's N, d, grid and start decide what would otherwise be ambiguous."""
 
 from collections.abc import Iterable, Iterator
+from typing import Literal
 
 import numpy as np
 
 from refsdae._types import Array
 from refsdae.candidates.command import unsqueeze
 from refsdae.vectors.vectors import Vector
+
+_ORDERS: tuple[Literal["C"], Literal["F"]] = ("C", "F")
 
 
 def _is_axis(column: Array, vector: Vector) -> bool:
@@ -31,6 +34,10 @@ def _readings(array: Array, vector: Vector) -> Iterator[Array]:
 def find_path(arrays: Iterable[Array], vector: Vector) -> Array | None:
     """The first reading that starts at x0; failing that, the first of the right shape."""
     x0 = vector.case.problem.x0
+    arrays = list(arrays)
     readings = [reading for array in arrays for reading in _readings(array, vector)]
-    starting = [reading for reading in readings if np.abs(reading[0] - x0).max() <= 1e-4 * np.abs(x0).max()]
+    # A run of numbers with no shape of its own counts only if it starts at x0, row by row or column by column.
+    runs = [array for array in arrays if array.size == vector.x.size]
+    folded = [run.ravel().reshape(vector.x.shape, order=order) for run in runs for order in _ORDERS if not readings]
+    starting = [reading for reading in readings + folded if np.abs(reading[0] - x0).max() <= 1e-4 * np.abs(x0).max()]
     return next(iter(starting or readings), None)
