@@ -7,6 +7,7 @@ import refsdae
 from refsdae.laws.convergence import moment_experiment
 from refsdae.laws.measures import error_by_refinement
 from refsdae.laws.rate import Experiment, near
+from refsdae.schemes.brownian import Noise
 
 PAPER = refsdae.load("paper")
 FARTHER = refsdae.PolynomialProblem.from_dict(PAPER.to_dict() | {"x0": [1, 0, 1]})
@@ -49,3 +50,9 @@ def test_most_paths_escape_from_a_start_of_order_one(seed):
 
 def test_its_moments_then_grow_with_n(rate):
     assert rate(moment_experiment("from (1, 0, 1)", FARTHER)).verdict == "fail"
+
+
+def test_a_rare_path_escapes_even_from_its_own_start():
+    """One of the first 60,000 paths of seed 0 does. So its order near ½ is that of a sample without such a path."""
+    dW = Noise(0, [49_649], 1024, 3, 1.0).draw(1024)
+    assert np.abs(refsdae.solve_paths(PAPER, dW)).max() > 50

@@ -9,8 +9,8 @@ import numpy as np
 from refsdae._arguments import one_of, whole
 from refsdae._types import Array
 from refsdae.errors import InputError, LagGainWarning, SchemeWarning, ShapeError, TamingWarning
-from refsdae.model.fields import to_floats
-from refsdae.model.pencil import ZERO_TOLERANCE, Pencil
+from refsdae.model.fields import CallableField, to_floats
+from refsdae.model.pencil import ZERO_TOLERANCE, Pencil, pencils_at
 from refsdae.model.problem import Problem, as_increments, require_problem
 from refsdae.schemes.batched import row_norms
 from refsdae.schemes.brownian import brownian
@@ -127,7 +127,8 @@ def warn_of_trouble(problem: Problem, method: str, steps: int, t: Array, x: Arra
             "of f or g."
         )
         warnings.warn(text, SchemeWarning, stacklevel=3)
-    sample = np.flatnonzero(np.isfinite(x[:-1]).all(axis=1))[:: 1 + len(t) // 64]
+    one_by_one = isinstance(problem.f, CallableField) or problem.A.varies or problem.B.varies
+    sample = np.flatnonzero(np.isfinite(x[:-1]).all(axis=1))[:: 1 + len(t) // (32 if one_by_one else 2048)]
     with np.errstate(all="ignore"):
         if method in ("tamed", "dual", "untamed") and (found := _high_lag_gain(problem, t[sample], x[sample])):
             text = (
@@ -150,9 +151,13 @@ def _high_lag_gain(problem: Problem, t: Array, x: Array) -> str | None:
     first = Pencil(problem)
     if first.rank == problem.d or not first.is_index_one:
         return None
-    for k, (time, J) in enumerate(zip(t, problem.f.jacobian(t, x), strict=True)):
-        if np.any(J[first._couples]):
-            pencil = Pencil(problem, time) if k and (problem.A.varies or problem.B.varies) else first
-            if pencil.is_index_one and (gain := pencil._lag_gains(J[None])[0]) >= 1 - ZERO_TOLERANCE:
-                return f"{gain:.3g} at " + (f"t = {time:.6g}" if k else "the start")
-    return None
+    J = problem.f.jacobian(t, x)
+    if not J[:, first._couples].any():
+        return None
+    if problem.A.varies or problem.B.varies:
+        pencils = zip(pencils_at(problem, t), J, strict=True)
+        gains = np.array([pencil._lag_gains(one[None])[0] if pencil.is_index_one else 0.0 for pencil, one in pencils])
+    else:
+        gains = first._lag_gains(J)
+    k = int(np.argmax(gains >= 1 - ZERO_TOLERANCE))
+    return f"{gains[k]:.3g} at {f't = {t[k]:.6g}' if k else 'the start'}" if gains[k] >= 1 - ZERO_TOLERANCE else None

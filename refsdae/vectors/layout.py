@@ -38,6 +38,6 @@ def find_path(arrays: Iterable[Array], vector: Vector) -> Array | None:
     readings = [reading for array in arrays for reading in _readings(array, vector)]
     # A run of numbers with no shape of its own counts only if it starts at x0, row by row or column by column.
     runs = [array for array in arrays if array.size == vector.x.size]
-    folded = [run.ravel().reshape(vector.x.shape, order=order) for run in runs for order in _ORDERS if not readings]
+    folded = [run.ravel().reshape(vector.x.shape, order=order) for run in runs for order in _ORDERS]
     starting = [reading for reading in readings + folded if np.abs(reading[0] - x0).max() <= 1e-4 * np.abs(x0).max()]
     return next(iter(starting or readings), None)
