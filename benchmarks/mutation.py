@@ -31,10 +31,10 @@ def mutants() -> Iterator[str]:
 
 
 def survives(mutant: str) -> bool:
-    """The gate judges the tamed branch. The untamed one must give what mpmath gives on the paper's example."""
+    """The gate judges the tamed branch. The untamed one must give what mpmath gives on one model."""
     namespace: dict = {}
     exec(mutant, namespace)
-    path, problem, dW = namespace["tamed_path"], refsdae.load("paper"), refsdae.brownian(4, 3)
+    path, problem, dW = namespace["tamed_path"], refsdae.load("ginzburg-landau"), refsdae.brownian(4)
     if not refsdae.check(path, laws=["oracle.step"], explain=False, timeout=2):
         return False
     try:

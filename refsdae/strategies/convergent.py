@@ -23,7 +23,8 @@ from refsdae.strategies.disguise import (
     draw_shape,
     zeros,
 )
-from refsdae.strategies.wide import Case, draw_increments
+from refsdae.strategies.parts import draw_increments
+from refsdae.strategies.wide import Case
 
 CONVERGENT_CONSTRAINTS = (*CONSTRAINTS, "high-gain")
 _COUPLINGS = (0.5, -0.5, 0.25)

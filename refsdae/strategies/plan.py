@@ -6,7 +6,8 @@ Each entry fixes some choices of ``wide_case`` and leaves the rest to the seed.
 from typing import Any
 
 from refsdae.strategies.disguise import VARIATIONS
-from refsdae.strategies.wide import CLOCKS, NUDGES, SCALES, STEP_SIZES
+from refsdae.strategies.parts import CLOCKS, SCALES, STEP_SIZES
+from refsdae.strategies.wide import NUDGES
 
 _ROUND_COUNTS = (150, 200, 250, 255, 256, 257, 300, 500, 512, 1000, 1025, 2050, 4100, 10_001)
 

@@ -14,7 +14,7 @@ from hypothesis.errors import InvalidArgument
 from refsdae._types import Array
 from refsdae.model.polynomial import PolynomialField
 from refsdae.model.polynomial_problem import PolynomialProblem
-from refsdae.strategies import wide
+from refsdae.strategies import parts
 from refsdae.strategies.choices import Choices, Limits, SeededChoices
 from refsdae.strategies.convergent import CONVERGENT_CONSTRAINTS, convergent_problem
 from refsdae.strategies.disguise import (
@@ -28,7 +28,7 @@ from refsdae.strategies.disguise import (
     draw_shape,
     variables,
 )
-from refsdae.strategies.wide import Case
+from refsdae.strategies.wide import Case, wide_case
 
 Built = TypeVar("Built")
 Int: TypeAlias = int | st.SearchStrategy[int] | None
@@ -40,7 +40,7 @@ _ALLOWED: dict[str, Sequence[Any]] = {
     "d": range(1, 9),
     "rank": range(9),
     "m": range(1, 17),
-    "steps": range(1, wide.MAX_STEPS + 1),
+    "steps": range(1, parts.MAX_STEPS + 1),
     "degree": range(8),
     "variation": VARIATIONS,
     "constraint": CONVERGENT_CONSTRAINTS,
@@ -51,7 +51,7 @@ _ALLOWED: dict[str, Sequence[Any]] = {
 @functools.cache
 def _switches() -> dict[str, int]:
     """A place for each choice that sets a problem's shape or scales. The names of its entries have a dot."""
-    runs = [(build, SeededChoices(str(k))) for build in (wide.wide_case, convergent_problem) for k in range(20)]
+    runs = [(build, SeededChoices(str(k))) for build in (wide_case, convergent_problem) for k in range(20)]
     for build, choices in runs:
         build(choices, _LIMITS)
     names = dict.fromkeys(name for _, choices in runs for name in choices.made if "." not in name)
@@ -97,6 +97,8 @@ def _fit_shape(draw: st.DrawFn, given: dict[str, Any]) -> None:
     """Choose d and the rank, where the other options leave only some of them possible."""
     needs_u = given.get("variation", "constant") != "constant" or given.get("noise", "none") != "none"
     needs_v = given.get("variation") == "turning" or given.get("constraint", "linear") != "linear"
+    if "variation" in given:
+        given["symmetric"] = False  # It would replace the mixing that makes A vary.
     if "constraint" in given and needs_v:
         given["drift"] = True
     if needs_u or needs_v or "rank" in given:
@@ -131,7 +133,7 @@ def pencils(*, d: Int = None, rank: Int = None, variation: Text = None) -> st.Se
     def build(choices: Choices, limits: Limits) -> IndexOnePencil:
         d, r = draw_shape(choices)
         disguise = draw_disguise(choices, limits, d, r, TIME)
-        B = wide.draw_linear_part(choices, d, r, TIME, 0)
+        B = parts.draw_linear_part(choices, d, r, TIME, 0)
         return IndexOnePencil(PolynomialField(disguise.A), PolynomialField(disguise.B(B)), d, r, disguise, B)
 
     return from_builder(build, d=d, rank=rank, variation=variation)
@@ -143,7 +145,7 @@ def drifts(pencil: IndexOnePencil, *, degree: Int = None) -> st.SearchStrategy[P
     def build(choices: Choices, limits: Limits) -> PolynomialField:
         x, highest = variables(pencil.d), choices.pick("degree", range(8), first=6)
         rows = [
-            wide.draw_polynomial(choices, f"f.{i}", x, highest, TIME, 3 * (i < pencil.rank)) for i in range(pencil.d)
+            parts.draw_polynomial(choices, f"f.{i}", x, highest, TIME, 3 * (i < pencil.rank)) for i in range(pencil.d)
         ]
         return PolynomialField(pencil._disguise.mix(np.array(rows, dtype=object)))
 
@@ -155,7 +157,7 @@ def diffusions(pencil: IndexOnePencil, *, m: Int = None, noise: Text = None) -> 
 
     def build(choices: Choices, limits: Limits) -> PolynomialField:
         count = draw_noise_count(choices, limits, pencil.d)
-        g = wide.draw_diffusion(choices, limits, pencil._disguise, count, variables(pencil.d), 1, TIME)
+        g = parts.draw_diffusion(choices, limits, pencil._disguise, count, variables(pencil.d), 1, TIME)
         return PolynomialField(pencil._disguise.mix(g))
 
     return from_builder(build, m=m, noise=noise)
@@ -165,7 +167,7 @@ def consistent_starts(pencil: IndexOnePencil) -> st.SearchStrategy[Array]:
     """Starts x0 with R B(0) x0 exactly 0, which are consistent with every one of ``drifts(pencil)``."""
 
     def build(choices: Choices, limits: Limits) -> Array:
-        y0 = wide.draw_start(choices, pencil._canonical_B, pencil.rank, free=False)
+        y0 = parts.draw_start(choices, pencil._canonical_B, pencil.rank, free=False)
         return np.array(pencil._disguise.F.solve_at_start(y0), dtype=float)
 
     return from_builder(build)
@@ -177,8 +179,8 @@ def increments(*, m: Int = 1, steps: Int = None, T: float = 1.0) -> st.SearchStr
         raise InvalidArgument(f"T={T!r} is not available. Give an end time above 0.")
 
     def build(choices: Choices, limits: Limits) -> Array:
-        N, _ = wide.draw_grid(choices, limits)
-        return wide.draw_increments(choices, limits, N, draw_noise_count(choices, limits, 2), T)
+        N, _ = parts.draw_grid(choices, limits)
+        return parts.draw_increments(choices, limits, N, draw_noise_count(choices, limits, 2), T)
 
     return from_builder(build, m=m, steps=steps)
 
@@ -201,7 +203,7 @@ def cases(
     def build(choices: Choices, limits: Limits) -> Case:
         if choices.given.get("constraint", "linear") not in CONSTRAINTS:
             raise InvalidArgument(f"Choose a constraint from {CONSTRAINTS}, or use convergent_problems.")
-        return wide.wide_case(choices, limits)
+        return wide_case(choices, limits)
 
     return from_builder(
         build, d=d, rank=rank, m=m, steps=steps, variation=variation, constraint=constraint, noise=noise

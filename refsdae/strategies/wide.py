@@ -5,59 +5,36 @@ capped so that a right solver's plain Euclidean norm is not driven to overflow.
 """
 
 import math
-import random
-from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
-from statistics import NormalDist
 
 import numpy as np
 
 from refsdae._types import Array
-from refsdae.model.polynomial import ZERO, Polynomial, polynomials
+from refsdae.model.polynomial import Polynomial
 from refsdae.model.polynomial_problem import PolynomialProblem
 from refsdae.strategies.choices import Choices, Limits
 from refsdae.strategies.disguise import (
     CONSTRAINTS,
-    NOISES,
-    TIME,
     Disguise,
-    canonical_B,
     draw_disguise,
-    draw_matrix,
     draw_noise_count,
     draw_shape,
     variables,
     zeros,
 )
+from refsdae.strategies.parts import (
+    draw_clock,
+    draw_diffusion,
+    draw_exponent,
+    draw_grid,
+    draw_increments,
+    draw_linear_part,
+    draw_polynomial,
+    draw_start,
+)
 
-MAX_STEPS = 10_001
-COEFFICIENTS = (1, -1, 2, -2, 0.5, 3, -0.75)
 NUDGES = (0, 2.0**-20, 2.0**-28, 2.0**-34)
-_SMALL = (1, -1, 2, 0.5, -3)
-_END_TIMES = (1.0, 2.0, 0.5, 0.1, 0.3, 0.7, 3.0, 10.0)
-STEP_SIZES = (1.0, 0.5, 0.1, 2.0**-4, 0.01, 2.0**-8, 1e-3, 1e-4, 2.0**-16, 1e-6, 1e-7, 1e-8)
-SCALES = {
-    "state": (4, -4, 10, -10, 20, -20, 30, -30, 45, -45, 70, -70, 120, -120, 200),
-    "units": (-4, 4, -10, 10, -20, 20, -40, 40),
-    "one equation's units": (-6, 6, -16, 16),
-    "stiffness": (2, -4, 6, -10, 14, -16, -20),
-    "drift scale": (-4, 4, -10, 10, -20, 20, -30, 40, 80),
-    "noise scale": (-4, 4, -10, -20, 20, -40),
-    "dW.scale": (4, -10, 10, -30, 30, -45, -60, -80),
-    "dW.spike": (3, 6, 10, 20),
-}
-"""The powers of two by which each part of a case may be stretched."""
-CLOCKS: dict[str, Callable[[Polynomial], Polynomial]] = {
-    "linear": lambda tau: tau,
-    "square": lambda tau: tau**2,
-    "arch": lambda tau: tau * (1 - tau) * 4,
-    "two arches": lambda tau: tau * (1 - tau) * (1 - 2 * tau) ** 2 * 16,
-    "late": lambda tau: tau * (tau - 0.25) ** 2,
-    "slow": lambda tau: tau * 2.0**-20,
-    "slower": lambda tau: tau * 2.0**-32,
-}
-"""How coefficients vary in time. Most of these look constant to a solver that compares a few times."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,109 +45,87 @@ class Case:
     dW: Array
 
 
-def _exponent(choices: Choices, limits: Limits, name: str, plain: float) -> int:
-    """0, or one of this part's ``SCALES`` that is small beside the format's range."""
-    room = math.log2(limits.precision.limit) / (2 if limits.precision.name == "float64" else 6)
-    return choices.pick(name, (0, *(b for b in SCALES[name] if abs(b) <= room)), plain=plain)
+@dataclass(frozen=True)
+class _Scales:
+    """Powers of two: 1/h, the states, the equations, and B, f and g within the equations."""
+
+    per_step: int
+    state: int
+    units: int
+    stiffness: int
+    drift: int
+    noise: int
 
 
-def draw_grid(choices: Choices, limits: Limits) -> tuple[int, float]:
-    """N and T."""
-    N = choices.pick("N", range(1, MAX_STEPS + 1), first=300 if choices.pick("long", (False, True), 0.85) else 4)
-    if choices.pick("grid by h", (False, True), plain=0.55):
-        smallest = 1e-8 if limits.precision.name == "float64" else 2.0**-8
-        return N, N * choices.pick("h", [h for h in STEP_SIZES if h >= smallest])
-    return N, choices.pick("T", _END_TIMES, plain=0.4)
+def _draw_scales(choices: Choices, limits: Limits, h: float, dW: Array, disguise: Disguise) -> _Scales:
+    """Each term is stretched by itself, or so that it stays as large as A x and a slip in it shows."""
+    per_step = round(-math.log2(h))
+    state = draw_exponent(choices, limits, "state", plain=0.5)
+    units = draw_exponent(choices, limits, "units", plain=0.7)
+    if state and choices.pick("units follow the state", (False, True)):
+        units -= state
+    stiffness = draw_exponent(choices, limits, "stiffness", plain=0.75)
+    if choices.pick("hB near A", (False, True), plain=0.85):
+        stiffness = max(per_step, 0)
+    # cond(A − hB) is about ‖A‖/‖hB‖, times that of the disguise. It must stay well below 1/eps.
+    disguised = disguise.E_transposed.operations or disguise.F.operations
+    stiffness = max(stiffness, per_step - (33 if disguised else 43))
+    drift = draw_exponent(choices, limits, "drift scale", plain=0.5)
+    if choices.pick("hf near Ax", (False, True), plain=0.7):
+        drift += per_step
+    noise = draw_exponent(choices, limits, "noise scale", plain=0.7)
+    if bool(dW.any()) and choices.pick("g dW near Ax", (False, True), plain=0.7):
+        noise = -round(math.log2(np.abs(dW).max()))
+    return _Scales(per_step, state, units, stiffness, drift, noise)
 
 
-def draw_clock(choices: Choices, T: float) -> Polynomial:
-    """A polynomial in t within [0, 1] on [0, T]."""
-    tau = TIME * 2.0 ** -math.ceil(math.log2(T))
-    return CLOCKS[choices.pick("clock", tuple(CLOCKS), plain=0.5)](tau)
+def _draw_near_special(choices: Choices, limits: Limits, disguise: Disguise) -> bool:
+    """Perhaps make the pencil symmetric, and perhaps nudge it off the structure that it has. True if nudged."""
+    E = disguise.E_transposed
+    if choices.pick("symmetric", (False, True), plain=0.95):
+        E.operations = [op for op in disguise.F.operations if not isinstance(op[3], Polynomial)]
+    if nudge := choices.pick("nudge", NUDGES, plain=0.95):
+        sheared = disguise.d > 1 and limits.allow("non-diagonal-noise") and choices.pick("nudge.shears", (False, True))
+        E.operations.append(("shear", 0, 1, nudge) if sheared else ("scale", 0, 0, 1 + nudge))
+    return bool(nudge)
 
 
-def draw_increments(choices: Choices, limits: Limits, N: int, m: int, T: float) -> Array:
-    """Small integers, or Brownian increments: plain, with exact zeros, with spikes, or far too small or large."""
-    kind = choices.pick("dW", ("integers", "brownian", "zeros", "spikes", "scaled"), plain=0.1)
-    if kind == "integers":
-        rows = [[choices.pick(f"dW.{n}.{k}", (0, 1, -1, 2)) for k in range(m)] for n in range(min(N, 3))]
-        return np.resize(np.array(rows, dtype=float), (N, m))
-    uniform = random.Random(choices.pick("dW.seed", range(2**16))).random
-    normal = NormalDist(0, math.sqrt(T / N)).inv_cdf
-    dW = np.array([normal(uniform() or 0.5) for _ in range(N * m)]).reshape(N, m)
-    if kind == "scaled":
-        dW *= 2.0 ** _exponent(choices, limits, "dW.scale", plain=0.01)
-    elif kind == "zeros":
-        dW *= np.reshape([uniform() < 0.6 for _ in range(N * m)], (N, m))
-    elif kind == "spikes":
-        dW[int(uniform() * N)] *= 2.0 ** _exponent(choices, limits, "dW.spike", plain=0.01)
-    return dW + 0.0
+def _draw_growth(choices: Choices, scales: _Scales, N: int, h: float) -> float:
+    """A growth rate μ for a few steps. I − h·inherent stays regular if hμ < 1, or if μ dwarfs the other entries."""
+    growth = choices.pick("growth", (0, 0.25, 4) if N <= 4 else (0,), plain=0.7)
+    growth *= 2.0 ** (scales.per_step - scales.stiffness)
+    return growth if growth >= 16 or growth * 2.0**scales.stiffness * h < 1 else 0
 
 
-def draw_polynomial(
-    choices: Choices, name: str, arguments: Array, degree: int, clock: Polynomial | None, terms: int = 3
-) -> Polynomial:
-    """Up to ``terms`` terms of degree at most ``degree`` in ``arguments``, some of them times ``clock``.
-
-    The first entry of f or g is never left out, and shrinks towards being timed. So a case that loses its other
-    rows in shrinking keeps its drift, its noise and their dependence on time.
-    """
-    first = name in ("f.0", "g.0.0")
-    total = ZERO
-    for k in range(choices.pick(f"{name}.terms", range(first and terms > 0, terms + 1), plain=0.15)):
-        term = Polynomial.of(choices.pick(f"{name}.{k}.coefficient", COEFFICIENTS))
-        for factor in range(choices.pick(f"{name}.{k}.degree", range(degree + 1 if len(arguments) else 1))):
-            term *= arguments[choices.pick(f"{name}.{k}.{factor}", range(len(arguments)))]
-        total += term * clock if clock and choices.pick(f"{name}.{k}.timed", (first, not first)) else term
-    return total
+def _highest_degree(limits: Limits, scales: _Scales, kicks: Array) -> int:
+    """The highest degree of f that stays in range, as the states gain bits from mixing, noise and tamed drift."""
+    pushed = max(0, scales.per_step - scales.units - scales.state - min(scales.stiffness, 0))
+    reach = 4 + (len(kicks) > 1) * (np.log2(1 + kicks[: min(len(kicks) - 1, 3)]).sum() + pushed)
+    bits = math.log2(limits.precision.limit) - 8
+    of_f, of_monomials = (bits - scales.units - scales.state - scales.drift) / reach, bits / (abs(scales.state) + reach)
+    return int(max(1, min(7, of_f, of_monomials)))
 
 
-def draw_linear_part(choices: Choices, d: int, r: int, clock: Polynomial, growth: float) -> Array:
-    """The canonical B. Its inherent matrix is skew plus a diagonal of at most ``growth``."""
-    inherent, K, C = zeros(r, r), zeros(r, d - r), zeros(d - r, r)
-    if choices.pick("linear", (False, True), plain=0.1):
-        skew = np.triu(draw_matrix(choices, "J", (r, r), _SMALL), 1)
-        rates = [choices.pick(f"J.rate.{i}", (0, 1, 2, 0.5, 3), plain=0.15) for i in range(r)]
-        inherent = polynomials(skew - skew.T + np.diag([growth - rate for rate in rates]).astype(object))
-        K, C = draw_matrix(choices, "K", (r, d - r), _SMALL), draw_matrix(choices, "C", (d - r, r), _SMALL)
-    timed = choices.pick("time in B", ("nowhere", "drift", "constraint"), plain=0.6)
-    if timed == "constraint" and C.size:
-        C[0, 0] += clock
-    elif timed != "nowhere" and r:
-        inherent[0, 0] -= clock
-    B = canonical_B(inherent, K, C)
-    if timed != "nowhere" and not r:
-        B[0, 0] -= clock
-    return B
-
-
-def draw_diffusion(
-    choices: Choices, limits: Limits, disguise: Disguise, m: int, z: Array, degree: int, clock: Polynomial
+def _draw_drift(
+    choices: Choices,
+    limits: Limits,
+    disguise: Disguise,
+    constraint: str,
+    scales: _Scales,
+    degree: int,
+    clock: Polynomial,
 ) -> Array:
-    """The canonical g = (σ, 0), as polynomials in ``z``."""
-    g = zeros(disguise.d, m)
-    noise = choices.pick("noise", NOISES, plain=0.12)
-    if noise != "none":
-        timed = clock if choices.pick("time in g", (False, True), plain=0.6) else None
-        degree = degree if noise == "multiplicative" else 0
-        for i in range(disguise.rank):
-            if not limits.allow("non-diagonal-noise"):
-                g[i, i] = draw_polynomial(choices, f"g.{i}.{i}", z[i : i + 1], degree, timed, 2)
-                continue
-            for k in range(m):
-                if i == k == 0 or choices.pick(f"g.{i}.{k}", (False, True), plain=max(0.1, 1 - 2 / m)):
-                    g[i, k] = draw_polynomial(choices, f"g.{i}.{k}", z, degree, timed, 2)
-    return g
-
-
-def draw_start(choices: Choices, B: Array, rank: int, *, free: bool) -> list[Fraction]:
-    """A canonical start. Unless v is ``free``, it satisfies the linear constraint."""
-    y = [Fraction(choices.pick(f"x0.{i}", (1, 0, -1, 2, 0.5, -3, 1.25))) for i in range(len(B))]
-    if choices.pick("x0.zero", (False, True), plain=0.92):
-        y = [Fraction(0)] * len(y)
-    if not free:
-        y[rank:] = [Fraction(sum(c.at([0]) * u for c, u in zip(row, y[:rank], strict=False))) for row in B[rank:]]
-    return y
+    """The canonical f = (p, q), with q = 0 if the constraint is linear."""
+    d, r, unit = disguise.d, disguise.rank, 2.0**-scales.state
+    degree = min(degree, choices.pick("degree", (3, 5, 7), plain=0.7)) if limits.allow("superlinear-drift") else 1
+    timed = clock if choices.pick("time in f", (False, True), plain=0.6) else None
+    f, z = zeros(d), variables(d) * unit
+    for i in range(r if constraint == "linear" else d):
+        if i >= r and constraint == "output":
+            f[i] = draw_polynomial(choices, f"f.{i}", disguise.y[:r] * unit, min(degree, 2), timed)
+        else:
+            f[i] = draw_polynomial(choices, f"f.{i}", z, degree, timed)
+    return f * Fraction(2) ** (scales.state + scales.drift)
 
 
 def _grit(choices: Choices, name: str) -> Fraction:
@@ -183,70 +138,34 @@ def wide_case(choices: Choices, limits: Limits) -> Case:
     d, r = draw_shape(choices)
     N, T = draw_grid(choices, limits)
     m = draw_noise_count(choices, limits, d)
-    per_step = round(math.log2(N / T))  # log2 of 1/h
     clock = draw_clock(choices, T)
     disguise = draw_disguise(choices, limits, d, r, clock)
-    if choices.pick("symmetric", (False, True), plain=0.95):
-        disguise.E_transposed.operations = [op for op in disguise.F.operations if not isinstance(op[3], Polynomial)]
-    if nudge := choices.pick("nudge", NUDGES, plain=0.95):  # Almost the identity, diagonal or symmetric.
-        sheared = d > 1 and limits.allow("non-diagonal-noise") and choices.pick("nudge.shears", (False, True))
-        disguise.E_transposed.operations.append(("shear", 0, 1, nudge) if sheared else ("scale", 0, 0, 1 + nudge))
+    nudged = _draw_near_special(choices, limits, disguise)
     dW = draw_increments(choices, limits, N, m, T)
+    scales = _draw_scales(choices, limits, T / N, dW, disguise)
 
-    # Scales, as powers of two: of the states, of the equations, and of B, f and g within the equations.
-    state = _exponent(choices, limits, "state", plain=0.5)
-    units = _exponent(choices, limits, "units", plain=0.7)
-    if state and choices.pick("units follow the state", (False, True)):
-        units -= state
-    stiff = _exponent(choices, limits, "stiffness", plain=0.75)
-    if choices.pick("hB near A", (False, True), plain=0.85):
-        stiff = max(per_step, 0)
-    # cond(A − hB) is about ‖A‖/‖hB‖, times that of the disguise. It must stay well below 1/eps.
-    disguised = disguise.E_transposed.operations or disguise.F.operations
-    stiff = max(stiff, per_step - (33 if disguised else 43))
-    drift = _exponent(choices, limits, "drift scale", plain=0.5)
-    if choices.pick("hf near Ax", (False, True), plain=0.7):
-        drift += per_step
-    loud = _exponent(choices, limits, "noise scale", plain=0.7)
-    if bool(dW.any()) and choices.pick("g dW near Ax", (False, True), plain=0.7):
-        loud = -round(math.log2(np.abs(dW).max()))
-
-    # h·growth is ½ or less, or about 4, so that I − h·inherent stays regular.
-    growth = choices.pick("growth", (0, 0.25, 4) if N <= 4 else (0,), plain=0.7) * 2.0 ** (per_step - stiff)
-    B = draw_linear_part(choices, d, r, clock, growth if growth >= 16 or growth * 2.0**stiff * T / N < 1 else 0)
+    B = draw_linear_part(choices, d, r, clock, _draw_growth(choices, scales, N, T / N))
     has_drift = choices.pick("drift", (False, True), plain=0.1)
     constraint = choices.pick("constraint", CONSTRAINTS if has_drift and r < d else CONSTRAINTS[:1])
-    size = _grit(choices, "x0.grit") * Fraction(2) ** state
+    size = _grit(choices, "x0.grit") * Fraction(2) ** scales.state
     y0 = [value * size for value in draw_start(choices, B, r, free=constraint != "linear")]
-    B = B * 2.0**stiff
+    B = B * 2.0**scales.stiffness
 
-    z = variables(d) * 2.0**-state
-    g = draw_diffusion(choices, limits, disguise, m, z, {1: 3, 2: 2}.get(N, 1), clock)
-    kicks = np.abs(dW).sum(axis=1) * 2.0**loud
-    if N > 4 and any(entry.degree for entry in g.flat):  # Products of many kicks must not overflow.
-        loud -= max(0, math.ceil(math.log2(kicks.sum() / 4 + 1e-300)))
-    # How many bits the states may gain: from mixing, from the noise, and from a tamed drift of size 1/h.
-    reach = 4 + (N > 1) * (np.log2(1 + kicks[: min(N - 1, 3)]).sum() + max(0, per_step - units - state - min(stiff, 0)))
-    bits = math.log2(limits.precision.limit) - 8
-    degree = int(max(1, min(7, (bits - units - state - drift) / reach, bits / (abs(state) + reach))))
+    g = draw_diffusion(choices, limits, disguise, m, variables(d) * 2.0**-scales.state, {1: 3, 2: 2}.get(N, 1), clock)
+    kicks = np.abs(dW).sum(axis=1) * 2.0**scales.noise
+    if N > 4 and any(entry.degree for entry in g.flat):  # A product of many kicks must not overflow.
+        g = g * Fraction(2) ** -max(0, math.ceil(math.log2(kicks.sum() / 4 + 1e-300)))
+    g = g * Fraction(2) ** (scales.state + scales.noise)
 
     f = zeros(d)
     if has_drift:
-        degree = min(degree, choices.pick("degree", (3, 5, 7), plain=0.7)) if limits.allow("superlinear-drift") else 1
-        timed = clock if choices.pick("time in f", (False, True), plain=0.6) else None
-        for i in range(r if constraint == "linear" else d):
-            output = i >= r and constraint == "output"
-            arguments = disguise.y[:r] * 2.0**-state if output else z
-            f[i] = draw_polynomial(choices, f"f.{i}", arguments, min(degree, 2) if output else degree, timed)
-        f = f * Fraction(2) ** (state + drift)
+        f = _draw_drift(choices, limits, disguise, constraint, scales, _highest_degree(limits, scales, kicks), clock)
         start = [0, *disguise.F.solve_at_start(y0)]
         for i in range(r, d):  # The constant term of q puts the start on the constraint.
             f[i] -= f[i].at(start) + sum(entry.at([0]) * y for entry, y in zip(B[i], y0, strict=True))
 
-    # Units of its own for one equation, and a factor common to all equations.
-    common = (1 if nudge else _grit(choices, "grit")) * Fraction(2) ** units
-    lopsided = 2.0 ** _exponent(choices, limits, "one equation's units", plain=0.9)
-    disguise.E_transposed.operations += [
-        ("scale", i, i, common * Fraction(lopsided if i == 0 else 1)) for i in range(d)
-    ]
-    return Case(disguise.problem(disguise.B(B), f, g * Fraction(2) ** (state + loud), y0, T), dW)
+    # A factor common to all equations, and units of its own for the first.
+    common = (1 if nudged else _grit(choices, "grit")) * Fraction(2) ** scales.units
+    first = common * Fraction(2) ** draw_exponent(choices, limits, "one equation's units", plain=0.9)
+    disguise.E_transposed.operations += [("scale", i, i, common if i else first) for i in range(d)]
+    return Case(disguise.problem(disguise.B(B), f, g, y0, T), dW)
