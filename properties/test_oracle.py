@@ -31,6 +31,7 @@ def test_many_paths_at_once_are_held_to_the_plain_loop(holds, stepper, seed, nam
 
 
 @pytest.mark.parametrize("name", ["numpy", "compiled"])
+@pytest.mark.filterwarnings("ignore::refsdae.errors.TamingWarning")
 def test_a_drift_whose_square_overflows_is_still_tamed(stepper, name):
     """With f = (3, 4)·1e200 and h = 1, hF is (0.6, 0.8). A plain sum of squares would make it 0."""
     problem, dW = (

@@ -98,6 +98,10 @@ def test_the_right_solvers_that_round_worst_pass(name):
     assert refsdae.check(solver, precision=precision, profile="quick", laws=["oracle.step"])
 
 
+def test_more_precision_than_declared_is_no_fault():
+    assert refsdae.check(right, precision="float32", profile="quick")
+
+
 def test_a_fault_is_named_with_both_formulas_and_shrunk():
     report = refsdae.check(variant(tame=lambda f, h: f / (1 + h * np.abs(f))))
     assert report.fault == "taming-by-component"

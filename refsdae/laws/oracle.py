@@ -196,7 +196,8 @@ def _shows_overflow(solver: Solver, case: Case) -> Judgement:
         if breach.raised or breach.fatal:
             return Judgement(0.0)  # An error hides nothing.
         raise
-    if np.isfinite(x).all():
+    # A solver that is checked as float32 may use float64 inside, and then has the right value.
+    if np.isfinite(x).all() and not np.allclose(x, tamed_path(case.problem, case.dW)[1], rtol=1e-3, atol=0):
         raise BreachError(
             f"The exact step overflows, but the solver returned the finite values {x.tolist()}. "
             "Let an infinity or NaN through, or raise an error."
@@ -206,7 +207,7 @@ def _shows_overflow(solver: Solver, case: Case) -> Judgement:
 
 OVERFLOW = ExactLaw(
     "oracle.overflow",
-    "A step that overflows gives an infinity, NaN or an error, and never a finite number.",
+    "A step that overflows gives an infinity, NaN or an error, and never a wrong finite number.",
     _overflowing_case,
     lambda effort: [{"d": d, "sign": sign} for d in (1, 2) for sign in (1, -1)],
     _shows_overflow,

@@ -27,7 +27,9 @@ def read_results(sources: Sequence[PathLike], ids: Collection[str]) -> dict[str,
         for path in sorted(p for p in source.iterdir() if p.stem in ids) if source.is_dir() else [source]:
             for id, arrays in _read_file(path, ids):
                 if id in results:
-                    raise InputError(f"{path} holds a second result for {id}. Keep one of them.")
+                    raise InputError(
+                        f"{path} holds a second result for {id}. Keep one; the vectors file goes after --vectors."
+                    )
                 results[id] = arrays
     if not results:
         raise InputError(
