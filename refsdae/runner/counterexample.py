@@ -18,8 +18,7 @@ from refsdae.errors import InputError
 from refsdae.laws import LAWS
 from refsdae.laws.law import ExactLaw
 from refsdae.model.polynomial_problem import PolynomialProblem
-from refsdae.model.problem import as_increments
-from refsdae.strategies.wide import Case
+from refsdae.strategies.wide import Case, read_case
 
 KIND = "refsdae counterexample"
 FORMAT = 1
@@ -86,10 +85,6 @@ class Counterexample:
             return source
         data = source if isinstance(source, Mapping) else read_versioned(source, KIND, FORMAT)
 
-        def case(entry: Mapping[str, Any]) -> Case:
-            problem = PolynomialProblem.from_dict(entry["problem"], validate=False)
-            return Case(problem, as_increments(problem, entry["dW"]))
-
         try:
             law, settings = one_of("law", data["law"], LAWS), dict(data["settings"])
             whole("seed", settings.get("seed", 0), 0)
@@ -99,9 +94,9 @@ class Counterexample:
                 str(data.get("message", "")),
                 settings,
                 PolynomialProblem.from_dict(data["problem"], validate=False),
-                case(data).dW if exact else None,
+                read_case(data["problem"], data["dW"]).dW if exact else None,
                 experiment=None if exact else str(data["experiment"]),
-                earlier=tuple(map(case, data.get("earlier") or ())),
+                earlier=tuple(read_case(call["problem"], call["dW"]) for call in data.get("earlier") or ()),
             )
         except (KeyError, TypeError, ValueError) as error:
             cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")

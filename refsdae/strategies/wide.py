@@ -5,14 +5,18 @@ capped so that a right solver's plain Euclidean norm is not driven to overflow.
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
 from refsdae._types import Array
 from refsdae.model.polynomial import Polynomial
 from refsdae.model.polynomial_problem import PolynomialProblem
+from refsdae.model.problem import as_increments
+from refsdae.schemes.regularity import require_regular
 from refsdae.strategies.choices import Choices, Limits
 from refsdae.strategies.disguise import (
     CONSTRAINTS,
@@ -43,6 +47,14 @@ class Case:
 
     problem: PolynomialProblem
     dW: Array
+
+
+def read_case(problem: Mapping[str, Any], dW: Any) -> Case:
+    """A case from a file. Its problem is not validated again, but it must be possible to step it."""
+    parsed = PolynomialProblem.from_dict(problem, validate=False)
+    case = Case(parsed, as_increments(parsed, dW))
+    require_regular(parsed, len(case.dW))
+    return case
 
 
 @dataclass(frozen=True)

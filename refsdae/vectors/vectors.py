@@ -13,11 +13,9 @@ from refsdae._files import PathLike, read_versioned, write_text
 from refsdae._types import Array
 from refsdae._version import __version__
 from refsdae.errors import InputError
-from refsdae.model.polynomial_problem import PolynomialProblem
-from refsdae.model.problem import as_increments
 from refsdae.schemes.precise_path import precise_path
 from refsdae.schemes.rounding import Steps
-from refsdae.strategies.wide import Case
+from refsdae.strategies.wide import Case, read_case
 
 KIND = "refsdae vectors"
 FORMAT = 1
@@ -76,10 +74,9 @@ def read_vectors(path: PathLike | None = None) -> dict[str, Vector]:
     entries, vectors = read_entries(path), {}
     try:
         for entry in entries:
-            problem = PolynomialProblem.from_dict(entry, validate=False)
-            case = Case(problem, as_increments(problem, entry["dW"][0]))
+            case = read_case(entry, entry["dW"][0])
             x, tolerance = (
-                np.array(entry[key], float).reshape(len(case.dW) + 1, problem.d) for key in ("x", "tolerance")
+                np.array(entry[key], float).reshape(len(case.dW) + 1, case.problem.d) for key in ("x", "tolerance")
             )
             vectors[str(entry["id"])] = Vector(str(entry["id"]), case, x, tolerance)
         if not vectors:
