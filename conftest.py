@@ -22,6 +22,11 @@ def pytest_addoption(parser):
     parser.addoption("--external", action="store_true", help="also run the C, Octave and peer examples")
 
 
+def pytest_configure(config):
+    if getattr(config.option, "dist", None) == "load":  # The tests differ widely in length.
+        config.option.dist = "worksteal"
+
+
 def pytest_collection_modifyitems(config, items):
     if config.getoption("--candidate"):
         config.hook.pytest_deselected(items=[item for item in items if "candidate" not in item.fixturenames])

@@ -52,9 +52,7 @@ BREAKS = {
     "dual.fixed-kernel": "B-without-h",
     "dual.turning-kernel": with_noise_times(1.05),
     "moments.bounded": by_method("untamed"),
-    "interpolant.holder": batched(
-        lambda problem, dW: refsdae.solve_paths(problem, dW * dW.shape[1] ** 0.3, method="projected")
-    ),
+    "interpolant.holder": altered(jitter),
     "order.closed-form": with_late_noise,
     "order.additive": of_order(0.5),
     "order.half": of_order(0.25, size=1),

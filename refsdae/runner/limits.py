@@ -27,7 +27,7 @@ _WRONG_LIMITS = (
     "B-transposed",
     "T-ignored",
 )
-_STEPS, _PATHS = 1024, 3
+_STEPS, _PATHS = 512, 2
 _EXPLAINED = 0.25
 """Another equation explains the solver if it leaves at most this share of the gap from the right one."""
 
