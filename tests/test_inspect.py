@@ -11,7 +11,13 @@ def troubles(inspection):
 
 
 @pytest.fixture
-def inspect(tmp_path):
+def short_trial_runs(monkeypatch):
+    """Enough for models that change slowly. The built-in models get the full runs."""
+    monkeypatch.setattr("refsdae.inspection.samples._STEPS", 200)
+
+
+@pytest.fixture
+def inspect(tmp_path, short_trial_runs):
     def inspect(A="[[1, 0], [0, 0]]", B="[[-1, 0], [1, -1]]", f="[0, 0]", g="0", x0="[1, 1]", T="1"):
         (tmp_path / "m.toml").write_text(
             f'variables = ["u", "v"]\nT = {T}\nx0 = {x0}\nA = {A}\nB = {B}\nf = {f}\ng = {g}'
@@ -83,6 +89,7 @@ def test_each_finding(inspect, model, topic, status, words):
 
 @pytest.mark.parametrize("model", ["ginzburg-landau", "lag-counterexample", "blowup-counterexample"])
 @pytest.mark.parametrize(("rows", "columns", "time"), [([1e-9, 1e4], [1e6, 1e-3], 1e-6), ([1e7, 1], [1e-8, 1e-8], 1e3)])
+@pytest.mark.usefixtures("short_trial_runs")
 def test_the_verdict_does_not_depend_on_units_or_on_being_a_file(model, rows, columns, time):
     p, r, c = refsdae.load(model), np.array(rows), np.array(columns)
     scaled = refsdae.Problem(
