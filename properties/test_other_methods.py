@@ -4,6 +4,9 @@ import numpy as np
 import pytest
 
 import refsdae
+from refsdae.model.roots import RESIDUAL_TOLERANCE
+from refsdae.strategies.choices import Limits, SeededChoices
+from refsdae.strategies.known import known_problem
 
 pytestmark = pytest.mark.parametrize("name", ["projected", "implicit"])
 
@@ -16,7 +19,25 @@ def test_it_converges_to_the_true_solution(holds, name):
     holds("solver.order", name)
 
 
-def test_the_constraint_holds_to_rounding(stepper, seed, name):
-    report = refsdae.check(stepper(name), laws=["solver.constraint"], seed=seed)
-    assert report.passed
-    assert np.max([rate.values for rate in report.laws[0].rates]) < 1e-12
+def test_the_residual_vanishes(holds, name):
+    holds("solver.constraint", name)
+
+
+@pytest.mark.parametrize("family", ["lagged", "turning", "ginzburg-landau"])
+@pytest.mark.parametrize("pinned", [None, 107, 109])
+def test_the_constraint_holds_to_rounding(seed, name, family, pinned):
+    """The residual is Newton's tolerance, and as much again for rounding, times the terms of what Newton solves.
+
+    The projected method solves the constraint itself. The implicit method solves the whole step, in which the
+    constraint carries a factor h: so its residual grows like eps/h. The pinned seeds pass 1e-12 at N = 256.
+    """
+    seed, N = pinned or seed, 256
+    problem = known_problem(SeededChoices(f"{seed} solver.constraint {family}"), Limits(), family).problem
+    h, dW = problem.T / N, refsdae.brownian(N, problem.m, T=problem.T, seed=seed)
+    X, norm = refsdae.solve(problem, dW, method=name).x, np.linalg.norm
+    for n in range(16, N + 1, 16):
+        at, size = refsdae.Pencil(problem, n * h), norm(X[n - 1]) + norm(X[n])
+        terms = problem.d * norm(at.B) * size + problem.f.roundings * norm(problem.f.size(n * h, X[n][None]))
+        if name == "implicit":
+            terms += (problem.d * norm(at.A) * size + norm(problem.g((n - 1) * h, X[n - 1]) @ dW[n - 1])) / h
+        assert norm(at.residual(X[n])) <= 2 * RESIDUAL_TOLERANCE * terms

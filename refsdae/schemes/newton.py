@@ -1,4 +1,4 @@
-"""Two schemes beyond the paper, over many paths at once. Both keep the constraint to rounding.
+"""Two schemes beyond the paper, over many paths at once. Both solve the constraint at t_{n+1}.
 
 Projected: take the paper's step to Y, keep P Y, and solve the constraint at t_{n+1} for Q X_{n+1}.
 
