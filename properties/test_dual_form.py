@@ -4,6 +4,10 @@ import numpy as np
 import pytest
 
 import refsdae
+from refsdae.candidates.candidate import FunctionCandidate
+from refsdae.errors import SingularStepError
+from refsdae.laws import LAWS
+from refsdae.strategies import Case
 from refsdae.strategies.disguise import TIME
 
 TURNING = refsdae.PolynomialProblem([[1, TIME], [0, 0]], [[-1, 0], [1, -1]], [0, 0], [[0], [0]], [1, 1])
@@ -30,3 +34,13 @@ def test_the_gap_is_of_first_order_and_no_smaller():
         for N in (128, 512)
     ]
     assert gaps[0] / gaps[1] == pytest.approx(4, rel=4 / 128)
+
+
+def test_on_a_turning_kernel_the_dual_form_can_be_singular_where_the_scheme_is_not(stepper):
+    """At t = 0, ker A turns at rate 1 and v = u, so I + hM1 has the eigenvalue 1 − h. No solver is blamed for that."""
+    problem = refsdae.PolynomialProblem([[1, TIME], [0, 0]], [[0, 0], [1, -1]], [0, 0], [[0], [0]], [1, 1])
+    assert np.array_equal(refsdae.solve(problem, steps=1).x[1], [1, 1])
+    with pytest.raises(SingularStepError):
+        refsdae.solve(problem, steps=1, method="dual")
+    for law in ("oracle.step", "constraint.discrete"):
+        assert LAWS[law].judge(FunctionCandidate(stepper("dual")), Case(problem, np.zeros((1, 1)))).ratio is None

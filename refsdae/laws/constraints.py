@@ -4,7 +4,7 @@ import numpy as np
 
 from refsdae._types import Array
 from refsdae.laws.law import ExactLaw, Judgement, Solver, compare, one_path, repeat
-from refsdae.laws.oracle import path_in_range
+from refsdae.laws.oracle import path_in_range, where_both_forms_exist
 from refsdae.model.pencil import Pencil
 from refsdae.schemes.batched import row_norms
 from refsdae.schemes.brownian import coarsen
@@ -32,6 +32,7 @@ def _constraint_is_zero(what: str, steps: Steps, drift: Array) -> Judgement:
     return compare(what, np.zeros_like(residual), residual, 2 * np.linalg.norm(steps.B, axis=(1, 2)) * steps.bound)
 
 
+@where_both_forms_exist
 def _discrete(solver: Solver, case: Case) -> Judgement:
     if (X := path_in_range(solver, case)) is None:
         return Judgement(None)

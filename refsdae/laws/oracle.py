@@ -1,6 +1,6 @@
 """The laws that hold a solver to the mpmath oracle, step by step."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from refsdae._types import Array
 from refsdae.laws.law import BreachError, ExactLaw, Judgement, Solver, compare, error_ratios, one_path
-from refsdae.model.pencil import pencils_at
+from refsdae.model.pencil import is_regular, pencils_at
 from refsdae.model.polynomial_problem import PolynomialProblem
 from refsdae.model.problem import Problem
 from refsdae.schemes.batched import row_norms
@@ -91,6 +91,32 @@ def path_in_range(solver: Solver, case: Case) -> Array | None:
         raise
 
 
+def _has_dual_form(case: Case) -> bool:
+    """Whether I + hM1 is regular at every step (the paper's A2.3). With a fixed kernel it is if A − hB is."""
+    h = case.problem.T / len(case.dW)
+    for at in pencils_at(case.problem, np.arange(len(case.dW)) * h) if case.problem.A.varies else ():
+        turn = h * at.A @ at.P_prime
+        if turn.any() and not is_regular(at.A - h * at.B - turn, np.abs(at.A) + h * np.abs(at.B) + np.abs(turn)):
+            return False
+    return True
+
+
+def where_both_forms_exist(holds: Callable[[Solver, Case], Judgement]) -> Callable[[Solver, Case], Judgement]:
+    """Leave a failure unjudged if the dual form is singular on that case: a right solver may then do anything."""
+
+    def judged(solver: Solver, case: Case) -> Judgement:
+        try:
+            judgement = holds(solver, case)
+        except BreachError as breach:
+            if breach.fatal or not breach.raised or _has_dual_form(case):
+                raise
+            return Judgement(None)
+        return Judgement(None) if judgement.failed and not _has_dual_form(case) else judgement
+
+    return judged
+
+
+@where_both_forms_exist
 def _matches_oracle(solver: Solver, case: Case) -> Judgement:
     X = path_in_range(solver, case)
     return Judgement(None) if X is None else judge_path(case.problem, case.dW, X, solver.limits.precision)
