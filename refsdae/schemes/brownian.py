@@ -29,9 +29,11 @@ class Noise:
     def draw(self, count: int) -> Array:
         """The next ``count`` increments of each path, (paths, count, m)."""
         dW = np.empty((len(self._generators), count, self._m))
-        for generator, path in zip(self._generators, dW, strict=True):
-            generator.standard_normal(out=path)
-        for rows in np.array_split(dW, min(len(dW), 1 + dW.size // 2**15)):  # Pieces that stay in the cache.
+        together = max(1, 2**15 // max(count * self._m, 1))  # Paths that are scaled while still in the cache.
+        for first in range(0, len(dW), together):
+            rows = dW[first : first + together]
+            for generator, path in zip(self._generators[first : first + together], rows, strict=True):
+                generator.standard_normal(out=path)
             rows *= self._deviation
             rows += self._shift
             rows -= self._shift

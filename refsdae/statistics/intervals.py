@@ -38,10 +38,9 @@ def rms_order(steps: Array, errors: Array, seed: int) -> tuple[float, tuple[floa
     """The order of the RMS of ``errors`` (paths, levels), its 95% interval, and one for each level's RMS.
 
     Whole paths are resampled, which keeps the correlation between step sizes. The intervals are symmetric
-    bootstrap-t ones: with errors this heavy-tailed, percentile intervals miss several times too often.
+    bootstrap-t ones: with errors this heavy-tailed, percentile intervals miss several times too often. (SciPy's
+    bootstrap has no such interval.)
     """
-    from scipy.stats import bootstrap
-
     squares = errors**2
     # The order and each level's log RMS are linear in the logarithms of the mean squares, with these weights.
     weights = np.column_stack([slopes(steps, np.exp(np.eye(len(steps)))), np.eye(len(steps))]) / 2
@@ -56,15 +55,13 @@ def rms_order(steps: Array, errors: Array, seed: int) -> tuple[float, tuple[floa
         values, spreads = estimates(chosen)
         return np.nan_to_num(np.abs(values - estimate) / spreads)
 
-    everyone = np.arange(len(errors))
     with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
-        estimate, spread = estimates(everyone)
+        estimate, spread = estimates(np.arange(len(errors)))
         estimate[~np.isfinite(estimate)] = np.nan
         reach = np.full_like(estimate, np.nan)
         if len(errors) > 1 and np.isfinite(estimate).all():
-            options = {"n_resamples": 999, "batch": 16, "vectorized": False, "method": "percentile", "rng": seed}
-            reach = spread * np.quantile(
-                bootstrap((everyone,), studentised, **options).bootstrap_distribution, 0.95, axis=1
-            )
+            generator = np.random.default_rng(seed)
+            resampled = [studentised(generator.integers(0, len(errors), len(errors))) for _ in range(999)]
+            reach = spread * np.quantile(resampled, 0.95, axis=0)
         low, high = estimate - reach, estimate + reach
         return float(estimate[0]), (float(low[0]), float(high[0])), np.exp([low[1:], high[1:]])
