@@ -4,9 +4,12 @@ import numpy as np
 import pytest
 
 import refsdae
+from benchmarks.right_solvers import dual_form
 from refsdae.candidates.candidate import FunctionCandidate
 from refsdae.errors import SingularStepError
 from refsdae.laws import LAWS
+from refsdae.laws.oracle import judge_path
+from refsdae.schemes.rounding import FLOAT64
 from refsdae.strategies import Case
 from refsdae.strategies.disguise import TIME
 
@@ -44,3 +47,28 @@ def test_on_a_turning_kernel_the_dual_form_can_be_singular_where_the_scheme_is_n
         refsdae.solve(problem, steps=1, method="dual")
     for law in ("oracle.step", "constraint.discrete"):
         assert LAWS[law].judge(FunctionCandidate(stepper("dual")), Case(problem, np.zeros((1, 1)))).ratio is None
+
+
+def stiff(bits):
+    """‖B‖ is about 2^bits times ‖A‖, and so is the condition of G. With hB near A, the step itself is harmless."""
+    A, B = [[1, 0, -1], [1, 0, 0.75], [0.5, 0, -1]], np.array([[-4, -9, 13], [-7.5, 1, -0.5], [-1, -8.5, 11.5]])
+    return refsdae.Problem(A, 2.0**bits * B, x0=[0.5, 0.5, 2], T=2.0**-bits, validate=False)
+
+
+@pytest.mark.parametrize("bits", range(0, 32, 2))
+def test_a_dual_form_with_an_explicit_inverse_of_g_is_never_failed(bits):
+    """It errs by eps·cond(G)². Past 26 bits it has no digit left, so the step cannot be judged."""
+    problem, dW = stiff(bits), np.zeros((1, 1))
+    judgement = judge_path(problem, dW, dual_form(problem, dW), FLOAT64)
+    assert not judgement.failed
+    assert bits > 12 or judgement.ratio is not None
+    assert bits < 26 or judgement.ratio is None
+
+
+def test_where_the_dual_form_has_no_digits_a_direct_solve_is_still_cleared_and_nothing_else_is():
+    problem, dW = stiff(30), np.zeros((1, 1))
+    X = refsdae.solve(problem, dW).x
+    refsdae.assert_matches_oracle(problem, dW, X)
+    X[1] *= 1 + 1e-9
+    with pytest.raises(AssertionError, match="Inconclusive"):
+        refsdae.assert_matches_oracle(problem, dW, X)

@@ -9,6 +9,7 @@ from refsdae._arguments import one_of
 from refsdae.candidates.loading import SolverLike
 from refsdae.errors import InputError
 from refsdae.laws import LAWS, SUITES
+from refsdae.laws.law import error_ratios
 from refsdae.laws.oracle import judge_path
 from refsdae.model.fields import to_floats
 from refsdae.model.problem import Problem, as_increments, require_problem
@@ -88,7 +89,10 @@ def assert_matches_oracle(problem: Problem, dW: Any, x: Any, *, precision: str =
         raise AssertionError(
             f"{judgement.message}\n  expected  {judgement.expected.tolist()}\n  actual    {judgement.actual.tolist()}"
         )
-    judged = np.isfinite(Steps(problem, dW, X, form).bound)
+    steps = Steps(problem, dW, X, form)
+    # Where only the dual form is numerically singular, the tighter bound of a direct solve can still clear a step.
+    ratios = error_ratios(steps.expected, X[1:], steps.direct_bound)
+    judged = np.isfinite(steps.bound) | ((ratios >= 0) & (ratios <= 1))
     if not judged.all():
         raise AssertionError(
             f"Inconclusive: step {np.argmin(judged) + 1} is near overflow or numerically singular in {precision}, so "

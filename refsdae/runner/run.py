@@ -37,6 +37,8 @@ PROFILES = {
     "default": Profile(effort=1, steps=3_000_000, attempts=400, seconds=4),
     "thorough": Profile(effort=5, steps=30_000_000, attempts=3000, seconds=30),
 }
+_ROUNDS = 8
+"""How often an exact law's plan may be run in search of cases that can be judged."""
 
 
 @dataclass(frozen=True)
@@ -89,16 +91,19 @@ class Run:
         return self.experiments(law, self.experiments_of(law))
 
     def _exact(self, law: ExactLaw) -> Outcome:
-        plan, ratios = law.plan(self._profile.effort), []
-        for k, given in enumerate(plan):
-            self.progress(law.id, k / len(plan))
+        """Run the plan. While fewer than half as many cases could be judged, run it again on new draws."""
+        plan, ratios = law.plan(self._profile.effort), list[float]()
+        for k, given in enumerate(list(plan) * _ROUNDS):
+            if k >= len(plan) and 2 * len(ratios) >= len(plan):
+                break
+            self.progress(law.id, min(k / len(plan), 1))
             trial = attempt(law, self.candidate, SeededChoices(f"{self.seed} {law.id} {k}", given))
             if trial.judgement.failed:
                 return self._explained(law, trial)
             if trial.judgement.ratio is not None:
                 ratios.append(trial.judgement.ratio)
         if 2 * len(ratios) < len(plan):
-            detail = f"only {len(ratios)} of {len(plan)} cases were within the range of the number format"
+            detail = f"only {len(ratios)} of {_ROUNDS * len(plan)} cases were within the reach of the number format"
             return Outcome(LawResult(law.id, law.statement, "inconclusive", detail))
         detail = f"{len(ratios)} cases" + (f", error ≤ {max(ratios):.1g} of the bound" if max(ratios) else "")
         return Outcome(LawResult(law.id, law.statement, "pass", detail, max(ratios)))

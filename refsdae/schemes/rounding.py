@@ -49,6 +49,12 @@ def _apply(M: Array, v: Array) -> Array:
     return (M @ v[..., None])[..., 0]
 
 
+def _while_first_order(bound: Array, conditioning: Array, in_range: Array) -> Array:
+    """A first-order bound, allowing for an inverse whose matrix has moved ``conditioning`` of the way to singular."""
+    judged = np.logical_and.accumulate(in_range & (conditioning < 0.5) & np.isfinite(bound))
+    return np.where(judged, bound / (1 - conditioning), np.inf)
+
+
 class Steps:
     """Each step of a given path, redone in float64 from that path's own previous state, with its bound.
 
@@ -56,6 +62,7 @@ class Steps:
         expected: (N, d), what each step should give.
         bound: (N,), the largest distance from the exact step that rounding explains. It is infinite from
             the first step on which a right solver may overflow or meet a numerically singular matrix.
+        direct_bound: (N,), the same for a solver that works with A − hB alone, and not in the dual form.
     """
 
     def __init__(self, problem: Problem, dW: Array, X: Array, precision: Precision = FLOAT64) -> None:
@@ -73,7 +80,7 @@ class Steps:
             self.S_inverse = np.linalg.inv(self.A - h * self.B)
             b = _apply(self.A, x) + h * self.F + self.noise
             self.expected = np.linalg.solve(self.A - h * self.B, b[..., None])[..., 0]
-            self.bound = self._bound()
+            self.direct_bound, self.bound = self._bounds()
 
     def _uncertainty(self, field: Field, t: Array, x: Array | None) -> Array:
         """Each entry's error in units of eps: from evaluating it, and from a clock that adds h, n times over."""
@@ -86,7 +93,7 @@ class Steps:
             size = size + self.precision.tiny / self.precision.eps * np.minimum(1 + underflow, self.precision.limit)
         return size
 
-    def _bound(self) -> Array:
+    def _bounds(self) -> tuple[Array, Array]:
         problem, h, x, eps = self.problem, self.h, self.x, self.precision.eps
         c = 4 * problem.d + problem.m + 10
         n = np.arange(len(x))
@@ -112,11 +119,15 @@ class Steps:
         terms += _apply(np.abs(self.g), np.abs(self.dW))
         direct = (A + h * B) * (states + norm(_apply(np.abs(self.S_inverse), terms))) + norm(terms)
 
-        bound = eps * (S_inverse * (data + c * direct) + c * self._split(A, B, F, states, norm(terms)))
+        unsplit = eps * S_inverse * (data + c * direct)
         conditioning = eps * S_inverse * (c * (A + h * B) + dA + h * dB)
+        split, split_conditioning = self._split(A, B, F, states, norm(terms))
         largest = np.max([norm(problem.f.size(self.t, x)), _matrix_norm(dg), states, norm(terms)], axis=0)
-        judged = np.isfinite(self.X[:-1]).all(axis=1) & (largest < self.precision.limit) & (conditioning < 0.5)
-        return np.where(np.logical_and.accumulate(judged & np.isfinite(bound)), bound / (1 - conditioning), np.inf)
+        in_range = np.isfinite(self.X[:-1]).all(axis=1) & (largest < self.precision.limit)
+        return (
+            _while_first_order(unsplit, conditioning, in_range),
+            _while_first_order(unsplit + c * eps * split, conditioning + c * eps * split_conditioning, in_range),
+        )
 
     @cached_property
     def projectors(self) -> tuple[Array, Array, Array]:
@@ -127,23 +138,26 @@ class Steps:
         R = U[:, :, rank:] @ U[:, :, rank:].mT
         return A_minus, R, np.linalg.inv(self.A + R @ self.B)
 
-    def _split(self, A: Array, B: Array, F: Array, states: Array, terms: Array) -> Array:
-        """The error, in units of c·eps, of a step that goes through A⁻, R and G⁻¹, as the dual form does."""
+    def _split(self, A: Array, B: Array, F: Array, states: Array, terms: Array) -> tuple[Array, Array]:
+        """The error and the conditioning, in units of c·eps, of a step through A⁻, R and G⁻¹, as in the dual form."""
         try:
             A_minus, R, G_inverse = self.projectors
         except np.linalg.LinAlgError:
-            return np.zeros(len(states))  # G is singular, so there is no dual form.
-        GR = G_inverse @ R
+            return np.zeros(len(states)), np.zeros(len(states))  # G is singular, so there is no dual form.
         kappa_A = np.maximum(A * _matrix_norm(A_minus), 1.0)
         gamma = _matrix_norm(G_inverse)
-        kappa_G = gamma * (A + _matrix_norm(R @ self.B))
-        K = _matrix_norm(self.S_inverse @ self.A)
-        per_state = kappa_A * (1 + gamma * B) + kappa_G * _matrix_norm(GR @ self.B)
-        dv = per_state * states + (kappa_A * gamma + kappa_G * _matrix_norm(GR)) * F
-        du = K * _matrix_norm(A_minus) * (self.h * B * dv + kappa_A * terms)
+        RB = R @ self.B
+        kappa_G = gamma * (A + _matrix_norm(RB))
+        K = _matrix_norm(np.linalg.solve(self.A - self.h * self.B, self.A))
+        # An explicit G⁻¹ errs column by column, so its errors need not cancel in G⁻¹R as its columns do.
+        per_state = kappa_A * (1 + gamma * B) + kappa_G * _matrix_norm(np.abs(G_inverse) @ np.abs(RB))
+        dv = per_state * states + (kappa_A * gamma + kappa_G * _matrix_norm(np.abs(G_inverse) @ np.abs(R))) * F
+        reach = K * _matrix_norm(A_minus)
+        du = reach * (self.h * B * dv + kappa_A * terms)
         # u is carried, not recomputed from X: it misses the last error in v, and gathers a part along ker A.
         gathered = self.precision.eps * per_state * np.cumsum(dv + du)
-        return dv + du + K * np.append(0.0, dv[:-1]) + (1 + K) * gathered
+        error = dv + du + K * np.append(0.0, dv[:-1]) + (1 + K) * gathered
+        return error, kappa_G + reach * self.h * B * per_state
 
     def path_bound(self) -> Array:
         """(N + 1,), how far a right solver's whole path may lie from this one.
