@@ -7,9 +7,13 @@ import pytest
 import refsdae
 from benchmarks.other_solvers import by_method, with_noise_times
 from benchmarks.right_solvers import RIGHT_SOLVERS
+from refsdae.candidates.candidate import FunctionCandidate
 from refsdae.candidates.faults import FAULTS
 from refsdae.errors import InputError
-from refsdae.runner.run import PROFILES, Profile
+from refsdae.laws.law import ExactLaw, Judgement, repeat
+from refsdae.runner.diagnosis import _order_matters
+from refsdae.runner.run import PROFILES, Profile, Run
+from refsdae.strategies.wide import wide_case
 
 right = RIGHT_SOLVERS["lu"][0]
 
@@ -143,6 +147,16 @@ def test_a_counterexample_carries_the_calls_that_primed_a_cache():
     assert refsdae.replay(report.counterexample.to_dict(), caching()).verdict == "fail"
 
 
+def test_a_cache_that_leaves_h_out_of_its_key_is_found_by_the_order_of_calls():
+    cache = {}
+
+    def matrix(S, problem, h):
+        key = (problem.A(0.0).tobytes(), problem.B(0.0).tobytes())
+        return S if problem.A.varies or problem.B.varies else cache.setdefault(key, S)
+
+    assert "whichever is second is wrong" in _order_matters(FunctionCandidate(variant(matrix=matrix)))
+
+
 @pytest.mark.parametrize("level", ["scheme", "solver"])
 def test_the_regression_test_fails_until_the_solver_is_mended(level):
     namespace = {"my_solver": with_noise_times(1.05)}
@@ -201,6 +215,18 @@ def test_what_is_declared_unsupported_is_never_asked_for_and_is_listed(level):
     report = refsdae.check(solver, level=level, profile="quick" if level == "scheme" else "default")
     assert report.passed, str(report)
     assert "superlinear-drift (declared unsupported)" in report.not_checked
+
+
+@pytest.mark.parametrize(("every", "verdict", "cases"), [(1, "pass", 4), (5, "pass", 10), (20, "inconclusive", 32)])
+def test_a_law_draws_more_cases_while_too_few_can_be_judged(every, verdict, cases):
+    seen = []
+
+    def holds(solver, case):
+        seen.append(case)
+        return Judgement(None if len(seen) % every else 0.0)
+
+    outcome = Run(FunctionCandidate(right)).law(ExactLaw("rare", "", wide_case, repeat(4), holds))
+    assert (outcome.result.verdict, len(seen)) == (verdict, cases)
 
 
 def test_a_run_of_skipped_laws_is_no_pass():

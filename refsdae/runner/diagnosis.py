@@ -22,6 +22,8 @@ from refsdae.strategies.wide import Case, wide_case
 
 _PROBES, _MORE_PROBES = 32, 96
 """How many further cases are always tried, and how many at most while several faults still fit."""
+_SHORT = 50
+"""Cases with more steps are costly to put to the whole catalogue, so they wait until the short ones have thinned it."""
 
 _SWITCHES: dict[str, dict[str, Any]] = {
     "the drift f": {"drift": False},
@@ -79,9 +81,10 @@ def diagnose(law: ExactLaw, candidate: Candidate, failures: Sequence[Trial], sec
                 break
             if answer := _ask(candidate, case):
                 answers.append(answer)
-                faults = consistent(faults, [answer])
+                faults = consistent(faults, [answer] if len(case.dW) <= _SHORT else [])
                 if answer.wrong.any() and choices and not breach:
                     failing.append(choices)
+        faults = consistent(faults, [answer for answer in answers if len(answer.case.dW) > _SHORT])
         wrong = [answer for answer in answers if answer.wrong.any()]
         if faults and any(answer.clearly_wrong for answer in wrong):
             return name_fault(faults, len(answers))
@@ -104,7 +107,7 @@ def diagnose(law: ExactLaw, candidate: Candidate, failures: Sequence[Trial], sec
 def _cases(law: ExactLaw, candidate: Candidate, failures: Sequence[Trial]) -> Iterator[tuple[Choices | None, Case]]:
     """The failures; others like them, since a fault may live in a corner; then cases with every term present."""
     yield from ((None, trial.case) for trial in failures)
-    if failures[-1].choices.made and law.build is wide_case and len(failures[-1].case.dW) <= 50:
+    if failures[-1].choices.made and law.build is wide_case and len(failures[-1].case.dW) <= _SHORT:
         for k in range(8):
             choices = redrawn(failures[-1], f"alike {k}")
             yield choices, wide_case(choices, candidate.limits)
@@ -145,7 +148,7 @@ def _order_matters(candidate: Candidate) -> str | None:
     """Ask for two similar problems in one order, and for two new ones in the other. A cache spoils each second."""
 
     def pair(number: int, change: int) -> tuple[str, list[Case]]:
-        given = full(0, 2) | {"N": 3, "time in B": "nowhere"}
+        given = full(0, 2) | {"N": 3, "time in B": "nowhere", "J.rate.0": 1}  # With a rate of 0, hB would not show.
         case = wide_case(SeededChoices("order", given), candidate.limits)
         parts, new = case.problem, 1 - (number + 1) / 1024  # Numbers that no cache has seen.
         A, B, f, g = (field.entries * new for field in (parts.A, parts.B, parts.f, parts.g))
