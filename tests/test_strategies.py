@@ -66,10 +66,11 @@ def test_the_gates_plan_covers_the_ranges_that_the_docs_state():
         steps = [Steps(case.problem, case.dW, tamed_path(case.problem, case.dW)) for case in cases]
     assert np.mean([np.isfinite(step.bound).all() for step in steps]) > 0.98
     assert {case.problem.d for case in cases} == set(range(1, 9))
-    assert {len(case.dW) for case in cases} >= {*range(1, 129), 256, 257, 1025}
+    assert {len(case.dW) for case in cases} >= {*range(1, 129), 256, 257, 1025, 4100}
     assert {np.sign(case.problem.m - case.problem.d) for case in cases} == {-1, 0, 1}
     ranges = {
-        (1e-8, 1): [step.h for step in steps],
+        (1e-17, 1e7): [step.h for step in steps if np.isfinite(step.bound).all()],
+        (1e-12, 1): [np.abs(x0).min() / np.abs(x0).max() for case in cases if (x0 := case.problem.x0).all()],
         (1e-30, 1e50): [np.abs(case.problem.x0).max() for case in cases],
         (1e-9, 1e20): [step.h * np.abs(step.f[0]).max() for step in steps],
     }

@@ -13,13 +13,15 @@ from refsdae.candidates.loading import SolverLike, load_function, open_candidate
 from refsdae.errors import InputError
 from refsdae.laws import LAWS, SUITES
 from refsdae.laws.law import BreachError, ExactLaw, one_path
+from refsdae.laws.oracle import ORACLE
 from refsdae.laws.rate import RateLaw
 from refsdae.runner.counterexample import Counterexample
 from refsdae.runner.diagnosis import diagnose
 from refsdae.runner.results import LawResult, Report
-from refsdae.runner.run import Outcome, Run
+from refsdae.runner.run import PROFILES, Outcome, Run
 from refsdae.runner.shrink import Trial
 from refsdae.strategies.choices import Choices
+from refsdae.strategies.plan import beyond_the_plan
 from refsdae.strategies.wide import Case
 
 
@@ -165,8 +167,8 @@ def _report(run: Run, outcomes: Sequence[Outcome], command: Sequence[str], left_
     not_checked = [f"{feature} (declared unsupported)" for feature in run.candidate.declaration.unsupported]
     if not run.candidate.limits.allow("non-diagonal-noise"):
         not_checked.append("mixed equations or variables, and turning kernels (they make the noise non-diagonal)")
-    if run.level == "scheme" and run.profile != "thorough" and left_out:
-        not_checked.append("sizes beyond d = 8, m = 9 and N = 1025, and steps below h = 1e-8")
+    if run.level == "scheme" and any(outcome.result.id == ORACLE.id for outcome in outcomes):
+        not_checked.append(beyond_the_plan(PROFILES[run.profile].effort, run.candidate.limits))
     if left_out:
         not_checked.append(f"laws outside this run (--profile thorough has all): {', '.join(left_out)}")
     return Report(

@@ -25,6 +25,11 @@ COEFFICIENTS = (1, -1, 2, -2, 0.5, 3, -0.75)
 _SMALL = (1, -1, 2, 0.5, -3)
 _END_TIMES = (1.0, 2.0, 0.5, 0.1, 0.3, 0.7, 3.0, 10.0)
 STEP_SIZES = (1.0, 0.5, 0.1, 2.0**-4, 0.01, 2.0**-8, 1e-3, 1e-4, 2.0**-16, 1e-6, 1e-7, 1e-8)
+FAR_STEP_SIZES = (100.0, 1e4, 1e7, 1e-10, 1e-13, 1e-17)
+"""Steps of a model whose unit of time is far from its time scale. Only a plan asks for these."""
+SMALL_ENTRIES = (2.0**-14, 2.0**-24, 2.0**-34, 2.0**-40)
+"""Entries of a start that are small beside the others. Only a plan asks for these."""
+_ENTRIES = (1, 0, -1, 2, 0.5, -3, 1.25)
 SCALES = {
     "state": (4, -4, 10, -10, 20, -20, 30, -30, 45, -45, 70, -70, 120, -120, 200),
     "units": (-4, 4, -10, 10, -20, 20, -40, 40),
@@ -54,12 +59,18 @@ def draw_exponent(choices: Choices, limits: Limits, name: str, plain: float) -> 
     return choices.pick(name, (0, *(b for b in SCALES[name] if abs(b) <= room)), plain=plain)
 
 
+def step_sizes(limits: Limits) -> tuple[float, ...]:
+    """The values of h that the format can take."""
+    if limits.precision.name == "float64":
+        return STEP_SIZES + FAR_STEP_SIZES
+    return tuple(h for h in STEP_SIZES if h >= 2.0**-8)
+
+
 def draw_grid(choices: Choices, limits: Limits) -> tuple[int, float]:
     """N and T."""
     N = choices.pick("N", range(1, MAX_STEPS + 1), first=300 if choices.pick("long", (False, True), 0.85) else 4)
     if choices.pick("grid by h", (False, True), plain=0.55):
-        smallest = 1e-8 if limits.precision.name == "float64" else 2.0**-8
-        return N, N * choices.pick("h", [h for h in STEP_SIZES if h >= smallest])
+        return N, N * choices.pick("h", step_sizes(limits), first=len(STEP_SIZES))
     return N, choices.pick("T", _END_TIMES, plain=0.4)
 
 
@@ -145,7 +156,7 @@ def draw_diffusion(
 
 def draw_start(choices: Choices, B: Array, rank: int, *, free: bool) -> list[Fraction]:
     """A canonical start. Unless v is ``free``, it satisfies the linear constraint."""
-    y = [Fraction(choices.pick(f"x0.{i}", (1, 0, -1, 2, 0.5, -3, 1.25))) for i in range(len(B))]
+    y = [Fraction(choices.pick(f"x0.{i}", _ENTRIES + SMALL_ENTRIES, first=len(_ENTRIES))) for i in range(len(B))]
     if choices.pick("x0.zero", (False, True), plain=0.92):
         y = [Fraction(0)] * len(y)
     if not free:

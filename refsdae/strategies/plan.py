@@ -5,8 +5,9 @@ Each entry fixes some choices of ``wide_case`` and leaves the rest to the seed.
 
 from typing import Any
 
+from refsdae.strategies.choices import Limits
 from refsdae.strategies.disguise import VARIATIONS
-from refsdae.strategies.parts import CLOCKS, SCALES, STEP_SIZES
+from refsdae.strategies.parts import CLOCKS, FAR_STEP_SIZES, SCALES, SMALL_ENTRIES, STEP_SIZES, step_sizes
 from refsdae.strategies.wide import NUDGES
 
 _ROUND_COUNTS = (150, 200, 250, 255, 256, 257, 300, 500, 512, 1000, 1025, 2050, 4100, 10_001)
@@ -83,6 +84,12 @@ def extremes() -> list[dict[str, Any]]:
             grid | canonical,
             grid | {"hf near Ax": True, "g dW near Ax": True},
         ]
+    # For a singular A, cond(A − hB) grows like 1/h. So the tiny steps take a regular A.
+    far = {"grid by h": True, "time in B": "drift", "hf near Ax": True, "g dW near Ax": True} | canonical
+    found += [far | {"h": h, "rank": 1 if h > 1 else 2} for h in FAR_STEP_SIZES]
+    # With A = I and nothing to couple the variables, a small one stays small.
+    apart = {"rank": 2, "linear": False, "noise": "none", "f.1.terms": 0} | canonical
+    found += [{"x0.1": entry} | apart for entry in SMALL_ENTRIES]
     return found
 
 
@@ -100,7 +107,13 @@ def oracle_plan(effort: float) -> list[dict[str, Any]]:
         plan += [full(k + repeat, 2) | _AT_ONCE | extreme for k, extreme in enumerate(extremes())]
     plan += [{"d": 1 + k % 8, "long": False} for k in count(80)]
     plan += [{"N": 5 + k % 40} for k in count(24)]
-    counts = [*range(5, min(400, len(count(128))) + 1), *_ROUND_COUNTS[: len(count(11))]]
+    counts = [*range(5, min(400, len(count(128))) + 1), *_ROUND_COUNTS[: len(count(13))]]
     # On [0, 1], the counts for which T/h rounds away from N are known ones, such as 49 and 93.
     plan += [full(k, 1 + k // 3 % 8 if k % 3 == 0 else 1 + k % 4) | {"N": N, "T": 1.0} for k, N in enumerate(counts)]
     return plan
+
+
+def beyond_the_plan(effort: float, limits: Limits) -> str:
+    """The sizes that the plan does not reach, in words."""
+    N, h = max(given.get("N", 0) for given in oracle_plan(effort)), step_sizes(limits)
+    return f"sizes beyond d = 8, m = 9 and N = {N}, and steps outside h = {min(h):.1g} to {max(h):.1g}"
