@@ -90,7 +90,7 @@ def assert_matches_oracle(problem: Problem, dW: Any, x: Any, *, precision: str =
             f"{judgement.message}\n  expected  {judgement.expected.tolist()}\n  actual    {judgement.actual.tolist()}"
         )
     steps = Steps(problem, dW, X, form)
-    # Where only the dual form is numerically singular, the tighter bound of a direct solve can still clear a step.
+    # Where only the dual form is out of reach, the tighter bound of a direct solve can still clear a step.
     ratios = error_ratios(steps.expected, X[1:], steps.direct_bound)
     judged = np.isfinite(steps.bound) | ((ratios >= 0) & (ratios <= 1))
     if not judged.all():

@@ -83,3 +83,11 @@ def test_a_step_that_cannot_be_judged_is_no_pass():
     problem = refsdae.Problem([[1]], [[0]], x0=[1e300])
     with pytest.raises(AssertionError, match="Inconclusive"):
         refsdae.assert_matches_oracle(problem, [[0]], [[1e300], [5]])
+
+
+def test_a_bound_larger_than_the_step_is_no_pass():
+    """F = 5e15, so a dual form whose R is off by eps has no digit left. The exact step is 1.5."""
+    problem = refsdae.Problem([[1]], [[0]], lambda t, x: np.array([1e16]), x0=[1], T=1e-16)
+    refsdae.assert_matches_oracle(problem, [[0]], [[1], [1.5]])
+    with pytest.raises(AssertionError, match="Inconclusive"):
+        refsdae.assert_matches_oracle(problem, [[0]], [[1], [1.9]])

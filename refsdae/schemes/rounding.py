@@ -117,16 +117,18 @@ class Steps:
         # A direct solve: backward stable, or through an inverse whose columns are each backward stable.
         terms = _apply(np.abs(self.A) + h * np.abs(self.B), np.abs(x)) + h * np.abs(self.F) + floor
         terms += _apply(np.abs(self.g), np.abs(self.dW))
-        direct = (A + h * B) * (states + norm(_apply(np.abs(self.S_inverse), terms))) + norm(terms)
+        size = states + norm(_apply(np.abs(self.S_inverse), terms))
+        direct = (A + h * B) * size + norm(terms)
 
         unsplit = eps * S_inverse * (data + c * direct)
         conditioning = eps * S_inverse * (c * (A + h * B) + dA + h * dB)
-        split, split_conditioning = self._split(A, B, F, states, norm(terms))
+        split, split_conditioning = (c * eps * part for part in self._split(A, B, F, states, norm(terms)))
+        has_digits = split < np.maximum.accumulate(size)
         largest = np.max([norm(problem.f.size(self.t, x)), _matrix_norm(dg), states, norm(terms)], axis=0)
         in_range = np.isfinite(self.X[:-1]).all(axis=1) & (largest < self.precision.limit)
         return (
             _while_first_order(unsplit, conditioning, in_range),
-            _while_first_order(unsplit + c * eps * split, conditioning + c * eps * split_conditioning, in_range),
+            _while_first_order(unsplit + split, conditioning + split_conditioning, in_range & has_digits),
         )
 
     @cached_property
