@@ -134,6 +134,13 @@ def test_a_fault_outside_the_catalogue_is_localised_and_not_named(solver, words)
     assert words in report.diagnosis
 
 
+def test_a_fault_of_long_runs_is_said_to_be_one():
+    def solver(problem, dW):
+        return right(problem, dW[np.arange(len(dW)) % 200])
+
+    assert "Only long runs fail" in refsdae.check(solver, profile="quick").diagnosis
+
+
 def caching():
     cache = {}
     return variant(

@@ -8,7 +8,7 @@ import numpy as np
 
 from refsdae._types import Array
 from refsdae.laws.law import BreachError, ExactLaw, Judgement, Solver, compare, error_ratios, one_path
-from refsdae.model.pencil import is_regular, pencils_at
+from refsdae.model.pencil import RANK_TOLERANCE, Pencil, is_regular, pencils_at
 from refsdae.model.polynomial_problem import PolynomialProblem
 from refsdae.model.problem import Problem
 from refsdae.schemes.batched import row_norms
@@ -50,6 +50,14 @@ def judge_path(problem: Problem, dW: Array, X: Array, precision: Precision) -> J
     return worst
 
 
+def _kernel_turns(problem: Problem, t: Array) -> bool:
+    """Whether some row of A or of A′, at one of these times, does not vanish on ker A(0)."""
+    if not problem.A.varies:
+        return False
+    rows = np.concatenate([problem.A.many(t), problem.A.derivative(0).many(t)])
+    return bool(np.any(row_norms(rows @ Pencil(problem).Q) > RANK_TOLERANCE * row_norms(rows)))
+
+
 def _as_dual_form(steps: Steps) -> Judgement:
     """Judge the path as one of the dual form, which is a second right answer when ker A turns.
 
@@ -57,13 +65,9 @@ def _as_dual_form(steps: Steps) -> Judgement:
     the path as u_{n+1} = u_n + hL X_{n+1} + A⁻(hF + gΔW), and so gathers the bounds of the earlier steps.
     """
     problem, h, X = steps.problem, steps.h, steps.X
-    if not problem.A.varies:
+    if not _kernel_turns(problem, steps.t):
         return Judgement(None)
     pencils = list(pencils_at(problem, steps.t))
-    if all(
-        np.allclose(at.Q, pencils[0].Q, rtol=0, atol=1e-13) and np.abs(at.P_prime).max() * h < 1e-13 for at in pencils
-    ):
-        return Judgement(None)
     u, carried = pencils[0].P @ X[0], 0.0
     expected, tolerance = np.empty_like(X[1:]), np.empty(len(pencils))
     for n, at in enumerate(pencils):
@@ -94,7 +98,8 @@ def path_in_range(solver: Solver, case: Case) -> Array | None:
 def _has_dual_form(case: Case) -> bool:
     """Whether I + hM1 is regular at every step (the paper's A2.3). With a fixed kernel it is if A − hB is."""
     h = case.problem.T / len(case.dW)
-    for at in pencils_at(case.problem, np.arange(len(case.dW)) * h) if case.problem.A.varies else ():
+    t = np.arange(len(case.dW)) * h
+    for at in pencils_at(case.problem, t) if _kernel_turns(case.problem, t) else ():
         turn = h * at.A @ at.P_prime
         if turn.any() and not is_regular(at.A - h * at.B - turn, np.abs(at.A) + h * np.abs(at.B) + np.abs(turn)):
             return False
@@ -136,6 +141,7 @@ def near_repeats(case: Case) -> Iterator[tuple[str, Case]]:
     problem, dW = case.problem, case.dW
     yield "at first", case
     yield "with the signs of dW changed", Case(problem, -dW)
+    yield "with dW in reverse order", Case(problem, dW[::-1])
     yield "with one step more", Case(problem, np.vstack([dW, dW[:1]]))
     parts: dict[str, Any] = {name: getattr(problem, name).entries for name in "ABfg"}
     parts |= {"x0": problem.x0, "T": problem.T}
@@ -165,7 +171,9 @@ STATELESS = ExactLaw(
     "oracle.stateless",
     "A call leaves nothing behind that changes a later call on the same problem, or on a similar one.",
     _short_case,
-    lambda effort: [full(k, 1 + k % 3) | {"time in B": "nowhere"} for k in range(max(3, round(6 * effort)))],
+    lambda effort: [
+        full(k, 1 + k % 3) | {"time in B": "nowhere", "N": 1 + k % 4} for k in range(max(3, round(6 * effort)))
+    ],
     _forgets,
 )
 

@@ -42,7 +42,7 @@ def lost_precision(answers: Sequence[Answer]) -> str | None:
             if not size < 1e-4
             else (
                 f"Precision: the errors are small, typically {size:.0e} of the state, and all within float32 rounding. "
-                "Look for a single-precision value, a small added constant or an iteration stopped early."
+                "Look for a single-precision value, a small added constant, a tolerance or an iteration stopped early."
             )
         )
     return None

@@ -39,6 +39,7 @@ _SWITCHES: dict[str, dict[str, Any]] = {
     | {"T": 1.0},
     "steps after the first": {"N": 1},
     "variables after the first": {"d": 1},
+    "noise sources after the first": {"m": 1},
 }
 
 
@@ -91,8 +92,10 @@ def diagnose(law: ExactLaw, candidate: Candidate, failures: Sequence[Trial], sec
         if time.monotonic() < deadline + seconds and (state := _carried_state(candidate, failures[0], wrong)):
             return Diagnosis(state, stateful=True)
         findings = [str(breach) if breach else clue(answers) if wrong else None]
+        long_only = _long_only(answers)
+        findings.append(long_only)
         if failing:
-            findings.append(_switch_off(candidate, failing[:8], deadline + seconds))
+            findings.append(_switch_off(candidate, failing[: 1 if long_only else 8], deadline + seconds))
     except BreachError as fatal:
         return Diagnosis(f"{failures[0].judgement.message} While that was looked into: {fatal}")
     if not breach:
@@ -129,6 +132,15 @@ def _ask(candidate: Candidate, case: Case) -> Answer | None:
         return None
 
 
+def _long_only(answers: Sequence[Answer]) -> str | None:
+    """The finding, if it is so, that only cases with many steps go wrong."""
+    shortest = min((len(answer.case.dW) for answer in answers if answer.wrong.any()), default=0)
+    right = [len(answer.case.dW) for answer in answers if len(answer.case.dW) < shortest]
+    if shortest <= _SHORT or not right:
+        return None
+    return f"Only long runs fail: one with N = {shortest} is wrong, and {len(right)} with N ≤ {max(right)} are right."
+
+
 def _carried_state(candidate: Candidate, failure: Trial, wrong: Sequence[Answer]) -> str | None:
     """Signs that the result depends on more than the arguments."""
     first, second = (_ask(candidate, failure.case) for _ in range(2))
@@ -160,7 +172,7 @@ def _order_matters(candidate: Candidate) -> str | None:
         answer = _ask(candidate, case)
         return answer is not None and answer.clearly_wrong
 
-    for change in range(1, 7):
+    for change in range(1, 8):
         (words, forwards), (_, backwards) = pair(2 * change, change), pair(2 * change + 1, change)
         if [is_wrong(case) for case in (*forwards, *reversed(backwards))] == [False, True, False, True]:
             return f"State is carried between calls: of a call and the same call {words}, whichever is second is wrong."

@@ -47,11 +47,22 @@ class Answer:
         ratios = error_ratios(self.steps.expected, self.X[1:], self.steps.bound)
         return bool(self.wrong.any() and ratios.max() > CLEAR)
 
+    def _is_right_where_the_path_is_wrong(self, fault: Fault) -> bool:
+        """A test of one step, which spares a long path. It cannot tell for a fault that keeps anything in memory."""
+        if not self.clearly_wrong:
+            return False
+        steps, memory = self.steps, dict[Any, Any]()
+        n = int(np.argmax(error_ratios(steps.expected, self.X[1:], steps.bound)))
+        x = Step(RIGHT | dict(fault.rules), self.case.problem, self.case.dW, self.X, n, memory).result
+        return not memory and bool(row_norms(x - steps.expected[n]) <= steps.bound[n])
+
     def agrees_with(self, fault: Fault) -> bool:
         """Whether the fault, stepping from this path's own states, gives this path to rounding."""
         memory: dict[Any, Any] = {}
         with np.errstate(all="ignore"):
             try:
+                if self._is_right_where_the_path_is_wrong(fault):
+                    return False
                 for call in self.earlier if fault.remembers else ():
                     fault.run(call.problem, call.dW, memory)
                 predicted = fault.run(self.case.problem, self.case.dW, memory, along=self.X)[1:]
