@@ -67,11 +67,18 @@ def test_the_gates_plan_covers_the_ranges_that_the_docs_state():
     assert np.mean([np.isfinite(step.bound).all() for step in steps]) > 0.98
     assert {case.problem.d for case in cases} == set(range(1, 9))
     assert {len(case.dW) for case in cases} >= {*range(1, 129), 256, 257, 1025, 4100}
-    assert {np.sign(case.problem.m - case.problem.d) for case in cases} == {-1, 0, 1}
+    sizes = {(case.problem.d, case.problem.m) for case in cases if not case.problem.g.is_zero}
+    assert sizes >= {(d, m) for d in range(1, 9) for m in range(1, 10)}
+    ranks = {(case.problem.d, refsdae.Pencil(case.problem).rank) for case in cases}
+    assert ranks == {(d, rank) for d in range(1, 9) for rank in range(d + 1)}
+    patterns = {(step.A[0] - step.h * step.B[0] != 0).tobytes() for step in steps}
+    distance = np.abs(np.subtract.outer(range(6), range(6)))
+    assert patterns >= {(distance <= 1).tobytes(), np.isin(distance, (0, 1, 5)).tobytes()}
+    assert any(len(case.dW) > 3 and not case.dW[:-1].any() and case.dW[-1].any() for case in cases)
     ranges = {
         (1e-17, 1e7): [step.h for step in steps if np.isfinite(step.bound).all()],
         (1e-12, 1): [np.abs(x0).min() / np.abs(x0).max() for case in cases if (x0 := case.problem.x0).all()],
-        (1e-30, 1e50): [np.abs(case.problem.x0).max() for case in cases],
+        (1e-59, 1e59): [np.abs(case.problem.x0).max() for case in cases],
         (1e-9, 1e20): [step.h * np.abs(step.f[0]).max() for step in steps],
     }
     for (low, high), values in ranges.items():

@@ -31,11 +31,11 @@ SMALL_ENTRIES = (2.0**-14, 2.0**-24, 2.0**-34, 2.0**-40)
 """Entries of a start that are small beside the others. Only a plan asks for these."""
 _ENTRIES = (1, 0, -1, 2, 0.5, -3, 1.25)
 SCALES = {
-    "state": (4, -4, 10, -10, 20, -20, 30, -30, 45, -45, 70, -70, 120, -120, 200),
+    "state": (4, -4, 10, -10, 20, -20, 30, -30, 45, -45, 70, -70, 120, -120, 200, -200),
     "units": (-4, 4, -10, 10, -20, 20, -40, 40),
     "one equation's units": (-6, 6, -16, 16),
     "stiffness": (2, -4, 6, -10, 14, -16, -20),
-    "drift scale": (-4, 4, -10, 10, -20, 20, -30, 40, 80),
+    "drift scale": (-4, 4, -10, 10, -20, 20, -30, 28, 35, 40, 80),
     "noise scale": (-4, 4, -10, -20, 20, -40),
     "dW.scale": (4, -10, 10, -30, 30, -45, -60, -80),
     "dW.spike": (3, 6, 10, 20),
@@ -81,8 +81,8 @@ def draw_clock(choices: Choices, T: float) -> Polynomial:
 
 
 def draw_increments(choices: Choices, limits: Limits, N: int, m: int, T: float) -> Array:
-    """Small integers, or Brownian increments: plain, with exact zeros, with spikes, or far too small or large."""
-    kind = choices.pick("dW", ("integers", "brownian", "zeros", "spikes", "scaled"), plain=0.1)
+    """Small integers, or Brownian increments: plain, with zeros or spikes, far off in scale, or zero until the last."""
+    kind = choices.pick("dW", ("integers", "brownian", "zeros", "spikes", "scaled", "late"), plain=0.1)
     if kind == "integers":
         rows = [[choices.pick(f"dW.{n}.{k}", (0, 1, -1, 2)) for k in range(m)] for n in range(min(N, 3))]
         return np.resize(np.array(rows, dtype=float), (N, m))
@@ -93,6 +93,8 @@ def draw_increments(choices: Choices, limits: Limits, N: int, m: int, T: float) 
         dW *= 2.0 ** draw_exponent(choices, limits, "dW.scale", plain=0.01)
     elif kind == "zeros":
         dW *= np.reshape([uniform() < 0.6 for _ in range(N * m)], (N, m))
+    elif kind == "late":
+        dW[:-1] = 0
     elif kind == "spikes":
         dW[int(uniform() * N)] *= 2.0 ** draw_exponent(choices, limits, "dW.spike", plain=0.01)
     return dW + 0.0

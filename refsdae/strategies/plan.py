@@ -3,6 +3,7 @@
 Each entry fixes some choices of ``wide_case`` and leaves the rest to the seed.
 """
 
+from itertools import product
 from typing import Any
 
 from refsdae.strategies.choices import Limits
@@ -85,12 +86,36 @@ def extremes() -> list[dict[str, Any]]:
             grid | {"hf near Ax": True, "g dW near Ax": True},
         ]
     # For a singular A, cond(A − hB) grows like 1/h. So the tiny steps take a regular A.
-    far = {"grid by h": True, "time in B": "drift", "hf near Ax": True, "g dW near Ax": True} | canonical
-    found += [far | {"h": h, "rank": 1 if h > 1 else 2} for h in FAR_STEP_SIZES]
+    for h in FAR_STEP_SIZES:
+        far = {"grid by h": True, "h": h, "rank": 1 if h > 1 else 2, "time in B": "drift", "g dW near Ax": True}
+        found += [far | canonical | {"hf near Ax": near} for near in (False, True)]
+    # A path that rests until its last step, and increments that sum to zero.
+    resting = {"dW": "late", "drift": False, "time in B": "nowhere"}
+    found += [resting | {"N": N} | rest for N in (4, 40) for rest in ({"x0.zero": True}, {"linear": False})]
+    found += [{"dW": "integers", "m": 2, "dW.0.0": 1, "dW.0.1": -1, "dW.1.0": -1, "dW.1.1": 1}]
     # With A = I and nothing to couple the variables, a small one stays small.
     apart = {"rank": 2, "linear": False, "noise": "none", "f.1.terms": 0} | canonical
     found += [{"x0.1": entry} | apart for entry in SMALL_ENTRIES]
     return found
+
+
+def shapes() -> list[dict[str, Any]]:
+    """Every d with every m and with every rank. Where m = d so is N, so that a transposed array has the same shape."""
+    found = []
+    for k, (m, d) in enumerate(product(range(1, 10), range(1, 9))):
+        last_column = {f"g.0.{m - 1}": True, f"g.0.{m - 1}.terms": 2}
+        found.append(full(k + m, d) | {"m": m, "N": d if m == d else 2} | last_column)
+    return found + [full(rank + d, d) | {"rank": rank, "N": 2} for d in range(1, 9) for rank in range(d + 1)]
+
+
+def bands(d: int = 6) -> list[dict[str, Any]]:
+    """A − hB tridiagonal, as on a grid in space, and tridiagonal but for one corner or both."""
+    chain = full(4, d) | {f"J.{i}.{j}": int(j == i + 1) for i, j in product(range(d), repeat=2)}
+    chain |= {"E.operations": 0, "F.operations": 0, "N": 2}
+    corner = {"E.operations": 1, "E.0.kind": "shear"}
+    changes: list[dict[str, Any]] = [{}, {f"J.0.{d - 1}": -1}]
+    changes += [corner | {"E.0.i": 0, "E.0.j": d - 2}, corner | {"E.0.i": d - 1, "E.0.j": 0}]
+    return [chain | change for change in changes]
 
 
 def oracle_plan(effort: float) -> list[dict[str, Any]]:
@@ -101,15 +126,20 @@ def oracle_plan(effort: float) -> list[dict[str, Any]]:
 
     plan = [full(k, 1 + k % 2) | {"N": 1 + k // 2 % 2} for k in count(12)]
     plan += [{"d": 1 + k % 3, "N": 1 + k % 2} for k in count(36)]
-    plan += [full(k // 8 + k, 1 + k % 8) | {"m": 1 + (k // 8 * 3 + k) % 9} for k in count(40)]
-    plan += [full(k, 1 + k % 8) | {"m": 1 + k % 8} for k in count(8)]
+    plan += (shapes() + bands()) * int(effort) or shapes()[::7]
     for repeat in range(max(1, round(effort))):
         plan += [full(k + repeat, 2) | _AT_ONCE | extreme for k, extreme in enumerate(extremes())]
     plan += [{"d": 1 + k % 8, "long": False} for k in count(80)]
     plan += [{"N": 5 + k % 40} for k in count(24)]
-    counts = [*range(5, min(400, len(count(128))) + 1), *_ROUND_COUNTS[: len(count(13))]]
     # On [0, 1], the counts for which T/h rounds away from N are known ones, such as 49 and 93.
+    counts = range(5, min(400, len(count(128))) + 1)
     plan += [full(k, 1 + k // 3 % 8 if k % 3 == 0 else 1 + k % 4) | {"N": N, "T": 1.0} for k, N in enumerate(counts)]
+    # Long cases are few. They are mixed only lightly, which keeps the bound tight, and every other one varies in time.
+    for k, N in enumerate(_ROUND_COUNTS[: len(count(13))]):
+        timed = {"variation": "fixed-kernel", "time in B": "drift"}
+        constant = {"variation": "constant", "time in B": "nowhere"}
+        light = {"N": N, "T": 1.0, "E.operations": 1, "F.operations": 1}
+        plan.append(full(k, 3 + k % 4) | light | (constant if k % 2 else timed))
     return plan
 
 
