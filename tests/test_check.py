@@ -12,8 +12,10 @@ from refsdae.candidates.faults import FAULTS
 from refsdae.errors import InputError
 from refsdae.laws.law import ExactLaw, Judgement, repeat
 from refsdae.runner.diagnosis import _order_matters
+from refsdae.runner.evidence import Answer, consistent
 from refsdae.runner.run import PROFILES, Profile, Run
-from refsdae.strategies.wide import wide_case
+from refsdae.schemes.rounding import FLOAT64
+from refsdae.strategies.wide import Case, wide_case
 
 right = RIGHT_SOLVERS["lu"][0]
 
@@ -132,6 +134,13 @@ def test_a_fault_outside_the_catalogue_is_localised_and_not_named(solver, words)
     report = refsdae.check(solver)
     assert report.fault is None
     assert words in report.diagnosis
+
+
+def test_every_fault_can_be_tried_on_a_path_that_goes_wrong_late():
+    case = Case(refsdae.load("ginzburg-landau"), np.full((4, 1), 0.1))
+    X = right(case.problem, case.dW)
+    X[-1] += 1
+    assert consistent(FAULTS.values(), [Answer(case, X, FLOAT64)]) == []
 
 
 def test_a_fault_of_long_runs_is_said_to_be_one():

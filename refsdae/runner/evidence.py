@@ -48,13 +48,13 @@ class Answer:
         return bool(self.wrong.any() and ratios.max() > CLEAR)
 
     def _is_right_where_the_path_is_wrong(self, fault: Fault) -> bool:
-        """A test of one step, which spares a long path. It cannot tell for a fault that keeps anything in memory."""
-        if not self.clearly_wrong:
+        """A test of one step, which spares a long path. A fault with a memory needs the steps before."""
+        if fault.remembers or not self.clearly_wrong:
             return False
-        steps, memory = self.steps, dict[Any, Any]()
+        steps = self.steps
         n = int(np.argmax(error_ratios(steps.expected, self.X[1:], steps.bound)))
-        x = Step(RIGHT | dict(fault.rules), self.case.problem, self.case.dW, self.X, n, memory).result
-        return not memory and bool(row_norms(x - steps.expected[n]) <= steps.bound[n])
+        x = Step(RIGHT | dict(fault.rules), self.case.problem, self.case.dW, self.X, n, {}).result
+        return bool(row_norms(x - steps.expected[n]) <= steps.bound[n])
 
     def agrees_with(self, fault: Fault) -> bool:
         """Whether the fault, stepping from this path's own states, gives this path to rounding."""
