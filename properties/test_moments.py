@@ -10,5 +10,7 @@ def test_moments_stay_bounded(holds, name):
     holds("moments.bounded", name)
 
 
-def test_the_untamed_control_breaks_the_same_law(stepper, seed):
-    assert refsdae.check(stepper("untamed"), laws=["moments.bounded"], seed=seed).verdict == "fail"
+@pytest.mark.parametrize("pinned", [None, 3013])
+def test_the_untamed_control_breaks_the_same_law(stepper, seed, pinned):
+    """The pinned seed draws the weakest cubic and the smallest step, which a start at u = 8 survives."""
+    assert refsdae.check(stepper("untamed"), laws=["moments.bounded"], seed=pinned or seed).verdict == "fail"

@@ -78,11 +78,15 @@ def moment_experiment(name: str, problem: PolynomialProblem) -> Experiment:
 
 
 def _moments(solver: Solver, source: Source, effort: float) -> Iterator[Experiment]:
-    """From a far start, an untamed cubic overflows within a few steps. Near the origin it does so too rarely to see."""
+    """From a far start, an untamed cubic overflows within a few steps. Near the origin it does so too rarely to see.
+
+    An explicit step of −cu³ overshoots once hcu² > 2. Here u = 16, c ≥ ½ and the coarse h ≥ 1/16, so hcu² ≥ 8.
+    """
     far = {
         "d": 2,
         "rank": 1,
         "far start": True,
+        "x0.0": 1,
         "p.0.power": 3,
         "constraint": "linear",
         "noise": "multiplicative",
