@@ -94,7 +94,13 @@ def assert_matches_oracle(problem: Problem, dW: Any, x: Any, *, precision: str =
     ratios = error_ratios(steps.expected, X[1:], steps.direct_bound)
     judged = np.isfinite(steps.bound) | ((ratios >= 0) & (ratios <= 1))
     if not judged.all():
+        n = int(np.argmin(judged))
+        if ratios[n] > 1:
+            raise AssertionError(
+                f"Inconclusive: step {n + 1} is off by {ratios[n]:.2g} times what a solve with A − hB can explain. "
+                f"It is wrong unless the solver uses the dual form, which has no digit left here in {precision}."
+            )
         raise AssertionError(
-            f"Inconclusive: step {np.argmin(judged) + 1} is near overflow or numerically singular in {precision}, so "
+            f"Inconclusive: step {n + 1} is near overflow or numerically singular in {precision}, so "
             "it cannot be judged. Use a shorter or better scaled case."
         )

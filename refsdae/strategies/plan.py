@@ -126,7 +126,7 @@ def oracle_plan(effort: float) -> list[dict[str, Any]]:
 
     plan = [full(k, 1 + k % 2) | {"N": 1 + k // 2 % 2} for k in count(12)]
     plan += [{"d": 1 + k % 3, "N": 1 + k % 2} for k in count(36)]
-    plan += (shapes() + bands()) * int(effort) or shapes()[::7]
+    plan += (shapes() + bands()) * round(effort) if effort >= 1 else shapes()[::7]
     for repeat in range(max(1, round(effort))):
         plan += [full(k + repeat, 2) | _AT_ONCE | extreme for k, extreme in enumerate(extremes())]
     plan += [{"d": 1 + k % 8, "long": False} for k in count(80)]
