@@ -70,5 +70,5 @@ def test_where_the_dual_form_has_no_digits_a_direct_solve_is_still_cleared_and_n
     X = refsdae.solve(problem, dW).x
     refsdae.assert_matches_oracle(problem, dW, X)
     X[1] *= 1 + 1e-9
-    with pytest.raises(AssertionError, match="Inconclusive.*wrong unless the solver uses the dual form"):
+    with pytest.raises(AssertionError, match=r"Inconclusive.*wrong unless the solver uses the dual form"):
         refsdae.assert_matches_oracle(problem, dW, X)

@@ -7,6 +7,7 @@ import pytest
 
 import refsdae
 from refsdae.errors import InputError
+from refsdae.model.files import built_in_names
 
 PROJECT = """
 import refsdae
@@ -77,6 +78,18 @@ def test_assert_matches_oracle(problem):
         refsdae.assert_matches_oracle(problem, solution.dW, solution.x)
     with pytest.raises(AssertionError, match="shape"):
         refsdae.assert_matches_oracle(problem, solution.dW, solution.x[1:])
+
+
+@pytest.mark.parametrize("name", built_in_names())
+@pytest.mark.filterwarnings("ignore::refsdae.errors.SchemeWarning")
+def test_a_slightly_wrong_path_passes_on_no_built_in_model(name):
+    """They include circuits in SI units, on which the dual form's bound is far above the states."""
+    problem = refsdae.load(name)
+    solution = refsdae.solve(problem, steps=200)
+    refsdae.assert_matches_oracle(problem, solution.dW, solution.x)
+    solution.x[-1] += 1e-6 * np.abs(solution.x).max()
+    with pytest.raises(AssertionError, match="step 200"):
+        refsdae.assert_matches_oracle(problem, solution.dW, solution.x)
 
 
 def test_a_step_that_cannot_be_judged_is_no_pass():
