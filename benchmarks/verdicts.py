@@ -1,6 +1,6 @@
 """The gate's error rates: what it catches, what it wrongly fails, by what margins, and what it names.
 
-python -m benchmarks.verdicts               everything: about an hour on 2 cores
+python -m benchmarks.verdicts               everything: about 50 minutes on 2 cores
 python -m benchmarks.verdicts --quick       a seeded part, for CI
 python -m benchmarks.verdicts power margins just these sections
 
