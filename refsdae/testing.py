@@ -10,7 +10,7 @@ from refsdae.candidates.loading import SolverLike
 from refsdae.errors import InputError
 from refsdae.laws import LAWS, SUITES
 from refsdae.laws.law import error_ratios
-from refsdae.laws.oracle import judge_path
+from refsdae.laws.oracle import judge_steps
 from refsdae.model.fields import to_floats
 from refsdae.model.problem import Problem, as_increments, require_problem
 from refsdae.runner.check import check
@@ -82,14 +82,14 @@ def assert_matches_oracle(problem: Problem, dW: Any, x: Any, *, precision: str =
         raise AssertionError(f"x has shape {X.shape}, not (N+1, d) = {(len(dW) + 1, problem.d)}.")
     if not form.same_start(X[0], problem.x0):
         raise AssertionError(f"x starts at {X[0].tolist()}, not at x0 = {problem.x0.tolist()}.")
-    judgement = judge_path(problem, dW, X, form)
+    steps = Steps(problem, dW, X, form)
+    judgement = judge_steps(steps)
     if judgement.failed:
         assert judgement.expected is not None
         assert judgement.actual is not None
         raise AssertionError(
             f"{judgement.message}\n  expected  {judgement.expected.tolist()}\n  actual    {judgement.actual.tolist()}"
         )
-    steps = Steps(problem, dW, X, form)
     # Where only the dual form is out of reach, the tighter bound of a direct solve can still clear a step.
     ratios = error_ratios(steps.expected, X[1:], steps.direct_bound)
     judged = np.isfinite(steps.bound) | ((ratios >= 0) & (ratios <= 1))

@@ -27,11 +27,13 @@ _NEAR = 0.05
 
 
 def judge_path(problem: Problem, dW: Array, X: Array, precision: Precision) -> Judgement:
-    """Judge each step of X from X's own previous state, so that neither chaos nor conditioning carries over.
+    """Judge each step of X from X's own previous state, so that neither chaos nor conditioning carries over."""
+    return judge_steps(Steps(problem, dW, X, precision))
 
-    A float64 pass over all steps picks out the suspects and the worst step. The oracle alone judges those.
-    """
-    steps = Steps(problem, dW, X, precision)
+
+def judge_steps(steps: Steps) -> Judgement:
+    """A float64 pass over all steps picks out the suspects and the worst step. The oracle alone judges those."""
+    X = steps.X
     ratios = error_ratios(steps.expected, X[1:], steps.bound)
     worst = Judgement(None)
     for n in np.flatnonzero(ratios > _SUSPECT).tolist() or [int(np.argmax(ratios))]:

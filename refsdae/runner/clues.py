@@ -37,14 +37,11 @@ def lost_precision(answers: Sequence[Answer]) -> str | None:
                 "Precision: every value is a float32, and right as one. If that is meant, check with "
                 "--precision float32."
             )
-        return (
-            None
-            if not size < 1e-4
-            else (
+        if size < 1e-4:
+            return (
                 f"Precision: the errors are small, typically {size:.0e} of the state, and all within float32 rounding. "
                 "Look for a single-precision value, a small added constant, a tolerance or an iteration stopped early."
             )
-        )
     return None
 
 

@@ -158,10 +158,10 @@ def _carried_state(candidate: Candidate, failure: Trial, wrong: Sequence[Answer]
 
 def _order_matters(candidate: Candidate) -> str | None:
     """Ask for two similar problems in one order, and for two new ones in the other. A cache spoils each second."""
+    given = full(0, 2) | {"N": 3, "time in B": "nowhere", "J.rate.0": 1}  # With a rate of 0, hB would not show.
+    case = wide_case(SeededChoices("order", given), candidate.limits)
 
     def pair(number: int, change: int) -> tuple[str, list[Case]]:
-        given = full(0, 2) | {"N": 3, "time in B": "nowhere", "J.rate.0": 1}  # With a rate of 0, hB would not show.
-        case = wide_case(SeededChoices("order", given), candidate.limits)
         parts, new = case.problem, 1 - (number + 1) / 1024  # Numbers that no cache has seen.
         A, B, f, g = (field.entries * new for field in (parts.A, parts.B, parts.f, parts.g))
         problem = PolynomialProblem(A, B, f, g, parts.x0, parts.T * new, validate=False)
@@ -172,7 +172,7 @@ def _order_matters(candidate: Candidate) -> str | None:
         answer = _ask(candidate, case)
         return answer is not None and answer.clearly_wrong
 
-    for change in range(1, 8):
+    for change in range(1, len(list(near_repeats(case))) - 1):  # The first and the last call are the case itself.
         (words, forwards), (_, backwards) = pair(2 * change, change), pair(2 * change + 1, change)
         if [is_wrong(case) for case in (*forwards, *reversed(backwards))] == [False, True, False, True]:
             return f"State is carried between calls: of a call and the same call {words}, whichever is second is wrong."

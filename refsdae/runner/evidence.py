@@ -10,7 +10,7 @@ import numpy as np
 from refsdae._types import Array
 from refsdae.candidates.recipe import RIGHT, Fault, Step
 from refsdae.laws.law import error_ratios
-from refsdae.laws.oracle import judge_path
+from refsdae.laws.oracle import judge_steps
 from refsdae.schemes.batched import row_norms
 from refsdae.schemes.rounding import Precision, Steps
 from refsdae.strategies.wide import Case
@@ -36,23 +36,25 @@ class Answer:
         return Steps(self.case.problem, self.case.dW, self.X, self.precision)
 
     @cached_property
+    def _ratios(self) -> Array:
+        return error_ratios(self.steps.expected, self.X[1:], self.steps.bound)
+
+    @cached_property
     def wrong(self) -> Array:
         """Which steps are beyond the bound."""
-        beyond = error_ratios(self.steps.expected, self.X[1:], self.steps.bound) > 1
-        return beyond & (beyond.any() and judge_path(self.case.problem, self.case.dW, self.X, self.precision).failed)
+        beyond = self._ratios > 1
+        return beyond & (beyond.any() and judge_steps(self.steps).failed)
 
     @cached_property
     def clearly_wrong(self) -> bool:
         """Whether some step is so far out that rounding cannot blur which mistake it fits."""
-        ratios = error_ratios(self.steps.expected, self.X[1:], self.steps.bound)
-        return bool(self.wrong.any() and ratios.max() > CLEAR)
+        return bool(self.wrong.any() and self._ratios.max() > CLEAR)
 
     def _is_right_where_the_path_is_wrong(self, fault: Fault) -> bool:
         """A test of one step, which spares a long path. A fault with a memory needs the steps before."""
         if fault.remembers or not self.clearly_wrong:
             return False
-        steps = self.steps
-        n = int(np.argmax(error_ratios(steps.expected, self.X[1:], steps.bound)))
+        steps, n = self.steps, int(np.argmax(self._ratios))
         x = Step(RIGHT | dict(fault.rules), self.case.problem, self.case.dW, self.X, n, {}).result
         return bool(row_norms(x - steps.expected[n]) <= steps.bound[n])
 
