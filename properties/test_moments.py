@@ -14,3 +14,8 @@ def test_moments_stay_bounded(holds, name):
 def test_the_untamed_control_breaks_the_same_law(stepper, seed, pinned):
     """The pinned seed draws the weakest cubic and the smallest step, which a start at u = 8 survives."""
     assert refsdae.check(stepper("untamed"), laws=["moments.bounded"], seed=pinned or seed).verdict == "fail"
+
+
+def test_newton_finishes_when_one_equation_is_barely_met_and_its_near_twin_is_not(stepper):
+    """On this seed, two nearly parallel equations end an iteration on either side of the tolerance."""
+    assert refsdae.check(stepper("implicit"), laws=["moments.bounded"], profile="thorough", seed=5042).passed

@@ -28,15 +28,17 @@ def newton(equations: Equations, jacobian: Callable[[Array, Array], Array], z: A
         residual, scale = equations(z, active)
         for _ in range(200):
             finite = np.isfinite(residual).all(axis=1) & np.isfinite(scale).all(axis=1)
-            met = np.abs(residual) <= RESIDUAL_TOLERANCE * scale
-            done = finite & met.all(axis=1)
+            done = finite & (np.abs(residual) <= RESIDUAL_TOLERANCE * scale).all(axis=1)
             solved[active[done]] = True
             going = finite & ~done
-            active, residual, scale, met = active[going], residual[going], scale[going], met[going]
+            active, residual, scale = active[going], residual[going], scale[going]
             if not len(active):
                 break
             start, J = z[active], jacobian(z[active], active)
-            step = _solve(J, np.where(met, 0.0, -residual))  # What is left of a met equation is only noise.
+            # What is left of a well met equation is only noise. One that is barely met is corrected too, or its
+            # rounding could carry it over the tolerance at every trial step.
+            well_met = np.abs(residual) <= RESIDUAL_TOLERANCE / 2 * scale
+            step = _solve(J, np.where(well_met, 0.0, -residual))
             # The solve leaves a residual of about eps·|J||step|, and mixes the rows' errors.
             floor = np.abs(J).sum(axis=2) * np.abs(step).max(axis=1, keepdims=True)
             weight = 1 / np.maximum(scale + floor, _TINY)
