@@ -13,6 +13,8 @@ from hypothesis import HealthCheck, settings  # noqa: E402
 settings.register_profile(
     "refsdae", deadline=None, database=None, derandomize=True, suppress_health_check=[HealthCheck.too_slow]
 )
+# pytest --hypothesis-profile nightly: fifty times the examples of every law.
+settings.register_profile("nightly", settings.get_profile("refsdae"), max_examples=5000, print_blob=True)
 settings.load_profile("refsdae")
 
 

@@ -16,7 +16,7 @@ from cosmic_ray.mutating import mutate_code
 import refsdae
 from refsdae.schemes import tamed
 
-SOURCE = inspect.getsource(tamed)
+SOURCE = inspect.getsource(tamed.tamed_path)
 
 
 def mutants() -> Iterator[str]:
@@ -32,7 +32,7 @@ def mutants() -> Iterator[str]:
 
 def survives(mutant: str) -> bool:
     """The gate judges the tamed branch. The untamed one must give what mpmath gives on one model."""
-    namespace: dict = {}
+    namespace = dict(vars(tamed))
     exec(mutant, namespace)
     path, problem, dW = namespace["tamed_path"], refsdae.load("ginzburg-landau"), refsdae.brownian(4)
     if not refsdae.check(path, laws=["oracle.step"], explain=False, timeout=2):

@@ -18,7 +18,7 @@ from pathlib import Path
 import numpy as np
 
 import refsdae
-from refsdae.schemes.stepper import Stepper
+from refsdae.engines.stepper import Stepper
 from refsdae.schemes.tamed import tamed_path
 from refsdae.strategies.choices import Limits, SeededChoices
 from refsdae.strategies.convergent import convergent_problem

@@ -5,12 +5,12 @@ import pytest
 
 import refsdae
 from refsdae.candidates.candidate import FunctionCandidate
+from refsdae.engines.compiled import kernel
+from refsdae.engines.stepper import many_paths
 from refsdae.laws import LAWS
 from refsdae.laws.law import ExactLaw
 from refsdae.laws.rate import run_experiment
 from refsdae.runner.run import PROFILES
-from refsdae.schemes.compiled import kernel
-from refsdae.schemes.stepper import many_paths
 from refsdae.strategies.public import from_builder
 
 batched = refsdae.declare(batched=True)
@@ -52,7 +52,8 @@ def stepper():
 def holds(seed, stepper):
     """``holds(law, stepper)``: Hypothesis looks for a counterexample, or a statistical law runs its experiments.
 
-    ``options`` narrow an exact law's cases. A law that could judge too few of them does not hold.
+    ``examples`` is for Hypothesis's usual depth, and grows with the profile. ``options`` narrow an exact law's cases.
+    A law that could judge too few of them does not hold.
     """
 
     def holds(law_id, name, examples=30, profile="thorough", **options):
@@ -64,7 +65,7 @@ def holds(seed, stepper):
         candidate = FunctionCandidate(stepper(name))
 
         @hypothesis.seed(f"{seed} {law_id} {name}")
-        @hypothesis.settings(max_examples=examples)
+        @hypothesis.settings(max_examples=examples * hypothesis.settings().max_examples // 100)
         @hypothesis.given(from_builder(law.build, **options))
         def search(case):
             judgement = law.judge(candidate, case)

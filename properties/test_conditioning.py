@@ -1,22 +1,27 @@
 """‖(A − hB)⁻¹‖ grows like 1/h for every singular A, so no fixed tolerance can judge a step."""
 
+import hypothesis
 import numpy as np
 import pytest
-from hypothesis import given
 from hypothesis import strategies as st
 
 import refsdae
 from refsdae import strategies
-from refsdae.schemes.oracle import DIGITS, exact_step
-from refsdae.schemes.rounding import FLOAT64, Steps
+from refsdae.oracle.rounding import FLOAT64, Steps
+from refsdae.oracle.step import DIGITS, exact_step
 
 
-@given(st.integers(1, 8).flatmap(lambda d: strategies.pencils(d=d, rank=st.integers(0, d - 1))))
-def test_the_inverse_is_never_bounded_uniformly_in_h(pencil):
+def test_the_inverse_is_never_bounded_uniformly_in_h(seed):
     """For z in ker A, (A − hB) z = −hBz. So the inverse has norm at least 1/(h‖B‖)."""
-    A, B = pencil.A(0), pencil.B(0)
-    for h in (2.0**-4, 2.0**-12, 2.0**-20):
-        assert h * np.linalg.norm(B) * np.linalg.norm(np.linalg.inv(A - h * B)) >= 1 - 1e-4
+
+    @hypothesis.seed(seed)
+    @hypothesis.given(st.integers(1, 8).flatmap(lambda d: strategies.pencils(d=d, rank=st.integers(0, d - 1))))
+    def search(pencil):
+        A, B = pencil.A(0), pencil.B(0)
+        for h in (2.0**-4, 2.0**-12, 2.0**-20):
+            assert h * np.linalg.norm(B) * np.linalg.norm(np.linalg.inv(A - h * B)) >= 1 - 1e-4
+
+    search()
 
 
 def one_step(h):

@@ -9,7 +9,7 @@ from refsdae.candidates.candidate import FunctionCandidate
 from refsdae.errors import SingularStepError
 from refsdae.laws import LAWS
 from refsdae.laws.oracle import judge_path
-from refsdae.schemes.rounding import FLOAT64
+from refsdae.oracle.rounding import FLOAT64
 from refsdae.strategies import Case
 from refsdae.strategies.disguise import TIME
 

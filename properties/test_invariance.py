@@ -22,7 +22,7 @@ def test_with_the_identity_for_a_it_is_the_known_scheme_for_sdes(holds):
 def test_the_cases_of_that_law_have_exactly_the_identity(nudge):
     """A pencil that is only nearly the identity would make the law fail a right solver."""
     for k in range(20):
-        problem = LAWS["reduction.sde"].build(SeededChoices(str(k), {"nudge": nudge}), Limits()).problem
+        problem = LAWS["reduction.sde"].build(SeededChoices(str(k), {"nudge": nudge}, strict=False), Limits()).problem
         assert np.array_equal(problem.A(problem.T), np.eye(problem.d))
 
 

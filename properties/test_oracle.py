@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import refsdae
 from refsdae.laws.oracle import judge_path
-from refsdae.schemes.rounding import FLOAT64, Steps
+from refsdae.oracle.rounding import FLOAT64, Steps
 from refsdae.strategies.disguise import variables
 
 

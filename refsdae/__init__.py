@@ -12,18 +12,18 @@ from refsdae._version import __version__
 if TYPE_CHECKING:
     from refsdae import errors, strategies, testing
     from refsdae.candidates.candidate import declare
+    from refsdae.engines.brownian import brownian, coarsen
     from refsdae.errors import ProblemError, RefsdaeError
+    from refsdae.files.load import load
     from refsdae.inspection.findings import Inspection
     from refsdae.inspection.inspect import inspect
     from refsdae.model.constraint import InherentSDE
-    from refsdae.model.files import load
     from refsdae.model.pencil import Pencil
     from refsdae.model.polynomial_problem import PolynomialProblem
     from refsdae.model.problem import Problem
     from refsdae.runner.check import check, replay
     from refsdae.runner.results import Report
-    from refsdae.schemes.brownian import brownian, coarsen
-    from refsdae.schemes.solve import Solution, solve, solve_paths
+    from refsdae.solving.solve import Solution, solve, solve_paths
     from refsdae.statistics.ensemble import Ensemble, ensemble
     from refsdae.statistics.study import OrderStudy, order_study
     from refsdae.testing import assert_matches_oracle, law_tests
@@ -65,14 +65,14 @@ _HOMES = {
     "inspection.findings": ("Inspection",),
     "inspection.inspect": ("inspect",),
     "model.constraint": ("InherentSDE",),
-    "model.files": ("load",),
+    "files.load": ("load",),
     "model.pencil": ("Pencil",),
     "model.polynomial_problem": ("PolynomialProblem",),
     "model.problem": ("Problem",),
     "runner.check": ("check", "replay"),
     "runner.results": ("Report",),
-    "schemes.brownian": ("brownian", "coarsen"),
-    "schemes.solve": ("Solution", "solve", "solve_paths"),
+    "engines.brownian": ("brownian", "coarsen"),
+    "solving.solve": ("Solution", "solve", "solve_paths"),
     "statistics.ensemble": ("Ensemble", "ensemble"),
     "statistics.study": ("OrderStudy", "order_study"),
     "testing": ("assert_matches_oracle", "law_tests"),

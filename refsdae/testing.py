@@ -6,17 +6,18 @@ from typing import Any
 import numpy as np
 
 from refsdae._arguments import one_of
+from refsdae._numbers import to_floats
 from refsdae.candidates.loading import SolverLike
 from refsdae.errors import InputError
 from refsdae.laws import LAWS, SUITES
 from refsdae.laws.law import error_ratios
 from refsdae.laws.oracle import judge_steps
-from refsdae.model.fields import to_floats
-from refsdae.model.problem import Problem, as_increments, require_problem
+from refsdae.model.equation import as_increments
+from refsdae.model.problem import Problem, require_problem
+from refsdae.model.regularity import require_regular
+from refsdae.oracle.rounding import PRECISIONS, Steps
 from refsdae.runner.check import check
-from refsdae.schemes.regularity import require_regular
-from refsdae.schemes.rounding import PRECISIONS, Steps
-from refsdae.schemes.solve import Solution
+from refsdae.solving.solve import Solution
 
 __all__ = ["assert_matches_oracle", "law_tests"]
 

@@ -11,10 +11,10 @@ from refsdae.candidates.candidate import FunctionCandidate
 from refsdae.candidates.faults import FAULTS
 from refsdae.errors import InputError
 from refsdae.laws.law import ExactLaw, Judgement, repeat
+from refsdae.oracle.rounding import FLOAT64
 from refsdae.runner.diagnosis import _order_matters
 from refsdae.runner.evidence import Answer, consistent
 from refsdae.runner.run import PROFILES, Profile, Run
-from refsdae.schemes.rounding import FLOAT64
 from refsdae.strategies.wide import Case, wide_case
 
 right = RIGHT_SOLVERS["lu"][0]

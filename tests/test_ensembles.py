@@ -65,7 +65,7 @@ def test_without_numba_the_result_is_the_same_to_rounding(monkeypatch):
 
 def test_nothing_compiles_for_a_new_problem():
     pytest.importorskip("numba")
-    from refsdae.schemes.kernel import advance
+    from refsdae.engines.kernel import advance
 
     for problem in (MODEL, refsdae.load("paper"), refsdae.PolynomialProblem([[1]], [[0]], [0], [[0]], [1])):
         refsdae.solve_paths(problem, refsdae.brownian(3, problem.m, paths=1))

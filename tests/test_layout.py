@@ -2,33 +2,66 @@
 
 import ast
 import re
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import refsdae
 from refsdae.laws import LAWS
+from refsdae.schemes import method_names
 
 ROOT = Path(__file__).parents[1]
-LAYERS = [
-    "model",
-    "schemes",
-    "statistics",
-    "strategies",
-    "laws",
-    "candidates",
-    "runner",
-    "vectors",
-    "inspection",
-    "reports",
-    "cli",
-]
+LAYERS = re.findall(
+    r"^\| `(\w+)/` ", (ROOT / "docs" / "development.md").read_text(encoding="utf-8").split("## ")[1], re.M
+)
+MODULES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path.read_text(encoding="utf-8")
+    for path in (ROOT / "refsdae").rglob("*.py")
+}
+
+
+def imports(source):
+    """The package's modules that this source imports: at the top, inside functions, or only for types."""
+    found = set()
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            found |= {alias.name for alias in node.names}
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level, "Imports are absolute."
+            inner = (f"{node.module}.{alias.name}" for alias in node.names)
+            found |= {name if name in MODULES else node.module for name in inner}
+    return found & MODULES.keys()
+
+
+def layer(module):
+    """Its place in the order: the shared helpers first, and the modules that gather the public names last."""
+    folder = [*module.split("."), ""][1]
+    if folder in ("", "__main__", "testing"):
+        return len(LAYERS)
+    return -1 if folder.startswith("_") or folder == "errors" else LAYERS.index(folder)
+
+
+def test_every_form_of_import_is_seen():
+    source = "import refsdae.cli\ndef f():\n    from refsdae.laws import rate, LAWS\nif X:\n    import refsdae"
+    assert imports(source) == {"refsdae.cli", "refsdae.laws.rate", "refsdae.laws", "refsdae"}
 
 
 def test_imports_run_one_way():
-    for rank, layer in enumerate(LAYERS):
-        for path in (ROOT / "refsdae" / layer).glob("*.py"):
-            for node in ast.parse(path.read_text(encoding="utf-8")).body:
-                if isinstance(node, ast.ImportFrom) and node.module.startswith("refsdae."):
-                    assert node.module.split(".")[1] not in LAYERS[rank + 1 :], f"{path.name} imports {node.module}"
+    for module, source in MODULES.items():
+        for other in imports(source):
+            assert layer(other) <= layer(module), f"{module} imports {other}"
+
+
+def test_no_imports_form_a_circle():
+    graph = {module: imports(source) - {module} for module, source in MODULES.items()}
+    assert len(list(TopologicalSorter(graph).static_order())) == len(MODULES)
+
+
+def test_no_code_branches_on_the_name_of_a_method():
+    for module, source in MODULES.items():
+        for node in ast.walk(ast.parse(source)):
+            if isinstance(node, ast.Compare | ast.Match):
+                words = {part.value for part in ast.walk(node) if isinstance(part, ast.Constant)}
+                assert not words & set(method_names()), f"{module}, line {node.lineno}"
 
 
 def page(name):

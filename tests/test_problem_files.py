@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 
 import refsdae
 from refsdae.errors import ProblemError
-from refsdae.model.expression import ExpressionError, variable
-from refsdae.model.expression_field import ExpressionField
-from refsdae.model.files import built_in_names, built_in_text
-from refsdae.model.parser import parse
+from refsdae.expressions.parser import parse
+from refsdae.expressions.tree import ExpressionError, variable
+from refsdae.fields.expression import ExpressionField
+from refsdae.files.load import built_in_names, built_in_text
 
 CLEAN = """T = 1.0
 variables = ["u", "v"]

@@ -7,12 +7,13 @@ from hypothesis.errors import InvalidArgument
 import refsdae
 from refsdae import strategies
 from refsdae.inspection.proofs import Algebra
-from refsdae.schemes.regularity import require_regular
-from refsdae.schemes.rounding import Steps
+from refsdae.model.regularity import require_regular
+from refsdae.oracle.rounding import Steps
 from refsdae.schemes.tamed import tamed_path
-from refsdae.strategies.choices import Limits, SeededChoices
+from refsdae.strategies.choices import Choices, Limits, PinError, SeededChoices
 from refsdae.strategies.known import KNOWN_FAMILIES, known_problem
 from refsdae.strategies.plan import oracle_plan
+from refsdae.strategies.public import from_builder
 from refsdae.strategies.wide import wide_case
 
 
@@ -61,7 +62,7 @@ def test_examples_shrink_to_what_a_person_can_work():
 
 
 def test_the_gates_plan_covers_the_ranges_that_the_docs_state():
-    cases = [wide_case(SeededChoices(f"coverage {k}", given), Limits()) for k, given in enumerate(oracle_plan(1))]
+    cases = [SeededChoices(f"coverage {k}", given).build(wide_case, Limits()) for k, given in enumerate(oracle_plan(1))]
     with np.errstate(all="ignore"):
         steps = [Steps(case.problem, case.dW, tamed_path(case.problem, case.dW)) for case in cases]
     assert np.mean([np.isfinite(step.bound).all() for step in steps]) > 0.98
@@ -71,6 +72,8 @@ def test_the_gates_plan_covers_the_ranges_that_the_docs_state():
     assert sizes >= {(d, m) for d in range(1, 9) for m in range(1, 10)}
     ranks = {(case.problem.d, refsdae.Pencil(case.problem).rank) for case in cases}
     assert ranks == {(d, rank) for d in range(1, 9) for rank in range(d + 1)}
+    turning = {case.problem.d for case in cases if refsdae.Pencil(case.problem, case.problem.T / 3).P_prime.any()}
+    assert turning == set(range(2, 9))
     patterns = {(step.A[0] - step.h * step.B[0] != 0).tobytes() for step in steps}
     distance = np.abs(np.subtract.outer(range(6), range(6)))
     assert patterns >= {(distance <= 1).tobytes(), np.isin(distance, (0, 1, 5)).tobytes()}
@@ -93,3 +96,33 @@ def test_a_known_solution_starts_at_x0_and_lies_on_the_constraint(family):
     X = known.solution(refsdae.brownian(8, problem.m, T=problem.T, paths=1))[0]
     np.testing.assert_allclose(X[0], problem.x0, atol=1e-14)
     np.testing.assert_allclose(refsdae.Pencil(problem, problem.T).residual(X[-1]), 0, atol=1e-13)
+
+
+@pytest.mark.parametrize(
+    ("pins", "words"),
+    [
+        ({"d": 2, "rank": 2, "variation": "turning"}, "'variation' is pinned to 'turning'"),
+        ({"noise": "additive", "g.0.0": True}, "Nothing asks for 'g.0.0'"),
+        ({"nosie": "none"}, "Nothing asks for 'nosie'"),
+    ],
+)
+def test_a_pin_that_the_builder_does_not_offer_is_an_error(pins, words):
+    with pytest.raises(PinError, match=words):
+        Choices(pins).build(wide_case, Limits())
+    assert Choices(pins, strict=False).build(wide_case, Limits())
+
+
+def test_a_pin_that_a_solvers_limits_rule_out_is_drawn_afresh():
+    limits = Limits(unsupported=frozenset(["time-varying-A"]))
+    assert not Choices({"d": 2, "variation": "turning"}).build(wide_case, limits).problem.A.varies
+
+
+def test_a_switch_is_told_from_an_entry_by_how_it_is_drawn_and_not_by_its_name():
+    choices = Choices()
+    assert (choices.pick("a.b", (1, 2)), choices.entry("c", (3, 4))) == (1, 3)
+    assert choices.switches == {"a.b": 1}
+
+
+def test_hypothesis_reaches_between_the_first_256_seeds_of_the_increments():
+    seeds = from_builder(lambda choices, limits: choices.entry("dW.seed", range(2**16)))
+    assert find(seeds, lambda seed: seed % 256 == 77) % 256 == 77

@@ -7,7 +7,7 @@ import pytest
 
 import refsdae
 from refsdae.errors import InputError
-from refsdae.model.files import built_in_names
+from refsdae.files.load import built_in_names
 
 PROJECT = """
 import refsdae

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from refsdae.schemes.rounding import Steps
+from refsdae.oracle.rounding import Steps
 from refsdae.schemes.tamed import tamed_path
 from refsdae.strategies.choices import Limits, SeededChoices
 from refsdae.strategies.plan import extremes, full
@@ -50,10 +50,10 @@ def kinds() -> Iterator[tuple[str, dict[str, Any]]]:
                 }
                 yield (
                     f"d{d}_m{m}_{variation.replace('-', '_')}",
-                    full(k, d) | given | {"T": (1.0, 0.3, 2.0)[k]},
+                    full(k, d, given | {"T": (1.0, 0.3, 2.0)[k]}),
                 )
     for k, extreme in enumerate(extremes()):
-        yield name_of(extreme), full(k, 2) | {"N": 2} | extreme
+        yield name_of(extreme), full(k, 2, {"N": 2} | extreme)
     for N in (1, 17, 49, 93, 100, 300):
         yield f"steps_{N}", full(1, 2) | {"N": N, "T": 1.0, "m": 1, "time in B": "drift"}
 

@@ -20,8 +20,8 @@ from refsdae._types import Array
 from refsdae.errors import InputError
 from refsdae.laws.law import BreachError
 from refsdae.model.problem import Problem
-from refsdae.schemes.rounding import PRECISIONS
-from refsdae.schemes.solve import Solution
+from refsdae.oracle.rounding import PRECISIONS
+from refsdae.solving.solve import Solution
 from refsdae.strategies.choices import FEATURES, Limits
 
 SECONDS_PER_STEP = 0.005

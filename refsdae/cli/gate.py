@@ -37,10 +37,9 @@ def _report_options(command: Callable[..., Any]) -> Callable[..., Any]:
 def _finish(
     report: "Report", json_file: str | None, junit_file: str | None, html_file: str | None, saved: str = ""
 ) -> NoReturn:
-    from refsdae.reports.text import report_view
     from refsdae.runner.results import EXIT_STATUS
 
-    show(report_view(report))
+    show(report.view())
     if saved:
         click.echo(saved)
     if json_file:

@@ -11,8 +11,9 @@ from refsdae._arguments import one_of
 from refsdae._files import require_writable, write_text
 from refsdae.cli.terminal import plain_warnings, progress_bar, show
 from refsdae.cli.workers import open_executor, worker_options
+from refsdae.schemes import DEFAULT, lookup, method_names
 
-_METHODS = ("tamed", "untamed", "projected", "implicit")
+_METHOD = click.option("--method", type=click.Choice(method_names()), default=DEFAULT, show_default=True)
 _COUNT = click.IntRange(1, 2**40)
 _SEED = click.option("--seed", type=click.IntRange(min=0), default=0, show_default=True)
 _OUT = click.option("--out", "-o", metavar="FILE", help="Write the numbers to a .csv or .npz file.")
@@ -31,7 +32,7 @@ def _require_outputs(out: str | None, plot: str | None) -> None:
 @click.argument("name", required=False)
 def models(name: str | None) -> None:
     """List the built-in models, or print the problem file of one."""
-    from refsdae.model.files import built_in_names, built_in_text
+    from refsdae.files.load import built_in_names, built_in_text
 
     if name is None:
         click.echo("\n".join(built_in_names()))
@@ -47,14 +48,13 @@ def inspect(model: str, json_file: str | None) -> None:
 
     MODEL is a problem file or a built-in name. The exit status is 1 if the scheme is not to be trusted.
     """
+    from refsdae.files.load import load
     from refsdae.inspection.inspect import inspect
-    from refsdae.model.files import load
-    from refsdae.reports.text import inspection_view
 
     if json_file:
         require_writable(json_file)
     inspection = inspect(load(model, validate=False))
-    show(inspection_view(inspection))
+    show(inspection.view())
     if json_file:
         write_text(json_file, json.dumps(inspection.to_dict(), indent=1) + "\n")
     sys.exit(0 if inspection.trusted else 1)
@@ -62,7 +62,7 @@ def inspect(model: str, json_file: str | None) -> None:
 
 @click.command()
 @click.argument("model")
-@click.option("--method", type=click.Choice([*_METHODS, "dual"]), default="tamed", show_default=True)
+@_METHOD
 @click.option("--steps", type=_COUNT, default=1024, show_default=True)
 @click.option("--paths", type=_COUNT, default=1, show_default=True)
 @click.option("--stats", is_flag=True, help="Keep the mean, standard deviation, minimum and maximum, not the paths.")
@@ -86,9 +86,9 @@ def solve(
 
     MODEL is a problem file or a built-in name. The state at T is printed.
     """
-    from refsdae.model.files import load
+    from refsdae.files.load import load
     from refsdae.reports import plots, tables
-    from refsdae.schemes.solve import solve
+    from refsdae.solving.solve import solve
     from refsdae.statistics.ensemble import ensemble
 
     problem, result = load(model), None
@@ -126,7 +126,7 @@ def solve(
 
 @click.command()
 @click.argument("model")
-@click.option("--method", type=click.Choice(_METHODS), default="tamed", show_default=True)
+@_METHOD
 @click.option("--paths", type=_COUNT, help="[default: 300; 1 without noise]")
 @click.option(
     "--reference",
@@ -169,7 +169,7 @@ def order(
 
     MODEL is a problem file or a built-in name. The exit status is 3 if no order can be fitted.
     """
-    from refsdae.model.files import load
+    from refsdae.files.load import load
     from refsdae.model.polynomial_problem import PolynomialProblem
     from refsdae.reports import plots, tables
     from refsdae.reports.text import study_view
@@ -178,7 +178,7 @@ def order(
     problem, name = load(model), Path(model).stem
     plot = None if no_plot else plot or (f"{name}-order.png" if plots.can_plot() else None)
     _require_outputs(out, plot)
-    cheap = isinstance(problem, PolynomialProblem) and run["method"] in ("tamed", "untamed")
+    cheap = isinstance(problem, PolynomialProblem) and lookup(run["method"]).compiled
     reference = reference or (32 * max(steps) if steps else 2**18 if cheap else 2**14)
     ladder = [reference >> k for k in range(5 if reference >= 2**10 else 2, 13) if reference % 2**k == 0]
     levels = steps or [n for k, n in enumerate(ladder) if n >= 64 or k < 3]

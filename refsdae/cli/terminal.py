@@ -11,10 +11,10 @@ from refsdae.errors import SchemeWarning
 
 
 def show(view: Any) -> None:
-    """Print a view from ``reports.text``: in colour on a terminal, and plain in a log."""
+    """Print a view: in colour on a terminal, and plain in a log."""
     from rich.console import Console
 
-    from refsdae.reports.text import as_text
+    from refsdae._text import as_text
 
     console = Console()
     if console.is_terminal:

@@ -28,7 +28,7 @@ def lag_gain(problem: Problem, algebra: Algebra | None, samples: Samples) -> Fin
             "The lag gain is 0: in the constraint, f does not involve the algebraic variables.",
             proved=True,
         )
-    gains = [(pencil._lag_gains(J), t, X) for t, pencil, X, J in samples.slopes]
+    gains = [(pencil.lag_gains(J), t, X) for t, pencil, X, J in samples.slopes]
     worst, t, X = max(gains, key=lambda entry: entry[0].max())
     constant = algebra is not None and algebra.lag_is_constant()
     text = f"The lag gain is {gains[0][0][0]:.3g} " + ("everywhere" if constant else "at the start")
@@ -62,7 +62,7 @@ def one_sided_lipschitz(problem: Problem, algebra: Algebra | None, samples: Samp
     spin = None
     for t, pencil, X in samples.rays:
         J = pencil.B + problem.f.jacobian(t, X)
-        rates, doubt = pencil._rates(J)
+        rates, doubt = pencil.rates(J)
         growth, turning = (
             np.where(part > doubt[:, None], part, 0).max(axis=1, initial=0) for part in (rates.real, rates.imag)
         )
@@ -143,7 +143,7 @@ def trial_run(samples: Samples) -> Finding | None:
 def is_stiff(samples: Samples) -> bool:
     """Whether f brings fast rates along the paths, which an explicit treatment of f must resolve."""
     for _, pencil, _, J in samples.slopes[::5]:
-        with_f, alone = (np.nanmax(np.abs(pencil._rates(M)[0]), initial=0) for M in (pencil.B + J, pencil.B[None]))
+        with_f, alone = (np.nanmax(np.abs(pencil.rates(M)[0]), initial=0) for M in (pencil.B + J, pencil.B[None]))
         if (with_f - alone) * samples.problem.T > _FAST:
             return True
     return False

@@ -3,6 +3,9 @@
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from rich.console import Group, RenderableType
+
+from refsdae._text import as_text, new_table, styled, verdict_word
 from refsdae._types import Array
 from refsdae._version import __version__
 
@@ -64,7 +67,12 @@ class Inspection:
             "findings": [asdict(f) for f in self.findings],
         }
 
-    def __str__(self) -> str:
-        from refsdae.reports.text import as_text, inspection_view  # Against the layers, for print's sake.
+    def view(self) -> RenderableType:
+        """The findings and the recommendation."""
+        table = new_table("topic", "status", "basis", "finding")
+        for finding in self.findings:
+            table.add_row(finding.id, verdict_word(finding.status), finding.basis, styled(finding.text))
+        return Group(table, styled("\nRecommendation", "bold"), styled(self.recommendation))
 
-        return as_text(inspection_view(self))
+    def __str__(self) -> str:
+        return as_text(self.view())

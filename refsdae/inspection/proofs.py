@@ -7,10 +7,12 @@ from typing import Any
 import sympy
 from sympy.polys.matrices import DomainMatrix
 
+from refsdae.expressions.symbolic import is_bounded_in_time, symbol, to_sympy
+from refsdae.fields.expression import ExpressionField
+from refsdae.fields.field import ConstantField, Field
+from refsdae.fields.polynomial import PolynomialField
 from refsdae.model.pencil import Pencil
-from refsdae.model.polynomial import PolynomialField
 from refsdae.model.problem import Problem
-from refsdae.model.symbolic import as_matrix, symbol
 
 _LARGEST = 12
 """Exact algebra on larger models takes too long."""
@@ -24,7 +26,7 @@ class Algebra:
     def __init__(self, problem: Problem, A: Any, B: Any) -> None:
         self.problem, self.A, self.B = problem, A, B
         self.x = [symbol(j + 1) for j in range(problem.d)]
-        self.f, self.g = as_matrix(problem.f, problem.d), as_matrix(problem.g, problem.d)
+        self.f, self.g = _as_matrix(problem.f, problem.d), _as_matrix(problem.g, problem.d)
         self.W, self.Z = _kernel(A.T).T, _kernel(A)
         self.rank = problem.d - self.Z.cols
         self.is_constant = not A.has(_t) and not B.has(_t)
@@ -35,7 +37,7 @@ class Algebra:
         terms = [len(field.monomials) for field in (problem.f, problem.g) if isinstance(field, PolynomialField)]
         if problem.d > _LARGEST or sum(terms) > _MOST_TERMS:
             return None
-        A, B = as_matrix(problem.A, problem.d), as_matrix(problem.B, problem.d)
+        A, B = _as_matrix(problem.A, problem.d), _as_matrix(problem.B, problem.d)
         if A is None or B is None or not all(e.free_symbols <= {_t} and e.is_polynomial(_t) for e in (*A, *B)):
             return None
         algebra = cls(problem, A, B)
@@ -82,10 +84,9 @@ class Algebra:
         return None if self.f is None else self.f.jacobian(self.x)
 
     def _is_free_of_x(self, M: Any) -> bool:
-        """Whether M does not depend on x, and is bounded in t: t is under no logarithm, root or division."""
+        """Whether M does not depend on x, and is bounded in t."""
         M = M.expand()
-        risky = M.atoms(sympy.log) | {p for p in M.atoms(sympy.Pow) if not (p.exp.is_Integer and p.exp > 0)}
-        return not M.has(*self.x) and not any(part.has(_t) for part in risky)
+        return not M.has(*self.x) and is_bounded_in_time(M)
 
     def lag_is_zero(self) -> bool:
         """W f′ Z = 0."""
@@ -145,6 +146,22 @@ class Algebra:
             return None
         names = dict(zip(self.x, map(sympy.Symbol, self.problem.variables), strict=True))
         return sympy.sstr(drift.xreplace(names), order="rev-lex").replace("**", "^")
+
+
+def _as_matrix(field: Field, d: int) -> Any | None:
+    """The field as an exact SymPy matrix; None for a callable."""
+    if isinstance(field, PolynomialField) and field.source is not None:
+        field = field.source
+    if isinstance(field, PolynomialField):
+        point = [symbol(k) for k in range(d + 1)]
+        entries = [sympy.sympify(entry.at(point), strict=True) for entry in field.entries.flat]
+    elif isinstance(field, ExpressionField):
+        entries = [to_sympy(node, {}) for node in field.nodes]
+    elif isinstance(field, ConstantField):
+        entries = [sympy.Rational(Fraction(value)) for value in field(0.0).ravel().tolist()]
+    else:
+        return None
+    return sympy.Matrix(d, len(entries) // d, entries)
 
 
 def _kernel(M: Any) -> Any:

@@ -7,13 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from refsdae._types import Array
+from refsdae.engines.brownian import brownian
+from refsdae.engines.stepper import Stepper
 from refsdae.errors import NewtonError
+from refsdae.fields.callable import CallableField
 from refsdae.model.constraint import project
-from refsdae.model.fields import CallableField
 from refsdae.model.pencil import Pencil, pencils_at
 from refsdae.model.problem import Problem
-from refsdae.schemes.brownian import brownian
-from refsdae.schemes.stepper import Stepper
 
 _STEPS, _PATHS = 2000, 8
 RADII = 10.0 ** np.arange(13)

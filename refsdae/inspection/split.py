@@ -12,17 +12,17 @@ def _worst_gain(samples: Samples, moved: Array) -> float:
     """The largest lag gain along the paths, once ``moved`` is part of B."""
     worst = 0.0
     for _, pencil, _, J in samples.slopes:
-        if not pencil._fixes_kernel(pencil.B + moved, np.abs(pencil.B) + np.abs(moved)):
+        if not pencil.fixes_kernel(pencil.B + moved, np.abs(pencil.B) + np.abs(moved)):
             return np.inf
-        rest = pencil._W @ np.where(pencil._couples, J - moved, 0.0) @ pencil._Z
-        gain = np.linalg.solve(pencil._W @ (pencil.B + moved) @ pencil._Z, rest)
+        rest = pencil.W @ np.where(pencil.couples, J - moved, 0.0) @ pencil.Z
+        gain = np.linalg.solve(pencil.W @ (pencil.B + moved) @ pencil.Z, rest)
         worst = max(worst, np.abs(np.linalg.eigvals(gain)).max() if np.isfinite(gain).all() else np.inf)
     return float(worst)
 
 
 def suggest_split(problem: Problem, samples: Samples, t: float, x: Array) -> str:
     """Advice to move the constraint's slope at (t, x) into B, if that brings the gain below 1 along the paths."""
-    slope = np.where(Pencil(problem, t)._couples, problem.f.jacobian(t, x[None])[0], 0.0)
+    slope = np.where(Pencil(problem, t).couples, problem.f.jacobian(t, x[None])[0], 0.0)
     moved = np.array([float(f"{value:.4g}") for value in slope.flat]).reshape(slope.shape)
     if not moved.any() or not np.isfinite(moved).all() or (gain := _worst_gain(samples, moved)) >= 1:
         return ""

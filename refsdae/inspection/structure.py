@@ -75,8 +75,8 @@ def start(problem: Problem, pencil: Pencil) -> Finding:
 
 def kernel(problem: Problem, pencils: list[Pencil], algebra: Algebra | None) -> Finding:
     """Whether ker A is fixed: A(t) must still annihilate the kernel of A(0)."""
-    Z = pencils[0]._Z
-    doubt = ZERO_TOLERANCE * np.abs(Z) + RANK_TOLERANCE * pencils[0]._columns[:, None]
+    Z = pencils[0].Z
+    doubt = ZERO_TOLERANCE * np.abs(Z) + RANK_TOLERANCE * pencils[0].units[:, None]
     proved = not problem.A.varies or (algebra is not None and algebra.kernel_is_fixed())
     for pencil in [] if proved else pencils:
         if np.any(np.abs(pencil.A @ Z) > np.abs(pencil.A) @ doubt):
@@ -100,7 +100,7 @@ def singular_steps(problem: Problem, pencils: list[Pencil], algebra: Algebra | N
         assert algebra
         found = [(h, 0.0) for h in algebra.singular_steps()]
     else:
-        rates = [(rate, pencil.t) for pencil in pencils for rate in pencil._rates(pencil.B[None])[0][0]]
+        rates = [(rate, pencil.t) for pencil in pencils for rate in pencil.rates(pencil.B[None])[0][0]]
         found = [(1 / z.real, t) for z, t in rates if z.real * problem.T >= 1 and abs(z.imag) <= 1e-6 * z.real]
     if not found:
         return fine("singular-steps", "A − hB is regular for every h ≤ T.", proved=proved)

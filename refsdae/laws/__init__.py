@@ -2,7 +2,7 @@
 
 from refsdae.laws import constraints, convergence, equivalences, oracle
 from refsdae.laws.law import Law
-from refsdae.laws.newton import newton_law
+from refsdae.laws.methods import method_laws
 
 _EXACT = (
     oracle.CONTRACT,
@@ -54,8 +54,7 @@ LAWS: dict[str, Law] = {
         oracle.OVERFLOW,
         *_SOLVER,
         convergence.HIGH_GAIN,
-        newton_law("projected"),
-        newton_law("implicit"),
+        *method_laws(),
     )
 }
 """Every law, by id."""

@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from refsdae._numbers import row_norms
 from refsdae._types import Array
+from refsdae.engines.brownian import coarsen
 from refsdae.laws.law import ExactLaw, Judgement, Solver, compare, one_path, repeat
 from refsdae.laws.oracle import path_in_range, where_both_forms_exist
 from refsdae.model.pencil import Pencil
-from refsdae.schemes.batched import row_norms
-from refsdae.schemes.brownian import coarsen
-from refsdae.schemes.rounding import Steps
+from refsdae.oracle.rounding import Steps
 from refsdae.strategies.choices import Choices, Limits
 from refsdae.strategies.convergent import gentle_case
 from refsdae.strategies.wide import Case, wide_case
@@ -18,7 +18,7 @@ _FIXED_LINEAR_CONSTRAINT = {"constraint": "linear", "variation": "constant", "ti
 
 def _singular_case(choices: Choices, limits: Limits) -> Case:
     d = choices.pick("d", range(2, 9))
-    choices.given |= {"d": d, "rank": choices.pick("rank", range(d - 1, -1, -1)), "long": False}
+    choices.pin({"d": d, "rank": choices.pick("rank", range(d - 1, -1, -1)), "long": False})
     return wide_case(choices, limits)
 
 
@@ -50,7 +50,7 @@ DISCRETE_CONSTRAINT = ExactLaw(
 
 
 def _linear_case(choices: Choices, limits: Limits) -> Case:
-    choices.given |= _FIXED_LINEAR_CONSTRAINT
+    choices.pin(_FIXED_LINEAR_CONSTRAINT)
     return _singular_case(choices, limits)
 
 
@@ -71,12 +71,9 @@ EXACT_CONSTRAINT = ExactLaw(
 
 
 def _refinable_case(choices: Choices, limits: Limits) -> Case:
-    choices.given |= _FIXED_LINEAR_CONSTRAINT | {
-        "time in B": False,
-        "N": 2 * choices.pick("pairs", range(1, 5)),
-    }
-    choices.given["d"] = choices.pick("d", range(2, 9))
-    choices.given["rank"] = choices.pick("rank", range(choices.given["d"] - 1, 0, -1))
+    N, d = 2 * choices.pick("pairs", range(1, 5)), choices.pick("d", range(2, 9))
+    rank = choices.pick("rank", range(d - 1, 0, -1))
+    choices.pin(_FIXED_LINEAR_CONSTRAINT | {"time in B": False, "N": N, "d": d, "rank": rank})
     return gentle_case(choices, limits)
 
 
@@ -86,7 +83,7 @@ def _v_by_u(solver: Solver, case: Case) -> Judgement:
     runs = [Case(problem, dW) for dW in (case.dW, coarsen(case.dW, 2))]
     fine, coarse = (Steps(problem, run.dW, one_path(solver, run), solver.limits.precision) for run in runs)
     error = fine.X[2::2] - coarse.X[1:]
-    lipschitz = np.linalg.norm(pencil._GR @ pencil.B @ pencil.P, 2)
+    lipschitz = np.linalg.norm(pencil.GR @ pencil.B @ pencil.P, 2)
     v, allowed = row_norms(error @ pencil.Q), lipschitz * row_norms(error @ pencil.P)
     rounding = (1 + lipschitz) * (fine.bound[1::2] + coarse.bound)
     return compare("The error of v", np.minimum(v, allowed)[:, None], v[:, None], rounding)

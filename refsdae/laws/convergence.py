@@ -36,8 +36,8 @@ _GENERATED: dict[str, dict[str, Any]] = {
 
 def _generated(solver: Solver, source: Source, name: str, given: dict[str, Any]) -> PolynomialProblem:
     choices = source(name)
-    choices.given |= given
-    return convergent_problem(choices, solver.limits)
+    choices.pin(given)
+    return choices.build(convergent_problem, solver.limits)
 
 
 def _supported(solver: Solver, families: Sequence[str]) -> list[str]:

@@ -11,24 +11,28 @@ from collections.abc import Callable
 import numpy as np
 
 from refsdae._types import Array
+from refsdae.expressions.polynomial import Polynomial, polynomials
 from refsdae.laws.law import ExactLaw, Judgement, Solver, compare, repeat
 from refsdae.laws.oracle import path_in_range
-from refsdae.model.polynomial import Polynomial, polynomials
 from refsdae.model.polynomial_problem import PolynomialProblem
+from refsdae.oracle.rounding import Steps
 from refsdae.schemes.dual import dual_path
-from refsdae.schemes.rounding import Steps
 from refsdae.strategies.choices import Choices, Limits
 from refsdae.strategies.convergent import gentle_case
-from refsdae.strategies.disguise import TIME, Mixing, variables
+from refsdae.strategies.disguise import TIME, Mixing, draw_shape, variables
+from refsdae.strategies.parts import draw_exponent
 from refsdae.strategies.wide import Case, wide_case
 
 
 def fixed_kernel_case(choices: Choices, limits: Limits) -> Case:
     """A case whose kernel does not turn. When it turns, the dual form is right but is not invariant."""
-    choices.given["variation"] = choices.pick("varies", ("constant", "fixed-kernel"))
+    choices.pin({"variation": choices.pick("varies", ("constant", "fixed-kernel"))})
+    if choices.given["variation"] != "constant":  # A = 0 cannot vary.
+        d, rank = draw_shape(choices, least_rank=1)
+        choices.pin({"d": d, "rank": rank})
     if choices.pick("several steps", (False, True)):
         return gentle_case(choices, limits)
-    choices.given["N"] = 1
+    choices.pin({"N": 1})
     return wide_case(choices, limits)
 
 
@@ -118,8 +122,14 @@ DUAL = ExactLaw(
 
 def _plain_sde(choices: Choices, limits: Limits) -> Case:
     d = choices.pick("d", range(1, 9))
-    plain = {"E.operations": 0, "F.operations": 0, "units": 0, "grit": 0, "one equation's units": 0, "nudge": 0}
-    choices.given |= plain | {"d": d, "rank": d, "varies": "constant", "units follow the state": False}
+    several = choices.pick("several steps", (False, True))
+    choices.pin(
+        {"d": d, "rank": d, "varies": "constant", "E.operations": 0, "F.operations": 0, "several steps": several}
+    )
+    if not several:
+        choices.pin({"units": 0, "grit": 0, "one equation's units": 0, "nudge": 0})
+        choices.pin({"state": draw_exponent(choices, limits, "state", plain=0.5)})
+        choices.pin({"units follow the state": False} if choices.given["state"] else {})
     return fixed_kernel_case(choices, limits)
 
 

@@ -5,14 +5,14 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
+from refsdae._numbers import row_norms
 from refsdae._types import Array
+from refsdae.engines.brownian import coarsen
 from refsdae.laws.law import Solver
 from refsdae.model.pencil import pencils_at
 from refsdae.model.problem import Problem
-from refsdae.schemes.batched import row_norms
-from refsdae.schemes.brownian import coarsen
-from refsdae.schemes.dense import interpolate
 from refsdae.schemes.dual import dual_path
+from refsdae.solving.dense import interpolate
 
 Measure: TypeAlias = Callable[[Solver, tuple[int, ...], Array], Array]
 Norm: TypeAlias = Literal["fixed times", "end", "sup", "sup of u"]

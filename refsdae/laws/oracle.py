@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from refsdae._numbers import row_norms
 from refsdae._types import Array
 from refsdae.laws.law import BreachError, ExactLaw, Judgement, Solver, compare, error_ratios, one_path
 from refsdae.model.pencil import RANK_TOLERANCE, Pencil, is_regular, pencils_at
 from refsdae.model.polynomial_problem import PolynomialProblem
 from refsdae.model.problem import Problem
-from refsdae.schemes.batched import row_norms
-from refsdae.schemes.oracle import exact_step
-from refsdae.schemes.rounding import Precision, Steps
+from refsdae.oracle.rounding import Precision, Steps
+from refsdae.oracle.step import exact_step
 from refsdae.schemes.tamed import tamed_path
 from refsdae.strategies.choices import Choices, Limits
 from refsdae.strategies.convergent import gentle_case
@@ -165,7 +165,7 @@ def _forgets(solver: Solver, case: Case) -> Judgement:
 
 
 def _short_case(choices: Choices, limits: Limits) -> Case:
-    choices.given |= {"long": False, "growth": 0}
+    choices.pin({"long": False, "growth": 0})
     return wide_case(choices, limits)
 
 

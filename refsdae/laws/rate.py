@@ -11,9 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from refsdae._types import Array
+from refsdae.engines.brownian import Noise
 from refsdae.laws.law import Law, Solver
 from refsdae.model.polynomial_problem import PolynomialProblem
-from refsdae.schemes.brownian import Noise
 from refsdae.statistics.intervals import median_interval, slopes
 from refsdae.strategies.choices import Choices
 

@@ -1,1 +1,1 @@
-"""Problems: their coefficients, their pencils and their files."""
+"""Problems, their pencils and their constraints."""

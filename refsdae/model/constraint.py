@@ -1,22 +1,21 @@
 """Solving the constraint, and the inherent SDE that results."""
 
 from functools import lru_cache, partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from refsdae._numbers import EPS
 from refsdae._types import Array
 from refsdae.errors import ProblemError
-from refsdae.model.pencil import EPS, Pencil, as_state
+from refsdae.model.equation import Equation, as_state
+from refsdae.model.pencil import Pencil
 from refsdae.model.roots import newton
 
-if TYPE_CHECKING:
-    from refsdae.model.problem import Problem
 
-
-def project(problem: "Problem", pencil: Pencil, t: float, X: Array) -> tuple[Array, Array]:
+def project(problem: Equation, pencil: Pencil, t: float, X: Array) -> tuple[Array, Array]:
     """Move each row of X along ker A onto the constraint at time t. Returns the points, and which got there."""
-    W, Z, B = pencil._W, pencil._Z, pencil.B
+    W, Z, B = pencil.W, pencil.Z, pencil.B
 
     def equations(z: Array, which: Array) -> tuple[Array, Array]:
         Y = X[which] + z @ Z.T
@@ -25,10 +24,17 @@ def project(problem: "Problem", pencil: Pencil, t: float, X: Array) -> tuple[Arr
         return (Y @ B.T + problem.f.many(t, Y)) @ W.T, scale @ np.abs(W.T)
 
     def jacobian(z: Array, which: Array) -> Array:
-        return W @ np.where(pencil._couples, B + problem.f.jacobian(t, X[which] + z @ Z.T), 0.0) @ Z
+        return W @ np.where(pencil.couples, B + problem.f.jacobian(t, X[which] + z @ Z.T), 0.0) @ Z
 
     z, solved = newton(equations, jacobian, np.zeros((len(X), len(W))))
     return X + z @ Z.T, solved
+
+
+def drift_rounding(problem: Equation, t: float, x: Array, y: Array) -> float:
+    """The rounding error of By + f(t, y) in units of eps, for a y that was computed from x."""
+    norm = np.linalg.norm
+    linear = problem.d * norm(problem.B(t)) * (norm(x) + norm(y))
+    return float(linear + problem.f.roundings * norm(problem.f.size(t, y[None])))
 
 
 class InherentSDE:
@@ -37,7 +43,7 @@ class InherentSDE:
     Hand it to any solver of plain SDEs, start from ``u0``, and recover X with ``state``.
     """
 
-    def __init__(self, problem: "Problem") -> None:
+    def __init__(self, problem: Equation) -> None:
         self._problem, self._first = problem, Pencil(problem)
         self._pencil = lru_cache(maxsize=4096)(partial(Pencil, problem))
         self._v0 = self._first.Q @ problem.x0
@@ -58,8 +64,8 @@ class InherentSDE:
         x = pencil.P @ u + pencil.Q @ self._v0
         if pencil.is_index_one:  # One sweep is exact, and far cheaper than Newton, unless Rf depends on v.
             f = self._problem.f(t, x)
-            swept = x - pencil._GR @ (pencil.B @ x + f)
-            if np.abs(pencil._GR @ (self._problem.f(t, swept) - f)).max() <= 16 * EPS * np.abs(swept).max():
+            swept = x - pencil.GR @ (pencil.B @ x + f)
+            if np.abs(pencil.GR @ (self._problem.f(t, swept) - f)).max() <= 16 * EPS * np.abs(swept).max():
                 return swept
         X, solved = project(self._problem, pencil, t, x[None])
         if not solved[0]:

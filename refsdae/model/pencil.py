@@ -2,18 +2,15 @@
 
 from collections.abc import Iterable, Iterator
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from refsdae._numbers import EPS
 from refsdae._types import Array
-from refsdae.errors import HighIndexError, ShapeError
-from refsdae.model.fields import to_floats
+from refsdae.errors import HighIndexError
+from refsdae.model.equation import Equation, as_state
 
-if TYPE_CHECKING:
-    from refsdae.model.problem import Problem
-
-EPS = float(np.finfo(float).eps)
 RANK_TOLERANCE = 2.0**10 * EPS
 """A singular value counts as zero below this share of the scale, once rows and columns are balanced.
 
@@ -21,19 +18,6 @@ A singular matrix assembled in float64 from a few products is off by a small mul
 """
 ZERO_TOLERANCE = EPS**0.5
 """A sum counts as zero below this share of its terms' magnitudes: half the digits, so that typed data passes."""
-
-
-def typical_sizes(x0: Array) -> Array:
-    """A positive magnitude for each variable: its start, or the largest start where its own is 0."""
-    return np.where(x0 != 0, np.abs(x0), np.abs(x0).max() or 1.0)
-
-
-def as_state(problem: "Problem", x: Any) -> Array:
-    """``x`` as a checked (d,) float64 array."""
-    state = to_floats("The state", x)
-    if state.shape != (problem.d,):
-        raise ShapeError(f"The state has shape {state.shape}. Give {problem.d} numbers, one for each variable.")
-    return state
 
 
 def balance(M: Array) -> tuple[Array, Array]:
@@ -79,30 +63,33 @@ class Pencil:
     """The matrices of the method at one time t. ``A_minus`` is the pseudo-inverse A⁻.
 
     P = A⁻A and Q = I − P split the variables; R = I − AA⁻ picks out the constraint; G = A + RB.
+
+    The rows of ``W`` are the constraints (W A = 0), and the columns of ``Z`` the algebraic directions (A Z = 0).
+    ``units`` holds a typical size of each variable, as the pencil sees it.
     """
 
-    def __init__(self, problem: "Problem", t: float = 0.0) -> None:
+    def __init__(self, problem: Equation, t: float = 0.0) -> None:
         self._problem, self.t = problem, float(t)
         self.A, self.B = problem.A(self.t), problem.B(self.t)
-        self._rows, self._columns = balance(np.abs(self.A) + problem.T * np.abs(self.B))
-        U, sigma, Vt = np.linalg.svd(self._rows[:, None] * self.A * self._columns)
+        self._rows, self.units = balance(np.abs(self.A) + problem.T * np.abs(self.B))
+        U, sigma, Vt = np.linalg.svd(self._rows[:, None] * self.A * self.units)
         self.rank = int(np.sum(sigma > RANK_TOLERANCE * sigma[0]))
         # Bases with W A = 0 and A Z = 0, sparse where they can be; Wr and Zr complete them.
         r = self.rank
-        self._Wr, self._W = U.T[:r] * self._rows, _echelon(U.T[r:]) * self._rows
-        self._Zr, self._Z = (Vt[:r] * self._columns).T, (_echelon(Vt[r:]) * self._columns).T
+        self._Wr, self.W = U.T[:r] * self._rows, _echelon(U.T[r:]) * self._rows
+        self._Zr, self.Z = (Vt[:r] * self.units).T, (_echelon(Vt[r:]) * self.units).T
 
-    def _is_zero_on_constraint(self, values: Array, size: Array) -> Array:
+    def is_zero_on_constraint(self, values: Array, size: Array) -> Array:
         """Which entries of W·values are zero, given the scale ``size`` of the values' terms.
 
         The second part allows for W itself, whose zero entries are known only to rounding.
         """
-        return np.abs(self._W @ values) <= (ZERO_TOLERANCE * np.abs(self._W) + RANK_TOLERANCE * self._rows) @ size
+        return np.abs(self.W @ values) <= (ZERO_TOLERANCE * np.abs(self.W) + RANK_TOLERANCE * self._rows) @ size
 
     @cached_property
     def Q(self) -> Array:
         """The orthogonal projector onto ker A."""
-        return _projector(self._Z)
+        return _projector(self.Z)
 
     @cached_property
     def P(self) -> Array:
@@ -112,7 +99,7 @@ class Pencil:
     @cached_property
     def R(self) -> Array:
         """The orthogonal projector along im A."""
-        return _projector(self._W.T)
+        return _projector(self.W.T)
 
     @cached_property
     def A_minus(self) -> Array:
@@ -131,25 +118,25 @@ class Pencil:
         """A + RB."""
         return self.A + self.R @ self.B
 
-    def _fixes_kernel(self, J: Array, size: Array) -> bool:
+    def fixes_kernel(self, J: Array, size: Array) -> bool:
         """Whether the constraint rows of the Jacobian J are regular on ker A."""
-        J, size = (np.where(self._couples, M, 0.0) for M in (J, size))
-        return is_regular(self._W @ J @ self._Z, np.abs(self._W) @ size @ np.abs(self._Z))
+        J, size = (np.where(self.couples, M, 0.0) for M in (J, size))
+        return is_regular(self.W @ J @ self.Z, np.abs(self.W) @ size @ np.abs(self.Z))
 
     @cached_property
     def is_index_one(self) -> bool:
         """Whether the pencil (A, B) has index at most 1, that is, whether G is regular."""
-        return self._fixes_kernel(self.B, np.abs(self.B))
+        return self.fixes_kernel(self.B, np.abs(self.B))
 
     @cached_property
-    def _GR(self) -> Array:
+    def GR(self) -> Array:
         """G⁻¹R, which equals Z (W B Z)⁻¹ W and so does not inherit the clash of units in G."""
         if not self.is_index_one:
             raise HighIndexError(
                 f"G = A + RB is singular at t = {self.t:g}: B alone does not fix the algebraic variables. "
                 "Move the linear part of the constraint from f into B."
             )
-        return self._Z @ np.linalg.solve(self._W @ self.B @ self._Z, self._W)
+        return self.Z @ np.linalg.solve(self.W @ self.B @ self.Z, self.W)
 
     @cached_property
     def L(self) -> Array:
@@ -159,12 +146,12 @@ class Pencil:
     @cached_property
     def M1(self) -> Array:
         """−L + L G⁻¹RB."""
-        return -self.L + self.L @ self._GR @ self.B
+        return -self.L + self.L @ self.GR @ self.B
 
     @cached_property
     def M2(self) -> Array:
         """A⁻ − L G⁻¹R."""
-        return self.A_minus - self.L @ self._GR
+        return self.A_minus - self.L @ self.GR
 
     def residual(self, x: Any) -> Array:
         """The constraint residual R(Bx + f(t, x)), (d,)."""
@@ -173,15 +160,15 @@ class Pencil:
 
     def lag_gain(self, x: Any) -> float:
         """The spectral radius of Γ = −G⁻¹R f′(x) Q. The scheme is stable only where it is below 1."""
-        return float(self._lag_gains(self._problem.f.jacobian(self.t, as_state(self._problem, x)[None]))[0])
+        return float(self.lag_gains(self._problem.f.jacobian(self.t, as_state(self._problem, x)[None]))[0])
 
-    def _lag_gains(self, J: Array) -> Array:
+    def lag_gains(self, J: Array) -> Array:
         """The gain for each of a stack of Jacobians of f. Entries that Γ does not use need not be finite."""
-        gain = self._GR @ np.where(self._couples, J, 0.0) @ self.Q
+        gain = self.GR @ np.where(self.couples, J, 0.0) @ self.Q
         finite = np.isfinite(gain).all(axis=(1, 2))
         return np.where(finite, np.abs(np.linalg.eigvals(np.nan_to_num(gain, posinf=0, neginf=0))).max(axis=1), np.inf)
 
-    def _rates(self, J: Array) -> tuple[Array, Array]:
+    def rates(self, J: Array) -> tuple[Array, Array]:
         """For a stack of Jacobians of Bx + f: the r eigenvalues of each inherent Jacobian, and their uncertainty.
 
         The latter allows for a defective eigenvalue, which is known to only half the digits. It is NaN where J is
@@ -189,7 +176,7 @@ class Pencil:
         """
         finite = np.isfinite(J).all(axis=(1, 2))
         J = np.where(np.reshape(finite, (-1, 1, 1)), J, 0.0)
-        Wr, Zr, W, Z = self._Wr, self._Zr, self._W, self._Z
+        Wr, Zr, W, Z = self._Wr, self._Zr, self.W, self.Z
         direct, through_v = Wr @ J @ Zr, Wr @ J @ Z @ np.linalg.pinv(W @ J @ Z) @ W @ J @ Zr
         inverse = np.linalg.inv(Wr @ self.A @ Zr)
         size = np.nan_to_num(np.abs(inverse) @ (np.abs(direct) + np.abs(through_v)), posinf=0)
@@ -198,9 +185,9 @@ class Pencil:
         return rates, np.where(finite, doubt, np.nan)
 
     @cached_property
-    def _couples(self) -> Array:
+    def couples(self) -> Array:
         """Which entries of a Jacobian tie a constraint to an algebraic variable."""
-        return np.outer(self._W.any(axis=0), self._Z.any(axis=1))
+        return np.outer(self.W.any(axis=0), self.Z.any(axis=1))
 
 
 def _echelon(basis: Array) -> Array:
@@ -222,7 +209,7 @@ def _projector(basis: Array) -> Array:
     return orthonormal @ orthonormal.T
 
 
-def pencils_at(problem: "Problem", times: Iterable[float]) -> Iterator[Pencil]:
+def pencils_at(problem: Equation, times: Iterable[float]) -> Iterator[Pencil]:
     """The pencil at each time. If A and B are constant it is one object, so use only its matrices."""
     fixed = None if problem.A.varies or problem.B.varies else Pencil(problem)
     return (fixed or Pencil(problem, t) for t in times)

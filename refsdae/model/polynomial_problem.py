@@ -8,11 +8,10 @@ import numpy as np
 
 from refsdae._types import Array
 from refsdae.errors import ProblemError, ShapeError
-from refsdae.model.fields import Field
-from refsdae.model.polynomial import Polynomial, PolynomialField, number_text
+from refsdae.expressions.polynomial import MAX_DEGREE, Polynomial, number_text
+from refsdae.fields.field import Field
+from refsdae.fields.polynomial import PolynomialField
 from refsdae.model.problem import Problem
-
-MAX_DEGREE = 64
 
 
 class PolynomialProblem(Problem):
@@ -55,7 +54,7 @@ class PolynomialProblem(Problem):
             return [nested(row, write) for row in entries] if isinstance(entries, np.ndarray) else write(entries)
 
         data: dict[str, Any] = {"d": self.d, "m": self.m}
-        for name, field in (("T", self._end), ("x0", self._start)):
+        for name, field in (("T", self.exact_T), ("x0", self.exact_x0)):
             assert isinstance(field, PolynomialField)
             data[name] = nested(field.entries[()], lambda entry: number(entry.terms.get((), Fraction(0))))
         return data | {name: nested(getattr(self, name).entries, terms) for name in "ABfg"}

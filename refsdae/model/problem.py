@@ -1,19 +1,14 @@
-"""The problem A(t) dX = [B(t) X + f(t, X)] dt + g(t, X) dW on [0, T], with X(0) = x0."""
+"""A problem: an equation that has been checked to be an index-1 SDAE."""
 
-import inspect
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
-from refsdae._types import Array
-from refsdae.errors import InputError, NonFiniteError, ProblemError, ShapeError
-from refsdae.model.fields import CallableField, ConstantField, Field, to_floats
-from refsdae.model.pencil import typical_sizes
+from refsdae.errors import InputError
+from refsdae.model.equation import Equation
 from refsdae.model.validation import require_index_one
 
 
-class Problem:
+class Problem(Equation):
     """An index-1 Itô SDAE, validated once.
 
     Args:
@@ -31,11 +26,6 @@ class Problem:
         ProblemError: one of its subclasses, which says what to change.
     """
 
-    A: Field
-    B: Field
-    f: Field
-    g: Field
-
     def __init__(
         self,
         A: Any,
@@ -48,84 +38,12 @@ class Problem:
         variables: Sequence[str] | None = None,
         validate: bool = True,
     ) -> None:
-        if x0 is None:
-            raise ProblemError("The problem has no start. Pass x0, with one number for each variable.")
-        self._start = x0 if isinstance(x0, Field) else ConstantField("x0", x0)
-        self._end = T if isinstance(T, Field) else ConstantField("T", T)
-        self.x0: Array = _finite("x0", self._start(0.0))
-        if self.x0.ndim != 1 or not self.x0.size:
-            raise ShapeError(f"x0 has shape {self.x0.shape}. Give a flat list, with one number for each variable.")
-        self.x0.flags.writeable = False
-        if self._end.shape != ():
-            raise ShapeError(f"T has shape {self._end.shape}. Give one number, the end time.")
-        self.T = float(_finite("T", self._end(0.0)))
-        if self.T <= 0:
-            raise ProblemError(f"T is {self.T:g}. Give an end time above 0.")
-        self.d = d = len(self.x0)
-        self.variables = tuple(f"x{j + 1}" for j in range(d)) if variables is None else tuple(variables)
-        if len(self.variables) != d:
-            raise ShapeError(f"There are {len(self.variables)} variable names, but x0 has {d} entries.")
-
-        self.A, self.B = self._field("A", A, (0.0,)), self._field("B", B, (0.0,))
-        self.f = self._field("f", np.zeros(d) if f is None else f, (0.0, self.x0.copy()))
-        self.g = self._field("g", np.zeros((d, 1)) if g is None else g, (0.0, self.x0.copy()))
-        for name, field, shape in (("A", self.A, (d, d)), ("B", self.B, (d, d)), ("f", self.f, (d,))):
-            if field.shape != shape:
-                raise ShapeError(f"{name} has shape {field.shape}, but x0 has {d} entries. Make it {shape}.")
-        if len(self.g.shape) != 2 or self.g.shape[0] != d:
-            raise ShapeError(
-                f"g has shape {self.g.shape}. Make it ({d}, m): a row for each equation and a column for "
-                "each Brownian motion, even if there is only one."
-            )
-        self.m = self.g.shape[1]
+        super().__init__(A, B, f, g, x0, T, variables=variables)
         if validate:
             require_index_one(self)
-
-    def _field(self, name: str, given: Any, arguments: tuple[Any, ...]) -> Field:
-        if isinstance(given, Field):
-            field = given
-        elif callable(given):
-            call = f"{name}(t)" if len(arguments) == 1 else f"{name}(t, x)"
-            try:
-                value = given(*arguments)
-            except Exception as error:
-                signature = inspect.signature(given) if inspect.isfunction(given) else ""
-                raise ProblemError(
-                    f"{name}{signature} raised {error!r} at the start. It is called as {call}, with a number t"
-                    + (f" and x of shape ({self.d},)." if len(arguments) == 2 else ".")
-                ) from error
-            scales = np.array([self.T, *typical_sizes(self.x0)])
-            field = CallableField(call, given, to_floats(call, value).shape, scales)
-        else:
-            field = ConstantField(name, given)
-        with np.errstate(all="ignore"):
-            _finite(name, field(*arguments), " at the start")
-        return field
-
-    def __repr__(self) -> str:
-        return f"<{type(self).__name__} d={self.d} m={self.m} T={self.T:g}>"
-
-
-def _finite(name: str, values: Array, where: str = "") -> Array:
-    if not np.isfinite(values).all():
-        index = np.argwhere(~np.isfinite(values))[0].tolist()
-        place = "".join(f", in {word} {k + 1}" for word, k in zip(("row", "column"), index, strict=False))
-        raise NonFiniteError(f"{name} is {values[tuple(index)]}{where}{place}. Every entry must be finite.")
-    return values
 
 
 def require_problem(problem: Any) -> None:
     """Raise unless ``problem`` is one."""
     if not isinstance(problem, Problem):
         raise InputError(f"Expected a Problem, not {problem!r:.60}. Build one with refsdae.Problem or refsdae.load.")
-
-
-def as_increments(problem: Problem, dW: Any) -> Array:
-    """``dW`` as a checked (N, m) float64 array."""
-    array = to_floats("dW", dW)
-    if array.ndim != 2 or array.shape[1] != problem.m or not len(array):
-        raise ShapeError(
-            f"dW has shape {array.shape}. Make it (N, {problem.m}): a row for each of N ≥ 1 steps and a column "
-            "for each column of g." + " To draw the increments instead, pass steps=N." * (array.ndim == 0)
-        )
-    return _finite("dW", array)

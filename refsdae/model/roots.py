@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from refsdae._numbers import EPS
 from refsdae._types import Array
-from refsdae.model.pencil import EPS
 
 RESIDUAL_TOLERANCE = 8 * EPS
 """A root is accepted when no residual exceeds this multiple of that equation's rounding scale."""

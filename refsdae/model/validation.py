@@ -1,20 +1,18 @@
 """What makes a problem an index-1 SDAE. Each test returns the error it finds, so ``inspect`` can list them all."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from refsdae._numbers import EPS
 from refsdae._types import Array
 from refsdae.errors import HighIndexError, InconsistentStartError, NoisyConstraintError, NonFiniteError
 from refsdae.model.constraint import project
-from refsdae.model.pencil import EPS, ZERO_TOLERANCE, Pencil, pencils_at, typical_sizes
-
-if TYPE_CHECKING:
-    from refsdae.model.problem import Problem
+from refsdae.model.equation import Equation, typical_sizes
+from refsdae.model.pencil import ZERO_TOLERANCE, Pencil, pencils_at
 
 
-def require_index_one(problem: "Problem") -> None:
+def require_index_one(problem: Equation) -> None:
     """Raise the first trouble found at the start and at a few times and points near it."""
     times = sample_times(problem, 5)
     require_finite_pencil(problem, times)
@@ -31,7 +29,7 @@ def require_index_one(problem: "Problem") -> None:
         raise trouble
 
 
-def require_finite_pencil(problem: "Problem", times: Sequence[float]) -> None:
+def require_finite_pencil(problem: Equation, times: Sequence[float]) -> None:
     """Raise if A or B is not finite at one of these times."""
     for name, field in (("A", problem.A), ("B", problem.B)):
         with np.errstate(all="ignore"):
@@ -41,12 +39,12 @@ def require_finite_pencil(problem: "Problem", times: Sequence[float]) -> None:
             raise NonFiniteError(f"{name} is not finite at t = {t:g}. It must be finite on all of [0, T].")
 
 
-def sample_times(problem: "Problem", count: int) -> list[float]:
+def sample_times(problem: Equation, count: int) -> list[float]:
     """Equally spaced times from 0 to T."""
     return np.linspace(0, problem.T, count).tolist()
 
 
-def nearby_points(problem: "Problem", count: int) -> Array:
+def nearby_points(problem: Equation, count: int) -> Array:
     """x0, then fixed pseudo-random points around it."""
     offsets = np.random.default_rng(0).uniform(-0.5, 0.5, (count, problem.d))
     offsets[0] = 0
@@ -58,7 +56,7 @@ def vector_text(x: Array) -> str:
     return "[" + ", ".join(f"{value + 0.0:.12g}" for value in x) + "]"
 
 
-def noise_leak(problem: "Problem", times: Sequence[float]) -> tuple[str, float, Array] | None:
+def noise_leak(problem: Equation, times: Sequence[float]) -> tuple[str, float, Array] | None:
     """A message, and a point (t, x) near the start at which Rg ≠ 0."""
     for t, pencil in zip(times, pencils_at(problem, times), strict=True):
         for x in nearby_points(problem, 4):
@@ -67,10 +65,10 @@ def noise_leak(problem: "Problem", times: Sequence[float]) -> tuple[str, float, 
                     g, size = problem.g(t, x), problem.g.size(t, x[None])[0]
             except (ArithmeticError, ValueError, TypeError):
                 continue  # Outside the domain of a user's g, such as math.sqrt of a negative number.
-            leak = ~pencil._is_zero_on_constraint(g, size) & np.isfinite(g).all(axis=0)
+            leak = ~pencil.is_zero_on_constraint(g, size) & np.isfinite(g).all(axis=0)
             if leak.any():
                 row, column = np.argwhere(leak)[0]
-                equations = ", ".join(str(i + 1) for i in np.flatnonzero(pencil._W[row]))
+                equations = ", ".join(str(i + 1) for i in np.flatnonzero(pencil.W[row]))
                 message = (
                     f"Noise enters the constraint: Rg ≠ 0 in column {column + 1} of g, equation {equations}, at "
                     f"t = {t:g}, x = {vector_text(x)}. Each column of g must lie in the range of A: remove that "
@@ -80,14 +78,14 @@ def noise_leak(problem: "Problem", times: Sequence[float]) -> tuple[str, float, 
     return None
 
 
-def fixes_algebraic_part(problem: "Problem", pencil: Pencil, t: float, x: Array) -> bool:
+def fixes_algebraic_part(problem: Equation, pencil: Pencil, t: float, x: Array) -> bool:
     """Whether the whole constraint, f included, has a regular Jacobian along ker A at (t, x)."""
     with np.errstate(all="ignore"):
         J = problem.f.jacobian(t, x[None])[0]
-    return pencil._fixes_kernel(pencil.B + J, np.abs(pencil.B) + np.abs(J))
+    return pencil.fixes_kernel(pencil.B + J, np.abs(pencil.B) + np.abs(J))
 
 
-def index_trouble(problem: "Problem", pencil: Pencil) -> HighIndexError | None:
+def index_trouble(problem: Equation, pencil: Pencil) -> HighIndexError | None:
     """Neither B nor B + f′(x0) fixes the algebraic variables. One of them is enough for some method to run."""
     if pencil.is_index_one or fixes_algebraic_part(problem, pencil, 0.0, problem.x0):
         return None
@@ -97,13 +95,13 @@ def index_trouble(problem: "Problem", pencil: Pencil) -> HighIndexError | None:
     )
 
 
-def start_trouble(problem: "Problem", pencil: Pencil) -> InconsistentStartError | None:
+def start_trouble(problem: Equation, pencil: Pencil) -> InconsistentStartError | None:
     """A start that misses the constraint. The message offers the nearest one with the same A·x0."""
     x0 = problem.x0
     terms = np.abs(pencil.B) @ np.abs(x0) + problem.f.size(0.0, x0[None])[0]
     # A start computed in float64 has an error of eps·‖x0‖ even in a component that should be 0.
-    rounding = 64 * EPS * np.abs(pencil.B) @ pencil._columns * np.abs(x0 / pencil._columns).max()
-    if pencil._is_zero_on_constraint(pencil.B @ x0 + problem.f(0.0, x0), terms + rounding / ZERO_TOLERANCE).all():
+    rounding = 64 * EPS * np.abs(pencil.B) @ pencil.units * np.abs(x0 / pencil.units).max()
+    if pencil.is_zero_on_constraint(pencil.B @ x0 + problem.f(0.0, x0), terms + rounding / ZERO_TOLERANCE).all():
         return None
     nearest, solved = project(problem, pencil, 0.0, x0[None])
     fix = (

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from jinja2 import Environment, StrictUndefined
 
+from refsdae._text import printable
 from refsdae.laws.rate import Rate
-from refsdae.reports.text import printable, summary
 from refsdae.runner.results import Report
 
 _LEFT, _RIGHT, _TOP, _BOTTOM = 58, 288, 12, 160
@@ -20,7 +20,7 @@ def html_page(report: Report) -> str:
     template = environment.from_string(files("refsdae.reports").joinpath("report.html").read_text(encoding="utf-8"))
     plots = [(law, rate, plot) for law in report.laws for rate in law.rates if (plot := _plot(rate))]
     frame = {"left": _LEFT, "right": _RIGHT, "top": _TOP, "bottom": _BOTTOM}
-    return printable(template.render(report=report, summary=summary(report), plots=plots, frame=frame))
+    return printable(template.render(report=report, summary=report.summary, plots=plots, frame=frame))
 
 
 def _plot(rate: Rate) -> dict[str, Any] | None:

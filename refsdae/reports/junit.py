@@ -2,7 +2,7 @@
 
 from xml.etree import ElementTree
 
-from refsdae.reports.text import printable
+from refsdae._text import printable
 from refsdae.runner.results import Report
 
 _ELEMENTS = {"fail": "failure", "inconclusive": "error", "skipped": "skipped"}

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from refsdae._numbers import row_norms
 from refsdae._types import Array
 from refsdae.laws.law import error_ratios
+from refsdae.oracle.rounding import PRECISIONS, Steps
 from refsdae.runner.evidence import CLEAR, Answer
-from refsdae.schemes.batched import row_norms
-from refsdae.schemes.rounding import PRECISIONS, Steps
 
 
 def lost_precision(answers: Sequence[Answer]) -> str | None:

@@ -36,7 +36,7 @@ _SWITCHES: dict[str, dict[str, Any]] = {
         "time in g": False,
     },
     "scales and end times other than 1": {name: value for name, value in UNIT_SCALE.items() if name != "x0.zero"}
-    | {"T": 1.0},
+    | {"T": 1.0, "dW.scale": 0, "dW.spike": 0},
     "steps after the first": {"N": 1},
     "variables after the first": {"d": 1},
     "noise sources after the first": {"m": 1},
@@ -113,14 +113,13 @@ def _cases(law: ExactLaw, candidate: Candidate, failures: Sequence[Trial]) -> It
     if failures[-1].choices.made and law.build is wide_case and len(failures[-1].case.dW) <= _SHORT:
         for k in range(8):
             choices = redrawn(failures[-1], f"alike {k}")
-            yield choices, wide_case(choices, candidate.limits)
+            yield choices, choices.build(wide_case, candidate.limits)
     for k in range(_MORE_PROBES):
-        given = full(k, 2 + k % 4) | {"N": 18 if k == 9 else 2 + k % 2}
-        given["time in B"] = ("drift", "nowhere", "constraint")[k % 3]
-        if k % 4 == 1:  # A start of whole numbers.
-            given |= {"x0.0": 2, "x0.grit": 0, "d": 1, "rank": 1}
+        changes = {"N": 18 if k == 9 else 2 + k % 2, "time in B": ("drift", "nowhere", "constraint")[k % 3]}
+        whole_start = {"x0.0": 2, "x0.grit": 0}
+        given = full(k, 1, changes | whole_start) if k % 4 == 1 else full(k, 2 + k % 4, changes)
         choices = SeededChoices(f"probe {k}", given if k % 4 != 2 or k < 12 else {"long": False})
-        yield choices, wide_case(choices, candidate.limits)
+        yield choices, choices.build(wide_case, candidate.limits)
 
 
 def _ask(candidate: Candidate, case: Case) -> Answer | None:
@@ -159,7 +158,7 @@ def _carried_state(candidate: Candidate, failure: Trial, wrong: Sequence[Answer]
 def _order_matters(candidate: Candidate) -> str | None:
     """Ask for two similar problems in one order, and for two new ones in the other. A cache spoils each second."""
     given = full(0, 2) | {"N": 3, "time in B": "nowhere", "J.rate.0": 1}  # With a rate of 0, hB would not show.
-    case = wide_case(SeededChoices("order", given), candidate.limits)
+    case = SeededChoices("order", given).build(wide_case, candidate.limits)
 
     def pair(number: int, change: int) -> tuple[str, list[Case]]:
         parts, new = case.problem, 1 - (number + 1) / 1024  # Numbers that no cache has seen.
@@ -187,7 +186,7 @@ def _switch_off(candidate: Candidate, failing: Sequence[Choices], deadline: floa
             break
         trials = []
         for choices in failing:
-            trials.append(attempt(ORACLE, candidate, Choices(choices.made | switch)))
+            trials.append(attempt(ORACLE, candidate, Choices(choices.made | switch, strict=False)))
             if trials[-1].fatal:
                 raise BreachError(trials[-1].judgement.message, fatal=True)
             if trials[-1].judgement.failed:

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from refsdae._numbers import row_norms
 from refsdae._types import Array
 from refsdae.candidates.recipe import RIGHT, Fault, Step
 from refsdae.laws.law import error_ratios
 from refsdae.laws.oracle import judge_steps
-from refsdae.schemes.batched import row_norms
-from refsdae.schemes.rounding import Precision, Steps
+from refsdae.oracle.rounding import Precision, Steps
 from refsdae.strategies.wide import Case
 
 CLEAR = 20

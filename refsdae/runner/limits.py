@@ -5,11 +5,11 @@ import numpy as np
 from refsdae._types import Array
 from refsdae.candidates.candidate import Candidate
 from refsdae.candidates.faults import FAULTS
+from refsdae.engines.brownian import brownian
+from refsdae.engines.stepper import many_paths
 from refsdae.laws.law import BreachError
 from refsdae.laws.rate import Experiment, Rate
 from refsdae.runner.diagnosis import Diagnosis
-from refsdae.schemes.brownian import brownian
-from refsdae.schemes.stepper import many_paths
 
 _WRONG_LIMITS = (
     "stratonovich",

@@ -1,9 +1,13 @@
 """What a check returns."""
 
 import math
+import textwrap
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from rich.console import Group, RenderableType
+
+from refsdae._text import as_text, new_table, styled, verbatim, verdict_word
 from refsdae._version import __version__
 from refsdae.laws.rate import Rate
 from refsdae.runner.counterexample import Counterexample
@@ -80,10 +84,43 @@ class Report:
             }
         )
 
-    def __str__(self) -> str:
-        from refsdae.reports.text import report_text  # The one import against the layers, for print's sake.
+    @property
+    def summary(self) -> str:
+        """One line: the verdict and the counts."""
+        verdicts = [law.verdict for law in self.laws]
+        counts = ", ".join(f"{word}: {verdicts.count(word)}" for word in dict.fromkeys(verdicts))
+        return f"{self.verdict.upper()} ({counts})"
 
-        return report_text(self)
+    def view(self) -> RenderableType:
+        """The verdicts, then the counterexample, its regression test and the diagnosis. What matters most is last."""
+        table = new_table("law", "verdict", "evidence")
+        shown = [law for law in self.laws if not law.detail.startswith("not run")]
+        if len(shown) > 30:  # Test vectors: a row for each would bury the few that matter.
+            shown = [law for law in shown if law.verdict != "pass"][:10]
+        for law in shown:
+            table.add_row(styled(law.id), verdict_word(law.verdict), styled(law.detail))
+        if len(shown) < len(self.laws):
+            hidden = [law for law in self.laws if law not in shown]
+            same = len({law.verdict for law in hidden}) == 1
+            detail = hidden[0].detail if hidden[0].verdict == "skipped" and same else ""
+            table.add_row(
+                f"{len(hidden)} {'more' if shown else 'vectors'}",
+                verdict_word(hidden[0].verdict if same else ""),
+                styled(detail),
+            )
+        parts: list[RenderableType] = [table]
+        if example := self.counterexample:
+            parts += [styled("\nCounterexample", "bold"), verbatim(textwrap.indent(str(example), "  "))]
+            parts += [styled("\nRegression test", "bold"), verbatim(example.regression_test().rstrip())]
+        if self.diagnosis:
+            parts += [styled("\nDiagnosis", "bold"), styled(self.diagnosis)]
+        parts += [""] + [styled(f"Note: {note}") for note in self.notes]
+        parts += [styled(f"Not checked: {item}", "dim") for item in self.not_checked]
+        parts += [verbatim(f"refsdae {self.version}. To reproduce: {self.command}")]
+        return Group(*parts, verdict_word(self.verdict, self.summary))
+
+    def __str__(self) -> str:
+        return as_text(self.view())
 
     def __repr__(self) -> str:
         return f"<Report: {self.verdict}{': ' + self.diagnosis if self.diagnosis else ''}>"

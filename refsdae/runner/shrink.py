@@ -14,7 +14,6 @@ from refsdae.strategies.wide import Case
 
 _STEPS_PER_ATTEMPT = 50
 """A case of this many steps counts as one more attempt."""
-_ALSO_KEPT = ("x0.zero", "dW.scale", "dW.spike", "E.operations", "F.operations")
 
 
 @dataclass(frozen=True)
@@ -41,7 +40,7 @@ def earlier_cases(candidate: Candidate) -> tuple[Case, ...]:
 
 def attempt(law: ExactLaw, candidate: Candidate, choices: Choices) -> Trial:
     """Build a case and judge it."""
-    case = law.build(choices, candidate.limits)
+    case = choices.build(law.build, candidate.limits)
     judgement = law.judge(candidate, case)
     return Trial(choices, case, judgement, earlier_cases(candidate) if judgement.failed else ())
 
@@ -77,7 +76,7 @@ def shrink(law: ExactLaw, candidate: Candidate, failure: Trial, attempts: int, s
             made = best.choices.made
             if name in made:
                 any(
-                    improves(Choices(made | {name: value}))
+                    improves(Choices(made | {name: value}, strict=False))
                     for value in _simpler(best.choices.offered[name], made[name])
                 )
         if best is previous:
@@ -92,8 +91,7 @@ def _simpler(values: Sequence[Any], value: Any) -> list[Any]:
 
 def redrawn(trial: Trial, seed: str, **changes: Any) -> Choices:
     """Choices with the trial's shape, scales and switches, and with all of its entries drawn anew."""
-    kept = {name: value for name, value in trial.choices.made.items() if "." not in name or name in _ALSO_KEPT}
-    return SeededChoices(seed, kept | changes)
+    return SeededChoices(seed, trial.choices.switches | changes, strict=False)
 
 
 def _fresh_and_smaller(best: Trial) -> Iterator[Choices]:

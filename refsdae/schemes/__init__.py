@@ -1,1 +1,28 @@
-"""The steppers, their noise, and the bound on what rounding may do to a step."""
+"""The methods. Each file here is one method, and is named after it: its formula in float64, then in mpmath.
+
+Nothing else names a method. ``lookup`` finds one by its file, so a new file is all that a new method needs.
+"""
+
+import functools
+import pkgutil
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from refsdae._arguments import one_of
+
+if TYPE_CHECKING:
+    from refsdae.schemes._method import Method
+
+DEFAULT = "tamed"
+
+
+@functools.cache
+def method_names() -> tuple[str, ...]:
+    """The name of each method, the default first. None of them is imported."""
+    names = (module.name for module in pkgutil.iter_modules(__path__) if not module.name.startswith("_"))
+    return tuple(sorted(names, key=lambda name: (name != DEFAULT, name)))
+
+
+def lookup(name: str) -> "Method":
+    """The method of this name."""
+    return import_module(f"{__name__}.{one_of('method', name, method_names())}").METHOD

@@ -1,16 +1,23 @@
-"""The reference: the semi-implicit tamed scheme as a plain loop, and its untamed control.
+"""The reference: the semi-implicit tamed scheme, as a plain loop, in mpmath, and on many paths at once.
 
 F_n = f(t_n, X_n) / (1 + h ‖f(t_n, X_n)‖)
 (A − hB) X_{n+1} = A X_n + h F_n + g(t_n, X_n) ΔW_n,      A and B taken at t_n
 """
 
+from typing import Any
+
 import numpy as np
+from mpmath import mp
 from scipy.linalg.blas import dnrm2 as norm
 from scipy.linalg.lapack import dgetrf as lu_factor
 from scipy.linalg.lapack import dgetrs as lu_solve
 
+from refsdae._numbers import row_norms
 from refsdae._types import Array
 from refsdae.model.problem import Problem
+from refsdae.model.regularity import require_regular
+from refsdae.schemes._method import Method, Step
+from refsdae.schemes._mpmath import eliminate
 
 
 def tamed_path(problem: Problem, dW: Array, *, tame: bool = True) -> Array:
@@ -29,3 +36,54 @@ def tamed_path(problem: Problem, dW: Array, *, tame: bool = True) -> Array:
         x, _ = lu_solve(lu, pivots, A.dot(x) + hF + problem.g(t, x).dot(dW_n))
         path.append(x)
     return np.array(path)
+
+
+def precise_step(A: Array, B: Array, f: Array, g: Array, h: Any, x: Array, dW: Array, *, tame: bool = True) -> Array:
+    """One step in mpmath, from coefficients already evaluated at (t_n, x)."""
+    F = f / (1 + h * mp.norm(list(f))) if tame else f
+    return eliminate(A - B * h, A @ x + F * h + g @ dW)
+
+
+def precise_steps(problem: Problem, h: Any, *, tame: bool = True) -> Step:
+    """The steps in mpmath."""
+
+    def step(n: int, x: Array, dW: Array) -> Array:
+        t = n * h
+        A, B = problem.A.precise(t), problem.B.precise(t)
+        return precise_step(A, B, problem.f.precise(t, x), problem.g.precise(t, x), h, x, dW, tame=tame)
+
+    return step
+
+
+class TamedSteps:
+    """The steps on many paths at once."""
+
+    def __init__(self, problem: Problem, h: float, *, tame: bool = True) -> None:
+        self.problem, self.h, self._tame = problem, h, tame
+        self._fixed = None if problem.A.varies or problem.B.varies else self._factor(0.0)
+
+    def _factor(self, t: float) -> tuple[Array, Array, Array]:
+        A = self.problem.A(t)
+        lu, pivots, _ = lu_factor(A - self.h * self.problem.B(t))
+        return A, lu, pivots
+
+    def __call__(self, n: int, X: Array, dW: Array) -> Array:
+        h, t = self.h, n * self.h
+        A, lu, pivots = self._fixed or self._factor(t)
+        f = self.problem.f.many(t, X)
+        weight = h / (1 + h * row_norms(f)[:, None]) if self._tame else h
+        b = X @ A.T + weight * f + np.einsum("pij,pj->pi", self.problem.g.many(t, X), dW)
+        return lu_solve(lu, pivots, b.T, overwrite_b=True)[0].T
+
+
+METHOD = Method(
+    name="tamed",
+    order=0.5,
+    require=require_regular,
+    path=tamed_path,
+    precise=precise_steps,
+    batch=TamedSteps,
+    tames=True,
+    lags=True,
+    compiled=True,
+)

@@ -9,10 +9,10 @@ import numpy as np
 
 from refsdae._arguments import whole
 from refsdae._types import Array
+from refsdae.engines.brownian import Noise
+from refsdae.engines.stepper import Stepper, is_compiled, require_runnable
 from refsdae.model.problem import Problem, require_problem
-from refsdae.schemes.brownian import Noise
-from refsdae.schemes.solve import warn_of_trouble
-from refsdae.schemes.stepper import Stepper, is_compiled, require_runnable
+from refsdae.solving.trouble import warn_of_trouble
 from refsdae.statistics.parallel import Progress, block_steps, chunks, run_chunks
 
 

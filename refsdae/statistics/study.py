@@ -8,12 +8,12 @@ from functools import partial
 import numpy as np
 
 from refsdae._arguments import one_of, whole
+from refsdae._numbers import row_norms
 from refsdae._types import Array
+from refsdae.engines.brownian import Noise, coarsen
+from refsdae.engines.stepper import Stepper, is_compiled, require_runnable
 from refsdae.errors import InputError
 from refsdae.model.problem import Problem, require_problem
-from refsdae.schemes.batched import row_norms
-from refsdae.schemes.brownian import Noise, coarsen
-from refsdae.schemes.stepper import Stepper, is_compiled, require_runnable
 from refsdae.statistics.intervals import rms, rms_order
 from refsdae.statistics.parallel import Progress, block_steps, chunks, run_chunks
 

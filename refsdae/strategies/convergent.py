@@ -9,7 +9,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from refsdae.model.polynomial import Polynomial, polynomials
+from refsdae.expressions.polynomial import Polynomial, polynomials
 from refsdae.model.polynomial_problem import PolynomialProblem
 from refsdae.strategies.choices import Choices, Limits
 from refsdae.strategies.disguise import (
@@ -40,7 +40,7 @@ def convergent_problem(choices: Choices, limits: Limits, T: float | None = None)
     constraint = choices.pick("constraint", CONVERGENT_CONSTRAINTS if r < d else CONSTRAINTS[:1], first=3)
     superlinear = limits.allow("superlinear-drift")
 
-    inherent = polynomials(np.diag([-choices.pick(f"J.{i}", (0.5, 0, 1)) for i in range(r)]).reshape(r, r))
+    inherent = polynomials(np.diag([-choices.entry(f"J.{i}", (0.5, 0, 1)) for i in range(r)]).reshape(r, r))
     C = draw_matrix(choices, "C", (d - r, r), (1, -1, 0.5))
     # A quadratic output must not feed back: it would spoil the one-sided Lipschitz condition.
     K = zeros(r, d - r) if constraint == "output" else draw_matrix(choices, "K", (r, d - r), _COUPLINGS)
@@ -51,31 +51,31 @@ def convergent_problem(choices: Choices, limits: Limits, T: float | None = None)
     far = choices.pick("far start", (False, True), first=1)
 
     for i in range(r):
-        power = choices.pick(f"p.{i}.power", (1, 3, 5) if superlinear else (1,), plain=0.2, first=2 if d > 2 else 3)
-        f[i] = u[i] ** power * -choices.pick(f"p.{i}.rate", (1, 0.5)) + timed
-        f[i] += u[(i + 1) % r] * choices.pick(f"p.{i}.coupling", (0, *_COUPLINGS))
+        power = choices.entry(f"p.{i}.power", (1, 3, 5) if superlinear else (1,), plain=0.2, first=2 if d > 2 else 3)
+        f[i] = u[i] ** power * -choices.entry(f"p.{i}.rate", (1, 0.5)) + timed
+        f[i] += u[(i + 1) % r] * choices.entry(f"p.{i}.coupling", (0, *_COUPLINGS))
 
     noise = choices.pick("noise", NOISES, plain=0.1)
     for i in range(r if noise != "none" else 0):
         diagonal = not limits.allow("non-diagonal-noise")
-        for k in [i] if diagonal else sorted({i % m, choices.pick(f"g.{i}.second", range(m))}):
-            g[i, k] = Polynomial.of(choices.pick(f"g.{i}.{k}", (0.5, 0.25, -0.25)))
+        for k in [i] if diagonal else sorted({i % m, choices.entry(f"g.{i}.second", range(m))}):
+            g[i, k] = Polynomial.of(choices.entry(f"g.{i}.{k}", (0.5, 0.25, -0.25)))
             if noise == "multiplicative":
                 g[i, k] *= u[i] if diagonal or k == i % m else u[(i + 1) % r] + 0.5
 
-    y0 = [Fraction(choices.pick(f"x0.{i}", (1, 0.5, -1, -0.75))) * (16 if far else 1) for i in range(r)]
+    y0 = [Fraction(choices.entry(f"x0.{i}", (1, 0.5, -1, -0.75))) * (16 if far else 1) for i in range(r)]
     y0 += [Fraction(sum(c.at([0]) * value for c, value in zip(row, y0, strict=True))) for row in C]
     start = [0, *disguise.F.solve_at_start(y0)]
     for j in range(d - r if constraint != "linear" else 0):
         source = u[j % r] if r else TIME
-        q = source * choices.pick(f"q.{j}.source", (1, -0.5, 0.5)) + timed
+        q = source * choices.entry(f"q.{j}.source", (1, -0.5, 0.5)) + timed
         if constraint == "output":
             q = q * source if superlinear else q
         elif constraint == "lagged":
-            q += v[j] * choices.pick(f"q.{j}.gain", (0.5, -0.5, 0.25))
+            q += v[j] * choices.entry(f"q.{j}.gain", (0.5, -0.5, 0.25))
         else:
-            q -= v[j] * choices.pick(f"q.{j}.gain", (2, 3, 4))
-            if superlinear and choices.pick(f"q.{j}.cubic", (False, True)):
+            q -= v[j] * choices.entry(f"q.{j}.gain", (2, 3, 4))
+            if superlinear and choices.entry(f"q.{j}.cubic", (False, True)):
                 q -= v[j] ** 3 * 0.25
         f[r + j] = q - q.at(start)
 
@@ -86,5 +86,5 @@ def gentle_case(choices: Choices, limits: Limits) -> Case:
     """Up to 16 Brownian steps of size 1/16 on a convergent problem: errors carry forward only mildly."""
     N = choices.pick("N", range(1, 17))
     problem = convergent_problem(choices, limits, T=N / 16)
-    choices.given["dW"] = "brownian"
+    choices.pin({"dW": "brownian"})
     return Case(problem, draw_increments(choices, limits, N, problem.m, problem.T))

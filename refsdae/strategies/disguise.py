@@ -14,7 +14,8 @@ from typing import Any
 import numpy as np
 
 from refsdae._types import Array
-from refsdae.model.polynomial import ZERO, Polynomial, PolynomialField, polynomials
+from refsdae.expressions.polynomial import ZERO, Polynomial, polynomials
+from refsdae.fields.polynomial import PolynomialField
 from refsdae.model.polynomial_problem import PolynomialProblem
 from refsdae.strategies.choices import Choices, Limits
 
@@ -71,11 +72,11 @@ def draw_mixing(choices: Choices, name: str, d: int, *, diagonal: bool = False) 
     mixing = Mixing()
     kinds = ("scale",) if diagonal or d == 1 else ("shear", "swap", "scale")
     for k in range(choices.pick(f"{name}.operations", range(2 * d + 1), plain=0.3)):
-        kind = choices.pick(f"{name}.{k}.kind", kinds, plain=0.6)
-        i = choices.pick(f"{name}.{k}.i", range(d))
-        j = (i + 1 + choices.pick(f"{name}.{k}.j", range(max(d - 1, 1)))) % d
+        kind = choices.entry(f"{name}.{k}.kind", kinds, plain=0.6)
+        i = choices.entry(f"{name}.{k}.i", range(d))
+        j = (i + 1 + choices.entry(f"{name}.{k}.j", range(max(d - 1, 1)))) % d
         factors = (2, -1, 0.5) if kind == "scale" else (1, -1, 0.5, -0.5, 2)
-        mixing.operations.append((kind, i, j, choices.pick(f"{name}.{k}.by", factors)))
+        mixing.operations.append((kind, i, j, choices.entry(f"{name}.{k}.by", factors)))
     return mixing
 
 
@@ -143,11 +144,11 @@ def draw_disguise(choices: Choices, limits: Limits, d: int, rank: int, clock: Po
     can_turn = can_vary and rank < d and not diagonal
     variation = choices.pick("variation", VARIATIONS[: 1 + can_vary + can_turn], plain=0.5)
     if variation != "constant":
-        i = choices.pick("variation.i", range(rank))
-        j = rank + choices.pick("variation.j", range(max(d - rank, 1)))
+        i = choices.entry("variation.i", range(rank))
+        j = rank + choices.entry("variation.j", range(max(d - rank, 1)))
         if variation == "turning":
-            F.operations.insert(0, ("shear", i, j, clock * choices.pick("variation.rate", (0.5, -0.5, 0.25))))
-        elif can_turn and choices.pick("variation.moves the image", (False, True)):
+            F.operations.insert(0, ("shear", i, j, clock * choices.entry("variation.rate", (0.5, -0.5, 0.25))))
+        elif can_turn and choices.entry("variation.moves the image", (False, True)):
             E.operations.insert(0, ("shear", i, j, clock))
         else:
             E.operations.insert(0, ("scale", i, i, 1 + clock))
@@ -179,5 +180,5 @@ def draw_matrix(choices: Choices, name: str, shape: tuple[int, int], values: tup
     """A sparse matrix with entries among ``values``."""
     M = zeros(*shape)
     for i, j in np.ndindex(shape):
-        M[i, j] = Polynomial.of(choices.pick(f"{name}.{i}.{j}", (0, *values), plain=1 - 1 / (1 + max(shape) / 2)))
+        M[i, j] = Polynomial.of(choices.entry(f"{name}.{i}.{j}", (0, *values), plain=1 - 1 / (1 + max(shape) / 2)))
     return M

@@ -11,7 +11,8 @@ from fractions import Fraction
 import numpy as np
 
 from refsdae._types import Array
-from refsdae.model.polynomial import PolynomialField, polynomials
+from refsdae.expressions.polynomial import polynomials
+from refsdae.fields.polynomial import PolynomialField
 from refsdae.model.polynomial_problem import PolynomialProblem
 from refsdae.strategies.choices import Choices, Limits
 from refsdae.strategies.disguise import TIME, canonical_B, draw_disguise, variables, zeros
@@ -55,9 +56,8 @@ def known_problem(choices: Choices, limits: Limits, family: str) -> Known:
     r, diagonal = _RANK, not limits.allow("non-diagonal-noise")
     d = r + choices.pick("constraints", (1, 2))
     m = d if diagonal else choices.pick("m", (4, 5, 9)) if family == "shared-noise" else r
-    choices.given["variation"] = family if family in ("fixed-kernel", "turning") else "constant"
-    for name in "EF":
-        choices.given[f"{name}.operations"] = r
+    variation = family if family in ("fixed-kernel", "turning") else "constant"
+    choices.pin({"variation": variation, "E.operations": r, "F.operations": r})
     disguise = draw_disguise(choices, limits, d, r, TIME)
     if family != "fixed-kernel":  # Make sure that A is no projector, so that multiplying by it shows.
         disguise.E_transposed.operations.insert(0, ("scale", 0, 0, 2))
@@ -66,14 +66,14 @@ def known_problem(choices: Choices, limits: Limits, family: str) -> Known:
 
     # Weak drift and weak noise keep the discretisation error small, so that a wrong limit stands out.
     rates = (-1.0, 0.5, -0.5) if family in ("decay", "ginzburg-landau") else (-0.125, 0.125, -0.25)
-    a = np.array([choices.pick(f"a.{i}", rates) for i in range(r)])
+    a = np.array([choices.entry(f"a.{i}", rates) for i in range(r)])
     b = np.resize([0.5, -0.5, 0.25], r) * (family == "decay")
     sigma = np.zeros((r, m))
     for i, k in np.ndindex(r, m):
         if family != "decay" and (k == i % m or (family == "shared-noise" and k == (i + 3) % m)):
-            sigma[i, k] = choices.pick(f"sigma.{i}.{k}", (0.25, -0.25) if family != "geometric" else (0.5, -0.5))
-    u0 = np.array([choices.pick(f"x0.{i}", (1.0, -1.0)) for i in range(r)])
-    C = np.array([[choices.pick(f"C.{j}.{i}", (0.0, 0.5, -0.5), plain=0.5) for i in range(r)] for j in range(d - r)])
+            sigma[i, k] = choices.entry(f"sigma.{i}.{k}", (0.25, -0.25) if family != "geometric" else (0.5, -0.5))
+    u0 = np.array([choices.entry(f"x0.{i}", (1.0, -1.0)) for i in range(r)])
+    C = np.array([[choices.entry(f"C.{j}.{i}", (0.0, 0.5, -0.5), plain=0.5) for i in range(r)] for j in range(d - r)])
     K = np.zeros((r, d - r))
 
     f, g, gain, output = zeros(d), zeros(d, m), 0.0, zeros(d - r)

@@ -9,7 +9,7 @@ from statistics import NormalDist
 import numpy as np
 
 from refsdae._types import Array
-from refsdae.model.polynomial import ZERO, Polynomial, polynomials
+from refsdae.expressions.polynomial import ZERO, Polynomial, polynomials
 from refsdae.strategies.choices import Choices, Limits
 from refsdae.strategies.disguise import (
     NOISES,
@@ -84,9 +84,9 @@ def draw_increments(choices: Choices, limits: Limits, N: int, m: int, T: float) 
     """Small integers, or Brownian increments: plain, with zeros or spikes, far off in scale, or zero until the last."""
     kind = choices.pick("dW", ("integers", "brownian", "zeros", "spikes", "scaled", "late"), plain=0.1)
     if kind == "integers":
-        rows = [[choices.pick(f"dW.{n}.{k}", (0, 1, -1, 2)) for k in range(m)] for n in range(min(N, 3))]
+        rows = [[choices.entry(f"dW.{n}.{k}", (0, 1, -1, 2)) for k in range(m)] for n in range(min(N, 3))]
         return np.resize(np.array(rows, dtype=float), (N, m))
-    uniform = random.Random(choices.pick("dW.seed", range(2**16))).random
+    uniform = random.Random(choices.entry("dW.seed", range(2**16))).random
     normal = NormalDist(0, math.sqrt(T / N)).inv_cdf
     dW = np.array([normal(uniform() or 0.5) for _ in range(N * m)]).reshape(N, m)
     if kind == "scaled":
@@ -110,11 +110,11 @@ def draw_polynomial(
     """
     first = name in ("f.0", "g.0.0")
     total = ZERO
-    for k in range(choices.pick(f"{name}.terms", range(first and terms > 0, terms + 1), plain=0.15)):
-        term = Polynomial.of(choices.pick(f"{name}.{k}.coefficient", COEFFICIENTS))
-        for factor in range(choices.pick(f"{name}.{k}.degree", range(degree + 1 if len(arguments) else 1))):
-            term *= arguments[choices.pick(f"{name}.{k}.{factor}", range(len(arguments)))]
-        total += term * clock if clock and choices.pick(f"{name}.{k}.timed", (first, not first)) else term
+    for k in range(choices.entry(f"{name}.terms", range(first and terms > 0, terms + 1), plain=0.15)):
+        term = Polynomial.of(choices.entry(f"{name}.{k}.coefficient", COEFFICIENTS))
+        for factor in range(choices.entry(f"{name}.{k}.degree", range(degree + 1 if len(arguments) else 1))):
+            term *= arguments[choices.entry(f"{name}.{k}.{factor}", range(len(arguments)))]
+        total += term * clock if clock and choices.entry(f"{name}.{k}.timed", (first, not first)) else term
     return total
 
 
@@ -123,7 +123,7 @@ def draw_linear_part(choices: Choices, d: int, r: int, clock: Polynomial, growth
     inherent, K, C = zeros(r, r), zeros(r, d - r), zeros(d - r, r)
     if choices.pick("linear", (False, True), plain=0.1):
         skew = np.triu(draw_matrix(choices, "J", (r, r), _SMALL), 1)
-        rates = [choices.pick(f"J.rate.{i}", (0, 1, 2, 0.5, 3), plain=0.15) for i in range(r)]
+        rates = [choices.entry(f"J.rate.{i}", (0, 1, 2, 0.5, 3), plain=0.15) for i in range(r)]
         inherent = polynomials(skew - skew.T + np.diag([growth - rate for rate in rates]).astype(object))
         K, C = draw_matrix(choices, "K", (r, d - r), _SMALL), draw_matrix(choices, "C", (d - r, r), _SMALL)
     timed = choices.pick("time in B", ("nowhere", "drift", "constraint"), plain=0.6)
@@ -151,14 +151,14 @@ def draw_diffusion(
                 g[i, i] = draw_polynomial(choices, f"g.{i}.{i}", z[i : i + 1], degree, timed, 2)
                 continue
             for k in range(m):
-                if i == k == 0 or choices.pick(f"g.{i}.{k}", (False, True), plain=max(0.1, 1 - 2 / m)):
+                if i == k == 0 or choices.entry(f"g.{i}.{k}", (False, True), plain=max(0.1, 1 - 2 / m)):
                     g[i, k] = draw_polynomial(choices, f"g.{i}.{k}", z, degree, timed, 2)
     return g
 
 
 def draw_start(choices: Choices, B: Array, rank: int, *, free: bool) -> list[Fraction]:
     """A canonical start. Unless v is ``free``, it satisfies the linear constraint."""
-    y = [Fraction(choices.pick(f"x0.{i}", _ENTRIES + SMALL_ENTRIES, first=len(_ENTRIES))) for i in range(len(B))]
+    y = [Fraction(choices.entry(f"x0.{i}", _ENTRIES + SMALL_ENTRIES, first=len(_ENTRIES))) for i in range(len(B))]
     if choices.pick("x0.zero", (False, True), plain=0.92):
         y = [Fraction(0)] * len(y)
     if not free:

@@ -3,17 +3,18 @@
 Each entry fixes some choices of ``wide_case`` and leaves the rest to the seed.
 """
 
+from collections.abc import Mapping
 from itertools import product
 from typing import Any
 
 from refsdae.strategies.choices import Limits
-from refsdae.strategies.disguise import VARIATIONS
+from refsdae.strategies.disguise import CONSTRAINTS, VARIATIONS
 from refsdae.strategies.parts import CLOCKS, FAR_STEP_SIZES, SCALES, SMALL_ENTRIES, STEP_SIZES, step_sizes
 from refsdae.strategies.wide import NUDGES
 
 _ROUND_COUNTS = (150, 200, 250, 255, 256, 257, 300, 500, 512, 1000, 1025, 2050, 4100, 10_001)
 
-UNIT_SCALE: dict[str, Any] = dict.fromkeys(SCALES, 0) | {
+UNIT_SCALE: dict[str, Any] = {name: 0 for name in SCALES if name not in ("dW.scale", "dW.spike")} | {
     "hB near A": False,
     "hf near Ax": False,
     "g dW near Ax": False,
@@ -24,34 +25,41 @@ UNIT_SCALE: dict[str, Any] = dict.fromkeys(SCALES, 0) | {
     "x0.zero": False,
 }
 """Nothing is stretched, so the bound is tight."""
-_AT_ONCE = {"N": 2, "f.0.1.timed": False, "f.0.1.degree": 0, "g.0.0.1.timed": False}
-"""f and g have a constant term, so that an extreme shows from the first step on."""
 
 
-def full(k: int, d: int) -> dict[str, Any]:
-    """The k-th of a series of unit-scale cases in which every term is present."""
-    rank = d if d == 1 or k % 5 == 4 else d - 1
-    rows = {f"f.{i}.terms": 2 for i in range(d)} | {f"f.{i}.0.degree": 1 + k % 3 for i in range(d)}
-    noise = {
-        "noise": "multiplicative",
-        "g.0.0.terms": 2,
-        "g.0.0.0.degree": 1,
-        "g.0.0.1.degree": 0,
-    }
-    times = {
-        "time in f": True,
-        "time in g": True,
-        "f.0.1.timed": True,
-        "g.0.0.1.timed": True,
-        "clock": "linear",
-    }
-    shape = {
-        "d": d,
-        "rank": rank,
-        "long": False,
-        "variation": VARIATIONS[k // 2 % 3] if k % 2 else "constant",
-    }
-    return UNIT_SCALE | shape | rows | noise | times | {"drift": True, "linear": True, "dW": "brownian", "x0.0": 1.25}
+def full(k: int, d: int, changes: Mapping[str, Any] | None = None, *, at_once: bool = False) -> dict[str, Any]:
+    """The k-th of a series of unit-scale cases in which every term is present, but for the ``changes``.
+
+    With ``at_once``, f and g have a constant term, so that an extreme shows from the first step on.
+    """
+    changes = changes or {}
+    rank = changes.get("rank", d if d == 1 or k % 5 == 4 else d - 1)
+    variations = VARIATIONS[: 3 if 0 < rank < d else 2 if rank else 1]
+    case = UNIT_SCALE | {"d": d, "rank": rank, "long": False, "clock": "linear", "dW": "brownian", "x0.0": 1.25}
+    case |= {"variation": variations[k // 2 % len(variations)] if k % 2 else "constant"}
+    case |= {"drift": True, "linear": True, "noise": "multiplicative"} | dict(changes)
+    if case["drift"]:
+        # A case of rank 0 has a drift only in its constraint.
+        constraint = "linear" if rank == d else CONSTRAINTS[(k + k // 3) % 3] if rank else "lagged"
+        case = _drift_terms(k, {"constraint": constraint} | case, at_once)
+    if case["noise"] != "none" and rank:
+        terms = {"g.0.0.terms": 2, "g.0.0.0.degree": 1, "g.0.0.1.degree": 0, "g.0.0.1.timed": not at_once}
+        case = {"time in g": True} | terms | case
+    return case
+
+
+def _drift_terms(k: int, case: dict[str, Any], at_once: bool) -> dict[str, Any]:
+    """The case, with two terms in each row of f that its constraint allows."""
+    highest = 3 if -120 < case["state"] < 200 else 1  # Beyond these, a higher power could overflow.
+    terms: dict[str, Any] = {"time in f": True}
+    for i in range(case["rank"] if case["constraint"] == "linear" else case["d"]):
+        terms[f"f.{i}.terms"] = 2
+        if case.get(f"f.{i}.terms") != 0:
+            is_output = i >= case["rank"] and case["constraint"] == "output"
+            terms[f"f.{i}.0.degree"] = min(1 + k % 3, 2 if is_output else 3, highest)
+    if (terms | case)["f.0.terms"] > 1:
+        terms |= {"f.0.1.timed": False, "f.0.1.degree": 0} if at_once else {"f.0.1.timed": True}
+    return terms | case
 
 
 def extremes() -> list[dict[str, Any]]:
@@ -72,10 +80,12 @@ def extremes() -> list[dict[str, Any]]:
     timed = {"T": 1.0, "N": 4, "time in B": "drift"}
     found += [{"clock": clock, "variation": kind} | timed for clock in list(CLOCKS)[1:] for kind in VARIATIONS[:2]]
     canonical = {"E.operations": 0, "F.operations": 0, "variation": "constant", "grit": 0}
+    nudged = {name: value for name, value in canonical.items() if name != "grit"}  # A nudge takes its place.
     symmetric = {"symmetric": True, "F.operations": 1, "F.0.kind": "shear", "linear": False, "time in B": "nowhere"}
-    for nudge in NUDGES:
-        found += [{"nudge": nudge, "nudge.shears": shears, "rank": 2} | canonical for shears in (False, True)]
-        found += [{"nudge": nudge, "nudge.shears": True, "rank": rank} | canonical | symmetric for rank in (1, 2)]
+    found += [{"rank": 2} | canonical] + [{"rank": rank} | canonical | symmetric for rank in (1, 2)]
+    for nudge in NUDGES[1:]:
+        found += [{"nudge": nudge, "nudge.shears": shears, "rank": 2} | nudged for shears in (False, True)]
+        found += [{"nudge": nudge, "nudge.shears": True, "rank": rank} | nudged | symmetric for rank in (1, 2)]
     # A − hB as ill-conditioned as the bound allows, where a cut-off of small singular values shows.
     lopsided = {"grid by h": True, "h": 1e-8, "rank": 1, "constraint": "linear", "C.0.0": 1, "m": 1, "N": 1}
     found += [{"stiffness": bits} | lopsided | canonical for bits in (-4, -10, -16)]
@@ -103,9 +113,9 @@ def shapes() -> list[dict[str, Any]]:
     """Every d with every m and with every rank. Where m = d so is N, so that a transposed array has the same shape."""
     found = []
     for k, (m, d) in enumerate(product(range(1, 10), range(1, 9))):
-        last_column = {f"g.0.{m - 1}": True, f"g.0.{m - 1}.terms": 2}
+        last_column = {f"g.0.{m - 1}": True, f"g.0.{m - 1}.terms": 2} if m > 1 else {}
         found.append(full(k + m, d) | {"m": m, "N": d if m == d else 2} | last_column)
-    return found + [full(rank + d, d) | {"rank": rank, "N": 2} for d in range(1, 9) for rank in range(d + 1)]
+    return found + [full(rank + d, d, {"rank": rank, "N": 2}) for d in range(1, 9) for rank in range(d + 1)]
 
 
 def bands(d: int = 6) -> list[dict[str, Any]]:
@@ -128,7 +138,7 @@ def oracle_plan(effort: float) -> list[dict[str, Any]]:
     plan += [{"d": 1 + k % 3, "N": 1 + k % 2} for k in count(36)]
     plan += (shapes() + bands()) * round(effort) if effort >= 1 else shapes()[::7]
     for repeat in range(max(1, round(effort))):
-        plan += [full(k + repeat, 2) | _AT_ONCE | extreme for k, extreme in enumerate(extremes())]
+        plan += [full(k + repeat, 2, {"N": 2} | extreme, at_once=True) for k, extreme in enumerate(extremes())]
     plan += [{"d": 1 + k % 8, "long": False} for k in count(80)]
     plan += [{"N": 5 + k % 40} for k in count(24)]
     # On [0, 1], the counts for which T/h rounds away from N are known ones, such as 49 and 93.
@@ -139,7 +149,7 @@ def oracle_plan(effort: float) -> list[dict[str, Any]]:
         timed = {"variation": "fixed-kernel", "time in B": "drift"}
         constant = {"variation": "constant", "time in B": "nowhere"}
         light = {"N": N, "T": 1.0, "E.operations": 1, "F.operations": 1}
-        plan.append(full(k, 3 + k % 4) | light | (constant if k % 2 else timed))
+        plan.append(full(k, 3 + k % 4, light | (constant if k % 2 else timed)))
     return plan
 
 

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from hypothesis.errors import InvalidArgument
 
 from refsdae._types import Array
-from refsdae.model.polynomial import PolynomialField
+from refsdae.fields.polynomial import PolynomialField
 from refsdae.model.polynomial_problem import PolynomialProblem
 from refsdae.strategies import parts
 from refsdae.strategies.choices import Choices, Limits, SeededChoices
@@ -50,19 +50,19 @@ _ALLOWED: dict[str, Sequence[Any]] = {
 
 @functools.cache
 def _switches() -> dict[str, int]:
-    """A place for each choice that sets a problem's shape or scales. The names of its entries have a dot."""
+    """A number for each switch of the builders."""
     runs = [(build, SeededChoices(str(k))) for build in (wide_case, convergent_problem) for k in range(20)]
     for build, choices in runs:
-        build(choices, _LIMITS)
-    names = dict.fromkeys(name for _, choices in runs for name in choices.made if "." not in name)
+        choices.build(build, _LIMITS)
+    names = dict.fromkeys(name for _, choices in runs for name in choices.switches)
     return {name: place for place, name in enumerate(names)}
 
 
 class _DrawnChoices(Choices):
-    """Every name has a fixed place in what Hypothesis draws: a switch its own, and an entry one that it shares.
+    """Hypothesis draws one string of bytes, and each name always reads the same place in it.
 
-    Were choices drawn as they are needed, lowering d would shift the meaning of all later draws, and
-    shrinking would stall.
+    Were choices drawn as they are needed, lowering d would shift the meaning of all later draws, and shrinking
+    would stall. Each switch has a byte of its own. The entries are too many for that, and share ``_SHARED`` bytes.
     """
 
     def __init__(self, draw: st.DrawFn, given: Mapping[str, Any]) -> None:
@@ -70,13 +70,18 @@ class _DrawnChoices(Choices):
         size = len(_switches()) + _SHARED
         self._bytes = draw(st.binary(min_size=size, max_size=size))
 
-    def _uniform(self, name: str) -> float:
-        own = _switches()
-        return self._bytes[own.get(name, len(own) + zlib.crc32(name.encode()) % _SHARED)] / 256
+    def _uniform(self, name: str, count: int) -> float:
+        own, shared = _switches(), zlib.crc32(name.encode())
+        digits = [self._bytes[own.get(name, len(own) + shared % _SHARED)]]
+        if count > 256:  # More values than one byte can tell apart.
+            digits.append(self._bytes[len(own) + (shared + 1) % _SHARED])
+        return int.from_bytes(digits) / 256 ** len(digits)
 
 
-def from_builder(build: Callable[[Choices, Limits], Built], **options: Any) -> st.SearchStrategy[Built]:
-    """A strategy whose draws are the builder's choices."""
+def from_builder(
+    build: Callable[[Choices, Limits], Built], *, shaped: bool = True, **options: Any
+) -> st.SearchStrategy[Built]:
+    """A strategy whose draws are the builder's choices. ``shaped`` says that d and the rank are among them."""
 
     @st.composite
     def built(draw: st.DrawFn) -> Built:
@@ -87,8 +92,9 @@ def from_builder(build: Callable[[Choices, Limits], Built], **options: Any) -> s
                 if value not in _ALLOWED[name]:
                     raise InvalidArgument(f"{name}={value!r} is not available. Choose from {_ALLOWED[name]}.")
                 given["N" if name == "steps" else name] = value
-        _fit_shape(draw, given)
-        return build(_DrawnChoices(draw, given), _LIMITS)
+        if shaped:
+            _fit_shape(draw, given)
+        return _DrawnChoices(draw, given).build(build, _LIMITS)
 
     return built()
 
@@ -97,10 +103,6 @@ def _fit_shape(draw: st.DrawFn, given: dict[str, Any]) -> None:
     """Choose d and the rank, where the other options leave only some of them possible."""
     needs_u = given.get("variation", "constant") != "constant" or given.get("noise", "none") != "none"
     needs_v = given.get("variation") == "turning" or given.get("constraint", "linear") != "linear"
-    if "variation" in given:
-        given["symmetric"] = False  # It would replace the mixing that makes A vary.
-    if "constraint" in given and needs_v:
-        given["drift"] = True
     if needs_u or needs_v or "rank" in given:
         shapes = [(d, r) for d in range(1, 9) for r in range(d - needs_v, needs_u - 1, -1)]
         shapes = [(d, r) for d, r in shapes if given.get("d", d) == d and given.get("rank", r) == r]
@@ -120,8 +122,8 @@ class IndexOnePencil:
     B: PolynomialField
     d: int
     rank: int
-    _disguise: Disguise = field(repr=False)
-    _canonical_B: Array = field(repr=False)
+    disguise: Disguise = field(repr=False)
+    canonical_B: Array = field(repr=False)
 
 
 def pencils(*, d: Int = None, rank: Int = None, variation: Text = None) -> st.SearchStrategy[IndexOnePencil]:
@@ -147,7 +149,7 @@ def drifts(pencil: IndexOnePencil, *, degree: Int = None) -> st.SearchStrategy[P
         rows = [
             parts.draw_polynomial(choices, f"f.{i}", x, highest, TIME, 3 * (i < pencil.rank)) for i in range(pencil.d)
         ]
-        return PolynomialField(pencil._disguise.mix(np.array(rows, dtype=object)))
+        return PolynomialField(pencil.disguise.mix(np.array(rows, dtype=object)))
 
     return from_builder(build, degree=degree)
 
@@ -157,18 +159,18 @@ def diffusions(pencil: IndexOnePencil, *, m: Int = None, noise: Text = None) -> 
 
     def build(choices: Choices, limits: Limits) -> PolynomialField:
         count = draw_noise_count(choices, limits, pencil.d)
-        g = parts.draw_diffusion(choices, limits, pencil._disguise, count, variables(pencil.d), 1, TIME)
-        return PolynomialField(pencil._disguise.mix(g))
+        g = parts.draw_diffusion(choices, limits, pencil.disguise, count, variables(pencil.d), 1, TIME)
+        return PolynomialField(pencil.disguise.mix(g))
 
-    return from_builder(build, m=m, noise=noise)
+    return from_builder(build, shaped=False, m=m, noise=noise)
 
 
 def consistent_starts(pencil: IndexOnePencil) -> st.SearchStrategy[Array]:
     """Starts x0 with R B(0) x0 exactly 0, which are consistent with every one of ``drifts(pencil)``."""
 
     def build(choices: Choices, limits: Limits) -> Array:
-        y0 = parts.draw_start(choices, pencil._canonical_B, pencil.rank, free=False)
-        return np.array(pencil._disguise.F.solve_at_start(y0), dtype=float)
+        y0 = parts.draw_start(choices, pencil.canonical_B, pencil.rank, free=False)
+        return np.array(pencil.disguise.F.solve_at_start(y0), dtype=float)
 
     return from_builder(build)
 
@@ -203,6 +205,10 @@ def cases(
     def build(choices: Choices, limits: Limits) -> Case:
         if choices.given.get("constraint", "linear") not in CONSTRAINTS:
             raise InvalidArgument(f"Choose a constraint from {CONSTRAINTS}, or use convergent_problems.")
+        if "variation" in choices.given:
+            choices.pin({"symmetric": False})  # It would replace the mixing that makes A vary.
+        if choices.given.get("constraint", "linear") != "linear":
+            choices.pin({"drift": True})
         return wide_case(choices, limits)
 
     return from_builder(

@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 
 from refsdae._types import Array
-from refsdae.model.polynomial import Polynomial
+from refsdae.expressions.polynomial import Polynomial
+from refsdae.model.equation import as_increments
 from refsdae.model.polynomial_problem import PolynomialProblem
-from refsdae.model.problem import as_increments
-from refsdae.schemes.regularity import require_regular
+from refsdae.model.regularity import require_regular
 from refsdae.strategies.choices import Choices, Limits
 from refsdae.strategies.disguise import (
     CONSTRAINTS,
@@ -39,6 +39,7 @@ from refsdae.strategies.parts import (
 )
 
 NUDGES = (0, 2.0**-20, 2.0**-28, 2.0**-34)
+_GRITS = (0, 22369621, 13421773, -9586981)
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +87,7 @@ def _draw_scales(choices: Choices, limits: Limits, h: float, dW: Array, disguise
     if choices.pick("hf near Ax", (False, True), plain=0.7):
         drift += per_step
     noise = draw_exponent(choices, limits, "noise scale", plain=0.7)
-    if bool(dW.any()) and choices.pick("g dW near Ax", (False, True), plain=0.7):
+    if choices.pick("g dW near Ax", (False, True), plain=0.7) and dW.any():
         noise = -round(math.log2(np.abs(dW).max()))
     return _Scales(per_step, state, units, stiffness, drift, noise)
 
@@ -97,7 +98,7 @@ def _draw_near_special(choices: Choices, limits: Limits, disguise: Disguise) -> 
     if choices.pick("symmetric", (False, True), plain=0.95):
         E.operations = [op for op in disguise.F.operations if not isinstance(op[3], Polynomial)]
     if nudge := choices.pick("nudge", NUDGES, plain=0.95):
-        sheared = disguise.d > 1 and limits.allow("non-diagonal-noise") and choices.pick("nudge.shears", (False, True))
+        sheared = disguise.d > 1 and limits.allow("non-diagonal-noise") and choices.entry("nudge.shears", (False, True))
         E.operations.append(("shear", 0, 1, nudge) if sheared else ("scale", 0, 0, 1 + nudge))
     return bool(nudge)
 
@@ -140,9 +141,9 @@ def _draw_drift(
     return f * Fraction(2) ** (scales.state + scales.drift)
 
 
-def _grit(choices: Choices, name: str) -> Fraction:
+def _grit(numerator: int) -> Fraction:
     """1, or a number near it with 27 bits, so that passing through float32 changes it."""
-    return 1 + Fraction(choices.pick(name, (0, 22369621, 13421773, -9586981), plain=0.5), 2**26)
+    return 1 + Fraction(numerator, 2**26)
 
 
 def wide_case(choices: Choices, limits: Limits) -> Case:
@@ -159,7 +160,7 @@ def wide_case(choices: Choices, limits: Limits) -> Case:
     B = draw_linear_part(choices, d, r, clock, _draw_growth(choices, scales, N, T / N))
     has_drift = choices.pick("drift", (False, True), plain=0.1)
     constraint = choices.pick("constraint", CONSTRAINTS if has_drift and r < d else CONSTRAINTS[:1])
-    size = _grit(choices, "x0.grit") * Fraction(2) ** scales.state
+    size = _grit(choices.entry("x0.grit", _GRITS, plain=0.5)) * Fraction(2) ** scales.state
     y0 = [value * size for value in draw_start(choices, B, r, free=constraint != "linear")]
     B = B * 2.0**scales.stiffness
 
@@ -177,7 +178,7 @@ def wide_case(choices: Choices, limits: Limits) -> Case:
             f[i] -= f[i].at(start) + sum(entry.at([0]) * y for entry, y in zip(B[i], y0, strict=True))
 
     # A factor common to all equations, and units of its own for the first.
-    common = (1 if nudged else _grit(choices, "grit")) * Fraction(2) ** scales.units
+    common = (1 if nudged else _grit(choices.pick("grit", _GRITS, plain=0.5))) * Fraction(2) ** scales.units
     first = common * Fraction(2) ** draw_exponent(choices, limits, "one equation's units", plain=0.9)
     disguise.E_transposed.operations += [("scale", i, i, common if i else first) for i in range(d)]
     return Case(disguise.problem(disguise.B(B), f, g, y0, T), dW)

@@ -9,11 +9,11 @@ from refsdae._files import PathLike
 from refsdae._types import Array
 from refsdae.candidates.faults import FAULTS
 from refsdae.laws.oracle import judge_path
+from refsdae.oracle.rounding import FLOAT64
 from refsdae.runner.clues import clue
 from refsdae.runner.diagnosis import Diagnosis, name_fault
 from refsdae.runner.evidence import Answer, consistent
 from refsdae.runner.results import LawResult, Report
-from refsdae.schemes.rounding import FLOAT64
 from refsdae.vectors.layout import find_path
 from refsdae.vectors.results import read_results
 from refsdae.vectors.vectors import Vector, read_vectors

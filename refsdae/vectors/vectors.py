@@ -13,8 +13,9 @@ from refsdae._files import PathLike, read_versioned, write_text
 from refsdae._types import Array
 from refsdae._version import __version__
 from refsdae.errors import InputError
-from refsdae.schemes.precise_path import precise_path
-from refsdae.schemes.rounding import Steps
+from refsdae.oracle.rounding import Steps
+from refsdae.schemes import tamed
+from refsdae.solving.precise_path import precise_path
 from refsdae.strategies.wide import Case, read_case
 
 KIND = "refsdae vectors"
@@ -35,7 +36,7 @@ class Vector:
 
 def vector_entry(id: str, case: Case) -> dict[str, Any]:
     """A case as an entry of the file: a request of the protocol, with the oracle's path and the tolerances."""
-    _, X = precise_path(case.problem, case.dW, "tamed", DIGITS + 4)
+    _, X = precise_path(case.problem, case.dW, tamed.METHOD, DIGITS + 4)
     steps = Steps(case.problem, case.dW, X.astype(float))
     bound = steps.path_bound()
     bound[0] = steps.precision.start_slack(case.problem.x0)

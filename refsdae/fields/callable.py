@@ -1,10 +1,5 @@
-"""A field is one coefficient of a problem (A, B, f or g): an array that depends on t and perhaps on x.
+"""A user's Python function as a field."""
 
-Steppers see only this interface, so they work alike on arrays, callables, polynomials and expressions.
-"""
-
-import numbers
-from abc import ABC, abstractmethod
 from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
@@ -12,105 +7,10 @@ from typing import Any
 import numpy as np
 from mpmath import mp, mpf
 
+from refsdae._numbers import to_mpf, to_precise
 from refsdae._types import Array
-from refsdae.errors import PrecisionError, ProblemError, ShapeError
-
-
-def to_mpf(value: Any) -> Any:
-    """Convert a number to mpmath without passing through float64."""
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.item()
-    if isinstance(value, numbers.Rational):
-        return mpf(int(value.numerator)) / int(value.denominator)
-    return mpf(value)
-
-
-def to_precise(values: Any) -> Array:
-    """An object array of mpmath numbers."""
-    values = np.asarray(values, dtype=object)
-    return np.array([to_mpf(value) for value in values.flat], dtype=object).reshape(values.shape)
-
-
-def to_floats(name: str, values: Any) -> Array:
-    """A new float64 array, or an error that says why ``values`` is not one."""
-    try:
-        array = np.array(values)
-    except ValueError:
-        raise ShapeError(f"{name} has rows of different lengths. Make it rectangular.") from None
-    try:
-        if array.dtype.kind in "biuf" or (array.dtype.kind == "O" and all(v is not None for v in array.flat)):
-            return array.astype(float, copy=False)
-    except (TypeError, ValueError, OverflowError):
-        pass
-    raise ProblemError(f"{name} must hold real numbers, but it is {values!r:.80}.")
-
-
-class Field(ABC):
-    """An array-valued function of (t, x). Variable 0 is t, and variable j ≥ 1 is x_j."""
-
-    shape: tuple[int, ...]
-    varies: bool
-    """Whether it may depend on t."""
-    is_zero: bool = False
-    """Whether it is known to vanish everywhere."""
-    roundings: int = 4
-    """A float64 evaluation errs by at most ``roundings · eps · size``."""
-
-    @abstractmethod
-    def __call__(self, t: Any, x: Any = None) -> Array:
-        """The value at one point, as a new array."""
-
-    @abstractmethod
-    def many(self, t: Any, X: Array | None = None) -> Array:
-        """The values at n points, (n, *shape). ``t`` is a number or (n,), and ``X`` is (n, d)."""
-
-    @abstractmethod
-    def size(self, t: Any, X: Array | None = None) -> Array:
-        """As ``many``, but with no cancellation: the scale of each entry's rounding error."""
-
-    @abstractmethod
-    def precise(self, t: Any, x: Any = None) -> Array:
-        """The value at one point in mpmath, at the working precision."""
-
-    @abstractmethod
-    def derivative(self, variable: int) -> "Field":
-        """The partial derivative."""
-
-    def jacobian(self, t: Any, X: Array) -> Array:
-        """The derivatives in x at n points, (n, *shape, d)."""
-        return np.stack([self.derivative(j + 1).many(t, X) for j in range(X.shape[1])], axis=-1)
-
-
-def point_count(t: Any, X: Array | None) -> int:
-    """How many points a call of ``Field.many`` asks for."""
-    return int(np.size(t)) if X is None else len(X)
-
-
-class ConstantField(Field):
-    """An array. Integers, fractions and mpmath numbers keep their exact values."""
-
-    varies = False
-    roundings = 1
-
-    def __init__(self, name: str, values: Any) -> None:
-        self._floats = to_floats(name, values)
-        self._exact = np.array(values, dtype=object)
-        self.shape, self.is_zero = self._floats.shape, not self._floats.any()
-
-    def __call__(self, t: Any, x: Any = None) -> Array:
-        return self._floats.copy()
-
-    def many(self, t: Any, X: Array | None = None) -> Array:
-        return np.broadcast_to(self._floats, (point_count(t, X), *self.shape))
-
-    def size(self, t: Any, X: Array | None = None) -> Array:
-        return np.abs(self.many(t, X))
-
-    def precise(self, t: Any, x: Any = None) -> Array:
-        return to_precise(self._exact)
-
-    def derivative(self, variable: int) -> Field:
-        return ConstantField("zero", np.zeros(self.shape))
+from refsdae.errors import PrecisionError, ShapeError
+from refsdae.fields.field import Field, point_count
 
 
 class CallableField(Field):

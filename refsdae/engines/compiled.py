@@ -7,14 +7,15 @@ from collections.abc import Callable
 import numpy as np
 
 from refsdae._types import Array
-from refsdae.model.polynomial import Monomial, PolynomialField
+from refsdae.expressions.polynomial import Monomial
+from refsdae.fields.polynomial import PolynomialField
 from refsdae.model.polynomial_problem import PolynomialProblem
 
 
 @functools.cache
 def _import_kernel() -> Callable[..., None] | None:
     try:
-        from refsdae.schemes.kernel import advance
+        from refsdae.engines.kernel import advance
     except (ImportError, RuntimeError):  # The latter if numba finds no folder for its cache.
         return None
     return advance

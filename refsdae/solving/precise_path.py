@@ -1,29 +1,21 @@
 """Whole paths in mpmath, right to the digits asked for."""
 
-from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
 from mpmath import mp
 
+from refsdae._numbers import to_precise
 from refsdae._types import Array
 from refsdae.errors import NewtonError, NonFiniteError, PrecisionError
-from refsdae.model.fields import CallableField, to_precise
+from refsdae.fields.callable import CallableField
 from refsdae.model.problem import Problem
-from refsdae.schemes import precise
-from refsdae.schemes.precise_newton import NoRootError, implicit_step, projected_step
-from refsdae.schemes.regularity import singular_step
-
-STEPS: dict[str, Callable[..., Array]] = {
-    "tamed": precise.scheme_step,
-    "untamed": partial(precise.scheme_step, tame=False),
-    "projected": projected_step,
-    "implicit": implicit_step,
-}
+from refsdae.model.regularity import singular_step
+from refsdae.schemes._method import Method
+from refsdae.schemes._mpmath import NoRootError
 
 
-def precise_path(problem: Problem, dW: Any, method: str, digits: int) -> tuple[Array, Array]:
+def precise_path(problem: Problem, dW: Any, method: Method, digits: int) -> tuple[Array, Array]:
     """The times and states as object arrays of mpf.
 
     Conditioning and chaos use up digits, so the path is computed with more and more guard digits until two
@@ -51,16 +43,13 @@ def _require_precision(problem: Problem, t: Any, x: Array) -> None:
             field.require_precision(t, state)
 
 
-def _run(problem: Problem, dW: Array, method: str) -> tuple[Array, Array]:
-    h = problem._end.precise(0)[()] / len(dW)
-    X = [problem._start.precise(0)]
-    n = 0
+def _run(problem: Problem, dW: Array, method: Method) -> tuple[Array, Array]:
+    h = problem.exact_T.precise(0)[()] / len(dW)
+    X = [problem.exact_x0.precise(0)]
+    step, n = method.precise(problem, h), 0
     try:
-        if method == "dual":
-            X = precise.dual_path(problem, h, X[0], dW)
-        else:
-            for n, dW_n in enumerate(dW):
-                X.append(STEPS[method](problem, n * h, h, X[n], dW_n))
+        for n, dW_n in enumerate(dW):
+            X.append(step(n, X[n], dW_n))
     except NoRootError:
         raise NewtonError(n + 1, float((n + 1) * h)) from None
     except ZeroDivisionError:

@@ -29,5 +29,5 @@ def interpolate(problem: Problem, X: Array, dW: Array, t: Array, W: Array | None
         bridge = W - (np.cumsum(dW, axis=1) - dW)[:, n] - theta * dW[:, n]
         for k, at in enumerate(pencils_at(problem, n * h)):
             du = np.einsum("pij,pj->pi", problem.g.many(n[k] * h, X[:, n[k]]), bridge[:, k]) @ at.A_minus.T
-            result[:, k] += du - du @ (at._GR @ at.B).T
+            result[:, k] += du - du @ (at.GR @ at.B).T
     return result

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from refsdae._numbers import EPS
 from refsdae.errors import SingularStepError
-from refsdae.model.pencil import EPS, Pencil, condition
+from refsdae.model.pencil import Pencil, condition
 from refsdae.model.problem import Problem
 from refsdae.model.validation import require_finite_pencil
 

@@ -13,12 +13,12 @@ from typing import Any
 from refsdae._arguments import suggestion
 from refsdae._files import PathLike, read_text
 from refsdae.errors import InputError, ProblemError, ProblemFileError
+from refsdae.files.reader import read_problem
 from refsdae.model.polynomial_problem import PolynomialProblem
 from refsdae.model.problem import Problem
-from refsdae.model.reader import read_problem
 
 MAX_BYTES = 1_000_000
-_BUILT_IN = files("refsdae.model") / "builtin"
+_BUILT_IN = files("refsdae.files") / "builtin"
 _TYPOGRAPHY = str.maketrans(
     dict.fromkeys("−–—‐‑", "-")
     | dict.fromkeys("“”„", '"')

@@ -1,10 +1,10 @@
-"""The expression parser. It knows numbers, names, five operators and seven functions, and runs nothing.
+"""The expression parser. It knows numbers, names, five operators and the table's functions, and runs nothing.
 
 sum     = product {("+" | "-") product}
 product = signed {("*" | "/") signed}
 signed  = {"+" | "-"} power
 power   = atom [("^" | "**") signed]
-atom    = number | name | function "(" sum ")" | "(" sum ")"
+atom    = number | name | function "(" sum {"," sum} ")" | "(" sum ")"
 """
 
 import re
@@ -14,9 +14,9 @@ from decimal import Decimal
 from fractions import Fraction
 
 from refsdae._arguments import suggestion
-from refsdae.model.expression import MAX_DEPTH, ExpressionError, Node, apply, number, require_within_limits
+from refsdae.expressions.functions import FUNCTIONS
+from refsdae.expressions.tree import MAX_DEPTH, ExpressionError, Node, apply, number, require_within_limits
 
-FUNCTIONS = ("exp", "log", "sqrt", "sin", "cos", "tanh", "abs")
 MAX_LENGTH = 20_000
 NAME = r"[^\W\d]\w*"
 
@@ -24,7 +24,7 @@ _TOKEN = re.compile(rf"\s*(?:((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
 _OPERATORS = str.maketrans(dict.fromkeys("×·⋅∗", "*") | dict.fromkeys("÷∕⁄", "/") | dict.fromkeys("−–—‐‑", "-"))
 _HINTS = {
-    ",": "Write decimals with a point; every function takes one argument",
+    ",": "Write decimals with a point, and give a function no more arguments than it takes",
     "[": "Group with ( ), and name a variable as x1, not x[0]",
     "{": "Group with ( )",
     ".": "Write exp(u), not np.exp(u), and * or ^ for .* or .^",
@@ -50,8 +50,8 @@ def read_number(text: str) -> Node:
     return number(Fraction(value))
 
 
-def parse(text: str, names: list[str], lookup: Callable[[str], Node]) -> Node:
-    """The tree of ``text``. ``lookup`` gives the meaning of each of the ``names``."""
+def parse(text: str, names: list[str], lookup: Callable[[str], Node], *, internal: bool = False) -> Node:
+    """The tree of ``text``. ``lookup`` gives the meaning of each of the ``names``; ``internal`` admits any function."""
     if len(text) > MAX_LENGTH:
         raise ExpressionError(f"it is longer than the limit of {MAX_LENGTH:,} characters. Name its parts as parameters")
     # Superscripts first: normalising would turn x² into the name x2.
@@ -60,7 +60,8 @@ def parse(text: str, names: list[str], lookup: Callable[[str], Node]) -> Node:
         f"({unicodedata.normalize('NFKC', c)})" if "FRACTION" in unicodedata.name(c, "") and c != "⁄" else c
         for c in text
     )
-    parser = _Parser(normal_name(text).translate(_OPERATORS), names, lookup)
+    functions = [name for name, function in FUNCTIONS.items() if internal or not function.internal]
+    parser = _Parser(normal_name(text).translate(_OPERATORS), names, lookup, functions)
     if not parser.token:
         raise ExpressionError("it ends too early: it is empty. Write 0 for nothing")
     node = parser.sum()
@@ -70,7 +71,8 @@ def parse(text: str, names: list[str], lookup: Callable[[str], Node]) -> Node:
 
 
 class _Parser:
-    def __init__(self, text: str, names: list[str], lookup: Callable[[str], Node]) -> None:
+    def __init__(self, text: str, names: list[str], lookup: Callable[[str], Node], functions: list[str]) -> None:
+        self._functions = functions
         self._matches, self._names, self._lookup, self._depth = _TOKEN.finditer(text), names, lookup, 0
         self.token, self._kind, self._column = "", 0, 0
         self._next()
@@ -120,33 +122,40 @@ class _Parser:
         if self._kind == 1:
             return read_number(self._next())
         if self.token == "(":
-            return self._bracket()
+            return self._bracket(1)[0]
         if self._kind != 2:
             raise self.unexpected()
         name = self._next()
-        if name in FUNCTIONS:
-            if self.token != "(":
-                raise ExpressionError(f"{name} is a function. Write {name}(…)")
-            return apply(name, self._bracket())
-        if name in self._names:
+        if name in self._functions and self.token == "(":
+            return apply(name, *self._bracket(len(FUNCTIONS[name].derivatives)))
+        if name in self._names:  # A file may use a name that a later release gives to a function.
             return self._lookup(name)
+        if name in self._functions:
+            raise ExpressionError(f"{name} is a function. Write {name}(…)")
         if name in ("pi", "π"):
             return Node("pi")
         if self.token == "[":
             raise self.unexpected()
         if self.token in ("(", "."):
-            hint = " Did you mean 'log'?" if name == "ln" else suggestion(name, FUNCTIONS)
-            raise ExpressionError(f"unknown function {name!r:.40}.{hint} The functions are {', '.join(FUNCTIONS)}")
+            hint = " Did you mean 'log'?" if name == "ln" else suggestion(name, self._functions)
+            raise ExpressionError(
+                f"unknown function {name!r:.40}.{hint} The functions are {', '.join(self._functions)}"
+            )
         hint = " Write exp(u) for e^u." if name == "e" else suggestion(name, [*self._names, "pi"])
         raise ExpressionError(
             f"unknown name {name!r:.40}.{hint} Define it under [parameters], or use one of: "
             f"{', '.join(self._names):.200}"
         )
 
-    def _bracket(self) -> Node:
+    def _bracket(self, count: int) -> list[Node]:
+        """``count`` sums in brackets, with commas between them."""
+        nodes = []
+        for closing in [","] * (count - 1) + [")"]:
+            self._next()
+            nodes.append(self.sum())
+            if self.token == ")" != closing:
+                raise ExpressionError(f"the function that ends at character {self._column} needs {count} arguments")
+            if self.token != closing:
+                raise self.unexpected()
         self._next()
-        node = self.sum()
-        if self.token != ")":
-            raise self.unexpected()
-        self._next()
-        return node
+        return nodes

@@ -1,47 +1,36 @@
 """Many paths at once, by any method, on the fastest engine at hand."""
 
-from collections.abc import Callable
-
 import numpy as np
 
-from refsdae._arguments import one_of
 from refsdae._types import Array
+from refsdae.engines import compiled
 from refsdae.errors import InputError
 from refsdae.model.polynomial_problem import PolynomialProblem
 from refsdae.model.problem import Problem
-from refsdae.schemes import compiled
-from refsdae.schemes.batched import TamedSteps
-from refsdae.schemes.newton import ImplicitSteps, ProjectedSteps
-from refsdae.schemes.regularity import require_regular
-
-_STEPS: dict[str, Callable[[Problem, float], Callable[[int, Array, Array], Array]]] = {
-    "tamed": TamedSteps,
-    "untamed": lambda problem, h: TamedSteps(problem, h, tame=False),
-    "projected": ProjectedSteps,
-    "implicit": ImplicitSteps,
-}
+from refsdae.schemes import DEFAULT, lookup
 
 
 def require_runnable(problem: Problem, method: str, steps: int) -> None:
     """Raise unless ``method`` can run many paths of this many steps."""
-    if method == "dual":
-        raise InputError('The method "dual" solves one whole path at a time. For many paths, use "tamed".')
-    if one_of("method", method, _STEPS) != "implicit":
-        require_regular(problem, steps)
+    if not lookup(method).batch:
+        raise InputError(f'The method "{method}" solves one whole path at a time. For many paths, use "{DEFAULT}".')
+    lookup(method).require(problem, steps)
 
 
 def is_compiled(problem: Problem, method: str) -> bool:
     """Whether the compiled kernel serves this problem and method."""
-    return method in ("tamed", "untamed") and isinstance(problem, PolynomialProblem) and bool(compiled.kernel())
+    return lookup(method).compiled and isinstance(problem, PolynomialProblem) and bool(compiled.kernel())
 
 
 class Stepper:
     """A set of paths on a grid of ``steps`` steps, advanced block by block from x0."""
 
-    def __init__(self, problem: Problem, steps: int, paths: int, method: str = "tamed", *, fast: bool = True) -> None:
+    def __init__(self, problem: Problem, steps: int, paths: int, method: str = DEFAULT, *, fast: bool = True) -> None:
         """``fast=False`` keeps to NumPy."""
-        self._h, self._tame = problem.T / steps, method != "untamed"
-        self._step = _STEPS[method](problem, self._h)
+        scheme = lookup(method)
+        assert scheme.batch
+        self._h, self._tame = problem.T / steps, scheme.tames
+        self._step = scheme.batch(problem, self._h)
         self._kernel = compiled.kernel() if fast and is_compiled(problem, method) else None
         self._tables = compiled.tables(problem) if self._kernel and isinstance(problem, PolynomialProblem) else ()
         self.X = np.tile(problem.x0, (paths, 1))
@@ -65,7 +54,7 @@ class Stepper:
         return out
 
 
-def many_paths(problem: Problem, dW: Array, method: str = "tamed", *, fast: bool = True) -> Array:
+def many_paths(problem: Problem, dW: Array, method: str = DEFAULT, *, fast: bool = True) -> Array:
     """Whole paths (paths, N + 1, d) for the increments dW (paths, N, m)."""
     stepper = Stepper(problem, dW.shape[1], len(dW), method, fast=fast)
     return np.concatenate([stepper.X[:, None], stepper.advance(dW)], axis=1)

@@ -6,10 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from mpmath import mp
 
+from refsdae._numbers import to_precise
 from refsdae._types import Array
-from refsdae.model.fields import CallableField, Field, to_precise
-from refsdae.schemes import precise
-from refsdae.schemes.rounding import Steps
+from refsdae.fields.callable import CallableField
+from refsdae.fields.field import Field
+from refsdae.oracle.rounding import Steps
+from refsdae.schemes.tamed import precise_step
 
 DIGITS = 30
 """The digits that the oracle delivers, relative to the states on either side of the step."""
@@ -40,7 +42,7 @@ def exact_step(steps: Steps, n: int) -> ExactStep:
     scale = max(float(np.abs(x).max()), float(np.abs(steps.expected[n]).max())) or magnification
     digits = DIGITS + max(0, math.ceil(math.log10(magnification) - math.log10(scale)))
     with mp.workdps(digits):
-        h = problem._end.precise(0)[()] / len(steps.dW)
+        h = problem.exact_T.precise(0)[()] / len(steps.dW)
         start = to_precise(x)
 
         def value(field: Field, state: Array | None) -> Array:
@@ -54,5 +56,5 @@ def exact_step(steps: Steps, n: int) -> ExactStep:
             value(problem.f, start),
             value(problem.g, start),
         )
-        result = precise.step(A, B, f, g, h, start, to_precise(steps.dW[n]))
+        result = precise_step(A, B, f, g, h, start, to_precise(steps.dW[n]))
         return ExactStep(result, digits, float(magnification * mp.eps))

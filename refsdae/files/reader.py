@@ -9,11 +9,11 @@ import numpy as np
 
 from refsdae._arguments import suggestion
 from refsdae.errors import NonFiniteError, ProblemFileError, ShapeError
-from refsdae.model.expression import Expander, ExpressionError, Node, irrational_constants, variable
-from refsdae.model.expression_field import ExpressionField
-from refsdae.model.fields import Field
-from refsdae.model.parser import FUNCTIONS, NAME, normal_name, parse, read_number
-from refsdae.model.polynomial import PolynomialField
+from refsdae.expressions.parser import NAME, normal_name, parse, read_number
+from refsdae.expressions.tree import Expander, ExpressionError, Node, irrational_constants, variable
+from refsdae.fields.expression import ExpressionField
+from refsdae.fields.field import Field
+from refsdae.fields.polynomial import PolynomialField
 from refsdae.model.polynomial_problem import PolynomialProblem
 from refsdae.model.problem import Problem
 
@@ -22,6 +22,8 @@ MAX_VARIABLES = 200
 MAX_TOTAL_NODES = 500_000
 _REQUIRED = ("T", "x0", "A", "B", "f")
 _KEYS = (*_REQUIRED, "g", "variables", "parameters", "name", "description", "format")
+_RESERVED = ("t", "pi", "exp", "log", "sqrt", "sin", "cos", "tanh", "abs")
+"""The names that format 1 keeps for itself. The list never grows: a stored file may use any other."""
 
 
 def read_problem(data: dict[str, Any], *, validate: bool) -> Problem:
@@ -79,7 +81,7 @@ class _Reader:
     def __init__(self, variables: list[str], parameters: dict[str, Any]) -> None:
         self.variables = variables
         self._names = ["t", *variables, *map(normal_name, parameters)]
-        seen = {"t", "pi", *FUNCTIONS}
+        seen = set(_RESERVED)
         for name in self._names[1:]:
             if not re.fullmatch(NAME, name):
                 raise ProblemFileError(

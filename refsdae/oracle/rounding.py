@@ -8,11 +8,11 @@ from functools import cached_property
 
 import numpy as np
 
+from refsdae._numbers import row_norms as norm
 from refsdae._types import Array
-from refsdae.model.fields import Field
+from refsdae.fields.field import Field
 from refsdae.model.pencil import Pencil
 from refsdae.model.problem import Problem
-from refsdae.schemes.batched import row_norms as norm
 
 
 @dataclass(frozen=True)

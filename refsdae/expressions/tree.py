@@ -4,8 +4,7 @@ import math
 from dataclasses import dataclass
 from fractions import Fraction
 
-from refsdae.model.polynomial import Polynomial
-from refsdae.model.polynomial_problem import MAX_DEGREE
+from refsdae.expressions.polynomial import MAX_DEGREE, Polynomial
 
 MAX_DEPTH = 100
 MAX_NODES = 20_000

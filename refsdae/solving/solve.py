@@ -1,27 +1,22 @@
 """``solve``: one path by any method."""
 
-import warnings
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from refsdae._arguments import one_of, whole
+from refsdae._arguments import whole
+from refsdae._numbers import to_floats
 from refsdae._types import Array
-from refsdae.errors import InputError, LagGainWarning, SchemeWarning, ShapeError, TamingWarning
-from refsdae.model.fields import CallableField, to_floats
-from refsdae.model.pencil import ZERO_TOLERANCE, Pencil, pencils_at
-from refsdae.model.problem import Problem, as_increments, require_problem
-from refsdae.schemes.batched import row_norms
-from refsdae.schemes.brownian import brownian
-from refsdae.schemes.dense import interpolate
-from refsdae.schemes.dual import dual_path
-from refsdae.schemes.precise_path import precise_path
-from refsdae.schemes.regularity import require_regular
-from refsdae.schemes.stepper import many_paths, require_runnable
-from refsdae.schemes.tamed import tamed_path
-
-METHODS = ("tamed", "dual", "untamed", "projected", "implicit")
+from refsdae.engines.brownian import brownian
+from refsdae.engines.stepper import many_paths, require_runnable
+from refsdae.errors import InputError, ShapeError
+from refsdae.model.equation import as_increments
+from refsdae.model.problem import Problem, require_problem
+from refsdae.schemes import lookup
+from refsdae.solving.dense import interpolate
+from refsdae.solving.precise_path import precise_path
+from refsdae.solving.trouble import warn_of_trouble
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +72,7 @@ def solve(
         SchemeWarning: the lag gain reaches 1, taming swamps the drift, or the path overflows.
     """
     require_problem(problem)
-    one_of("method", method, METHODS)
+    scheme = lookup(method)
     if dW is None:
         if steps is None:
             raise InputError("Give the increments as dW=, or the number of steps as steps= (and a seed=).")
@@ -85,19 +80,13 @@ def solve(
     elif steps is not None or seed is not None:
         raise InputError("dW already fixes the steps and the noise. Give either dW, or steps and seed.")
     increments = as_increments(problem, dW)
-    if method != "implicit":
-        require_regular(problem, len(increments))
+    scheme.require(problem, len(increments))
     with np.errstate(all="ignore"):
         if digits is not None:
-            t, x = precise_path(problem, dW, method, whole("digits", digits, 1))
+            t, x = precise_path(problem, dW, scheme, whole("digits", digits, 1))
         else:
             t = np.linspace(0, problem.T, len(increments) + 1)
-            if method in ("tamed", "untamed"):
-                x = tamed_path(problem, increments, tame=method == "tamed")
-            elif method == "dual":
-                x = dual_path(problem, increments)
-            else:
-                x = many_paths(problem, increments[None], method)[0]
+            x = scheme.path(problem, increments) if scheme.path else many_paths(problem, increments[None], method)[0]
     # A path in mpmath that passes the range of float64 has not overflowed.
     floats = x if digits is None else np.nan_to_num(x.astype(float))
     warn_of_trouble(problem, method, len(increments), t.astype(float), floats)
@@ -116,48 +105,3 @@ def solve_paths(problem: Problem, dW: Any, *, method: str = "tamed") -> Array:
     as_increments(problem, dW.reshape(dW.shape[0] * dW.shape[1], dW.shape[2]))
     require_runnable(problem, method, dW.shape[1])
     return many_paths(problem, dW, method)
-
-
-def warn_of_trouble(problem: Problem, method: str, steps: int, t: Array, x: Array) -> None:
-    """Warn the caller's caller if the states x, at the times t of a run of ``steps`` steps, are suspect."""
-    finite = np.isfinite(x).all(axis=1)
-    if not finite.all():
-        text = (
-            f"The path is not finite from t = {t[np.argmin(finite)]:.6g} on: it overflowed or left the domain "
-            "of f or g."
-        )
-        warnings.warn(text, SchemeWarning, stacklevel=3)
-    one_by_one = isinstance(problem.f, CallableField) or problem.A.varies or problem.B.varies
-    sample = np.flatnonzero(np.isfinite(x[:-1]).all(axis=1))[:: 1 + len(t) // (32 if one_by_one else 2048)]
-    with np.errstate(all="ignore"):
-        if method in ("tamed", "dual", "untamed") and (found := _high_lag_gain(problem, t[sample], x[sample])):
-            text = (
-                f"The lag gain is {found}. At 1 or more, errors in the algebraic variables do not die out, however "
-                'small h is. Move the constraint\'s slope from f into B, or use "projected" or "implicit".'
-            )
-            warnings.warn(text, LagGainWarning, stacklevel=3)
-        if method in ("tamed", "dual", "projected"):
-            load = problem.T / steps * row_norms(problem.f.many(t[sample], x[sample]))
-            if np.mean(load > 1) >= 0.1:
-                text = (
-                    f"Taming swamps the drift: h‖f‖ reaches {np.nanmax(load):.3g}, and above 1 it removes more than "
-                    'half of f. Take more steps, move the linear part of f into B, or use "implicit".'
-                )
-                warnings.warn(text, TamingWarning, stacklevel=3)
-
-
-def _high_lag_gain(problem: Problem, t: Array, x: Array) -> str | None:
-    """The first gain of 1 or more at these states, and where it is."""
-    first = Pencil(problem)
-    if first.rank == problem.d or not first.is_index_one:
-        return None
-    J = problem.f.jacobian(t, x)
-    if not J[:, first._couples].any():
-        return None
-    if problem.A.varies or problem.B.varies:
-        pencils = zip(pencils_at(problem, t), J, strict=True)
-        gains = np.array([pencil._lag_gains(one[None])[0] if pencil.is_index_one else 0.0 for pencil, one in pencils])
-    else:
-        gains = first._lag_gains(J)
-    k = int(np.argmax(gains >= 1 - ZERO_TOLERANCE))
-    return f"{gains[k]:.3g} at {f't = {t[k]:.6g}' if k else 'the start'}" if gains[k] >= 1 - ZERO_TOLERANCE else None

@@ -12,7 +12,7 @@ import numpy as np
 from numba import njit, uintp
 
 from refsdae._types import Array
-from refsdae.schemes.lanes import LANES, any_infinite, load, prefetch, spread, sqrt, store, transpose_tile
+from refsdae.engines.lanes import LANES, any_infinite, load, prefetch, spread, sqrt, store, transpose_tile
 
 _TILE = 16
 """The steps whose increments are moved into the lanes at once."""

@@ -1,0 +1,46 @@
+"""The pieces of which terminal views are made."""
+
+import io
+import re
+
+from rich.console import Console, RenderableType
+from rich.table import Table
+from rich.text import Text
+
+_STYLES = {"pass": "green", "ok": "green", "fail": "bold red", "trouble": "bold red", "skipped": "dim"}
+_CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+
+
+def printable(text: str) -> str:
+    """Text from a user's program, with the characters that a terminal obeys or XML forbids spelled out."""
+    return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], text)
+
+
+def styled(text: str, style: str = "") -> Text:
+    """Text that is never read as markup."""
+    return Text(printable(text), style=style)
+
+
+def verbatim(text: str) -> Text:
+    """Never wrapped or cut, so that it can be pasted."""
+    return Text(printable(text), no_wrap=True, overflow="ignore")
+
+
+def new_table(*headers: str, numbers: bool = False) -> Table:
+    """A table without lines, in which only the last column wraps."""
+    table = Table(box=None, pad_edge=False, header_style="bold")
+    for k, header in enumerate(headers):
+        table.add_column(header, justify="right" if numbers else "left", no_wrap=k < len(headers) - 1, overflow="fold")
+    return table
+
+
+def verdict_word(word: str, text: str | None = None) -> Text:
+    """A verdict in its colour; or ``text`` in that colour."""
+    return styled(text or word, _STYLES.get(word, "yellow"))
+
+
+def as_text(view: RenderableType) -> str:
+    """A view without colours, 120 columns wide."""
+    buffer = io.StringIO()
+    Console(file=buffer, width=120, color_system=None, force_jupyter=False).print(view, crop=False)
+    return "\n".join(line.rstrip() for line in buffer.getvalue().splitlines())

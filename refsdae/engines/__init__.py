@@ -1,0 +1,1 @@
+"""What makes many paths fast: NumPy batches, the compiled kernel, and the noise."""

@@ -1,0 +1,1 @@
+"""What a step should be, and how far rounding may move it."""

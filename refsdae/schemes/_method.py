@@ -1,0 +1,49 @@
+"""What a method is."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+from refsdae._types import Array
+from refsdae.model.problem import Problem
+
+Step: TypeAlias = Callable[[int, Array, Array], Array]
+"""(n, the state at t_n, ΔW_n) → the state at t_{n+1}. It is called for n = 0, 1, … in turn, and may remember."""
+
+
+@dataclass(frozen=True)
+class TakenStep:
+    """A step of size h from x at time t, with its exact result y. ``tamed_bound`` is that of the paper's step."""
+
+    problem: Problem
+    t: float
+    h: float
+    x: Array
+    dW: Array
+    y: Array
+    tamed_bound: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method:
+    """All that ``solve``, the engines, the laws and the command line know of a method."""
+
+    name: str
+    order: float
+    """Its strong order, on any noise."""
+    require: Callable[[Problem, int], None] = lambda problem, steps: None
+    """Raises if it cannot take this many steps on this problem."""
+    precise: Callable[[Problem, Any], Step]
+    """(problem, h) → its step in mpmath, on one path: x is (d,), and ΔW is (m,)."""
+    batch: Callable[[Problem, float], Step] | None = None
+    """(problem, h) → its step in float64, on many paths: X is (paths, d), and ΔW is (paths, m)."""
+    path: Callable[[Problem, Array], Array] | None = None
+    """(problem, dW) → one whole path, by a plain loop. Without it, one path is a batch of one."""
+    rounding: Callable[[TakenStep], float] | None = None
+    """How far rounding may move its step. With this it gets the law ``oracle.NAME``."""
+    tames: bool = False
+    """Whether it divides f by 1 + h‖f‖."""
+    lags: bool = False
+    """Whether it takes the constraint's f from the previous state."""
+    compiled: bool = False
+    """Whether the compiled kernel takes this step: the paper's, with or without taming."""
