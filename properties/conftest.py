@@ -4,7 +4,7 @@ import hypothesis
 import pytest
 
 import refsdae
-from refsdae.candidates.candidate import FunctionCandidate
+from refsdae.candidates.function import FunctionCandidate
 from refsdae.engines.compiled import kernel
 from refsdae.engines.stepper import many_paths
 from refsdae.laws import LAWS

@@ -5,7 +5,7 @@ import pytest
 
 import refsdae
 from benchmarks.right_solvers import dual_form
-from refsdae.candidates.candidate import FunctionCandidate
+from refsdae.candidates.function import FunctionCandidate
 from refsdae.errors import SingularStepError
 from refsdae.laws import LAWS
 from refsdae.laws.oracle import judge_path

@@ -11,13 +11,13 @@ from refsdae._version import __version__
 
 if TYPE_CHECKING:
     from refsdae import errors, strategies, testing
-    from refsdae.candidates.candidate import declare
+    from refsdae.candidates.declare import declare
     from refsdae.engines.brownian import brownian, coarsen
     from refsdae.errors import ProblemError, RefsdaeError
     from refsdae.files.load import load
     from refsdae.inspection.findings import Inspection
     from refsdae.inspection.inspect import inspect
-    from refsdae.model.constraint import InherentSDE
+    from refsdae.model.inherent import InherentSDE
     from refsdae.model.pencil import Pencil
     from refsdae.model.polynomial_problem import PolynomialProblem
     from refsdae.model.problem import Problem
@@ -60,11 +60,11 @@ __all__ = [
 ]
 
 _HOMES = {
-    "candidates.candidate": ("declare",),
+    "candidates.declare": ("declare",),
     "errors": ("ProblemError", "RefsdaeError"),
     "inspection.findings": ("Inspection",),
     "inspection.inspect": ("inspect",),
-    "model.constraint": ("InherentSDE",),
+    "model.inherent": ("InherentSDE",),
     "files.load": ("load",),
     "model.pencil": ("Pencil",),
     "model.polynomial_problem": ("PolynomialProblem",),

@@ -7,8 +7,8 @@ import pytest
 import refsdae
 from benchmarks.other_solvers import by_method, with_noise_times
 from benchmarks.right_solvers import RIGHT_SOLVERS
-from refsdae.candidates.candidate import FunctionCandidate
 from refsdae.candidates.faults import FAULTS
+from refsdae.candidates.function import FunctionCandidate
 from refsdae.errors import InputError
 from refsdae.laws.law import ExactLaw, Judgement, repeat
 from refsdae.oracle.rounding import FLOAT64

@@ -6,7 +6,7 @@ from scipy import stats
 
 import refsdae
 from benchmarks.other_solvers import by_method
-from refsdae.candidates.candidate import FunctionCandidate
+from refsdae.candidates.function import FunctionCandidate
 from refsdae.laws import LAWS, rate
 from refsdae.runner.run import Run
 from refsdae.statistics.intervals import median_interval, slopes

@@ -15,8 +15,9 @@ from typing import Any
 import numpy as np
 
 from refsdae._types import Array
-from refsdae.candidates.candidate import SECONDS_PER_STEP, Candidate, Declaration
+from refsdae.candidates.candidate import Candidate
 from refsdae.errors import InputError
+from refsdae.laws.declaration import Declaration
 from refsdae.laws.law import BreachError
 from refsdae.model.polynomial_problem import PolynomialProblem
 from refsdae.model.problem import Problem
@@ -53,8 +54,7 @@ class CommandCandidate(Candidate):
     """Starts the program, without a shell, in a process group of its own. ``close`` ends the whole group."""
 
     def __init__(self, command: str, precision: str, declaration: Declaration, timeout: float | None = None) -> None:
-        super().__init__(command, declaration, precision)
-        self._timeout = DEFAULT_TIMEOUT if timeout is None else timeout
+        super().__init__(command, declaration, precision, DEFAULT_TIMEOUT if timeout is None else timeout)
         try:
             words = shlex.split(command, posix=os.name == "posix")
             if not words:
@@ -137,8 +137,8 @@ class CommandCandidate(Candidate):
             self._unread = self._unread.lstrip()  # Blank lines are harmless.
             if b"\n" in self._unread:
                 line, _, self._unread = self._unread.partition(b"\n")
-                if line.endswith(b"\r") and _CRLF_NOTE not in self.notes:
-                    self.notes.append(_CRLF_NOTE)
+                if line.endswith(b"\r"):
+                    self.note(_CRLF_NOTE)
                 return line.decode(errors="replace").lstrip("\ufeff").strip()
             if received > limit:
                 raise self._fatal(
@@ -170,14 +170,16 @@ class CommandCandidate(Candidate):
         )
         return f"The program {how} before it replied. It must keep serving until its input ends."
 
-    def _solve(self, problem: Problem, dW: Array) -> Array:
+    def _solve(self, problem: Problem, dW: Array, areas: dict[str, Array]) -> Array:
         assert isinstance(problem, PolynomialProblem)
         if self._closed:
             raise BreachError("The program was stopped after an earlier failure.", fatal=True)
         shape = (len(dW), dW.shape[1] + 1, problem.d)
         request = {"protocol": PROTOCOL, "id": self._calls, **problem.to_dict(exact=False), "dW": dW.tolist()}
+        request |= {name: value.tolist() for name, value in areas.items()}
         self._requests.put(json.dumps(request).encode() + b"\n")
-        line = self._next_line(self._timeout + SECONDS_PER_STEP * dW[..., 0].size, 2**20 + 200 * int(np.prod(shape)))
+        with self.pace.timing(steps := dW[..., 0].size):
+            line = self._next_line(self.pace.allowed(steps), 2**20 + 200 * int(np.prod(shape)))
         if not line.startswith("{"):
             raise self._fatal(
                 f"The program printed {line[:200]!r}, which is not a JSON reply. Standard output is for replies "

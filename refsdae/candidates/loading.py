@@ -11,9 +11,12 @@ from types import ModuleType
 from typing import Any, TypeAlias
 
 from refsdae._arguments import suggestion
-from refsdae.candidates.candidate import Candidate, Declaration, FunctionCandidate, declaration_of
+from refsdae.candidates.candidate import Candidate
 from refsdae.candidates.command import CommandCandidate
+from refsdae.candidates.declare import declaration_of
+from refsdae.candidates.function import FunctionCandidate
 from refsdae.errors import InputError
+from refsdae.laws.declaration import Declaration
 
 SolverLike: TypeAlias = Callable[..., Any] | str
 

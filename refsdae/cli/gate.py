@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import click
 
 from refsdae._files import require_writable, write_text
+from refsdae.cli.declarations import claim_options, given, limit_options
 from refsdae.cli.terminal import progress_bar, show
 from refsdae.errors import InputError
 
@@ -63,20 +64,14 @@ def _finish(
     type=click.Choice(["scheme", "solver"]),
     default="scheme",
     show_default=True,
-    help="The paper's scheme, or any convergent Itô solver.",
+    help="The paper's scheme, or any convergent solver.",
 )
 @click.option("--precision", type=click.Choice(["float64", "float32"]), default="float64", show_default=True)
 @click.option("--profile", type=click.Choice(["quick", "default", "thorough"]), default="default", show_default=True)
 @click.option("--seed", type=click.IntRange(min=0), default=0, show_default=True)
 @click.option("--law", "laws", multiple=True, metavar="ID", help="Run only this law. May be repeated.")
-@click.option("--order", type=float, help="The strong order that the solver declares.  [default: 0.5]")
-@click.option("--batched", is_flag=True, help="The function takes dW as (paths, N, m).")
-@click.option(
-    "--unsupported",
-    multiple=True,
-    metavar="FEATURE",
-    help="time-varying-A, non-diagonal-noise or superlinear-drift. May be repeated.",
-)
+@claim_options
+@limit_options
 @_TIMEOUT
 @click.option(
     "--counterexample",
@@ -89,8 +84,6 @@ def _finish(
 def check(
     solver: str | None,
     laws: tuple[str, ...],
-    batched: bool,
-    unsupported: tuple[str, ...],
     counterexample: str,
     json_file: str | None,
     junit_file: str | None,
@@ -104,14 +97,7 @@ def check(
     from refsdae.runner.check import check
 
     with progress_bar() as progress:
-        report = check(
-            solver,
-            laws=laws or None,
-            batched=batched or None,
-            unsupported=unsupported or None,
-            progress=progress,
-            **options,
-        )
+        report = check(solver, laws=laws or None, progress=progress, **given(options))
     saved = ""
     if report.counterexample:
         try:

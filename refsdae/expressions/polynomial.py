@@ -90,6 +90,11 @@ class Polynomial:
         """The degree in x alone."""
         return max((len(monomial) - monomial.count(0) for monomial in self.terms), default=0)
 
+    @property
+    def variables(self) -> set[int]:
+        """The indices of the variables that appear."""
+        return {variable for monomial in self.terms for variable in monomial}
+
     def derivative(self, variable: int) -> "Polynomial":
         """The partial derivative."""
         terms = {}
@@ -103,14 +108,14 @@ class Polynomial:
         """Substitute fractions or polynomials for (t, x1, …, xd), exactly."""
         return sum(math.prod((values[k] for k in monomial), start=c) for monomial, c in self.terms.items())
 
-    def text(self, names: Sequence[str]) -> str:
-        """The polynomial as a person would write it, such as ``1 - 0.5*t*x1^3``."""
+    def text(self, names: Sequence[str], *, exact: bool = False) -> str:
+        """The polynomial as a person would write it, such as ``1 - 0.5*t*x1^3``. If ``exact``, it parses to itself."""
         text = ""
         for monomial, c in sorted(self.terms.items(), key=lambda term: (len(term[0]), term[0])):
             powers = {k: monomial.count(k) for k in monomial}
             factors = [names[k] + (f"^{power}" if power > 1 else "") for k, power in powers.items()]
             if abs(c) != 1 or not factors:
-                factors.insert(0, number_text(abs(c)))
+                factors.insert(0, (_exact_text if exact else number_text)(abs(c)))
             text += (" - " if c < 0 else " + ") + "*".join(factors)
         return "0" if not text else text[3:] if text.startswith(" + ") else "-" + text[3:]
 
@@ -130,6 +135,13 @@ def number_text(value: Fraction | float) -> str:
     if 1 < value.denominator < 1000 and 10**10 % value.denominator:
         return str(value)
     return repr(float(value)).removesuffix(".0")
+
+
+def _exact_text(value: Fraction) -> str:
+    if Fraction(text := number_text(value)) == value and len(text) < 12:
+        return text
+    twos = (value.numerator & -value.numerator).bit_length() - (value.denominator & -value.denominator).bit_length()
+    return f"{value / Fraction(2) ** twos}*2^{twos}".removeprefix("1*").removesuffix("*2^0")
 
 
 def polynomials(values: Any) -> Array:

@@ -47,6 +47,10 @@ class Field(ABC):
         """The derivatives in x at n points, (n, *shape, d)."""
         return np.stack([self.derivative(j + 1).many(t, X) for j in range(X.shape[1])], axis=-1)
 
+    def jacobian_at(self, t: float, x: Array) -> Array:
+        """The derivatives in x at one point, (*shape, d)."""
+        return self.jacobian(t, x[None])[0]
+
 
 def point_count(t: Any, X: Array | None) -> int:
     """How many points a call of ``Field.many`` asks for."""

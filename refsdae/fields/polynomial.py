@@ -34,6 +34,7 @@ class PolynomialField(Field):
         # Row k holds the k-th factor of each monomial, as an index into (1, t, x1, …, xd).
         self._factors = np.array([[k + 1 for k in m] + [0] * (max(longest, 1) - len(m)) for m in self.monomials]).T
         self._derivatives: dict[int, PolynomialField] = {}
+        self._jacobians: dict[int, PolynomialField] = {}
 
     @cached_property
     def table(self) -> Array:
@@ -86,3 +87,9 @@ class PolynomialField(Field):
             source = None if self.source is None else self.source.derivative(variable)
             self._derivatives[variable] = PolynomialField(entries.reshape(self.shape), source)
         return self._derivatives[variable]
+
+    def jacobian_at(self, t: float, x: Array) -> Array:
+        if len(x) not in self._jacobians:
+            slopes = [entry.derivative(j + 1) for entry in self.entries.flat for j in range(len(x))]
+            self._jacobians[len(x)] = PolynomialField(np.array(slopes, dtype=object).reshape(*self.shape, len(x)))
+        return self._jacobians[len(x)](t, x)

@@ -1,6 +1,6 @@
 """The laws. Each is written once, and judges refsdae's own steppers exactly as it judges a user's."""
 
-from refsdae.laws import constraints, convergence, equivalences, oracle
+from refsdae.laws import constraints, convergence, equivalences, local, oracle, whole_runs
 from refsdae.laws.law import Law
 from refsdae.laws.methods import method_laws
 
@@ -34,7 +34,15 @@ _THOROUGH = (
     convergence.DUAL_TURNING,
     convergence.HOLDER,
 )
-_SOLVER = (oracle.CONTRACT, convergence.SOLVER_ORDER, convergence.SOLVER_CONSTRAINT, convergence.MOMENTS)
+_QUICK_SOLVER = (
+    oracle.CONTRACT,
+    local.STRONG,
+    local.WEAK,
+    whole_runs.DETERMINISTIC,
+    whole_runs.EXACT_CONSTRAINT,
+    convergence.SOLVER_ORDER,
+)
+_SOLVER = (*_QUICK_SOLVER, convergence.SOLVER_CONSTRAINT, convergence.MOMENTS)
 
 SUITES: dict[str, dict[str, tuple[Law, ...]]] = {
     # The overflow law comes last, since a program may rightly stop on it.
@@ -43,7 +51,7 @@ SUITES: dict[str, dict[str, tuple[Law, ...]]] = {
         "default": (*_DEFAULT, oracle.OVERFLOW),
         "thorough": (*_THOROUGH, oracle.OVERFLOW),
     },
-    "solver": {"quick": _SOLVER[:2], "default": _SOLVER, "thorough": _SOLVER},
+    "solver": {"quick": _QUICK_SOLVER, "default": _SOLVER, "thorough": _SOLVER},
 }
 """The laws of each level and profile, in the order in which they run."""
 

@@ -46,6 +46,7 @@ DISCRETE_CONSTRAINT = ExactLaw(
     _singular_case,
     repeat(12),
     _discrete,
+    needs=("mass-matrix",),
 )
 
 
@@ -67,6 +68,7 @@ EXACT_CONSTRAINT = ExactLaw(
     _linear_case,
     repeat(8),
     _exact,
+    needs=("mass-matrix",),
 )
 
 
@@ -95,4 +97,5 @@ V_BY_U = ExactLaw(
     _refinable_case,
     repeat(4),
     _v_by_u,
+    needs=("mass-matrix",),
 )

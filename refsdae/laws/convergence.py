@@ -11,11 +11,13 @@ from refsdae.laws.rate import Claim, Experiment, RateLaw, at_least, near
 from refsdae.model.polynomial_problem import PolynomialProblem
 from refsdae.strategies.choices import Choices
 from refsdae.strategies.convergent import convergent_problem
-from refsdae.strategies.known import KNOWN_FAMILIES, known_problem
+from refsdae.strategies.known import KNOWN_FAMILIES, Known, known_problem
 
 Source: TypeAlias = Callable[[str], Choices]
 Experiments: TypeAlias = Callable[[Solver, Source, float], Iterator[Experiment]]
 
+AFTER_LOCAL_LAWS = 0.5
+"""The effort once single steps are known to be right. Long runs then need only show that errors do not build up."""
 ERROR_FLOOR = 1e-9
 RESIDUAL_FLOOR = 1e-6
 """A solver may stop its Newton iteration at a tolerance, and then its residual does not fall with h."""
@@ -41,24 +43,42 @@ def _generated(solver: Solver, source: Source, name: str, given: dict[str, Any])
 
 
 def _supported(solver: Solver, families: Sequence[str]) -> list[str]:
-    return [family for family in families if all(map(solver.limits.allow, KNOWN_FAMILIES[family]))]
+    limits = solver.limits.for_long_runs()
+    return [
+        family
+        for family in families
+        if all(map(limits.allow, KNOWN_FAMILIES[family])) and not (family == "lagged" and limits.is_scalar)
+    ]
 
 
-def _closed_forms(claim: Claim | None, norm: measures.Norm, families: Sequence[str], usual: int = 8) -> Experiments:
-    """One experiment a family: the first ``usual`` by default, and all in a thorough run.
-
-    With no ``claim``, it is the solver's declared order.
-    """
+def _closed_forms(claim: Claim, norm: measures.Norm, families: Sequence[str], usual: int = 8) -> Experiments:
+    """One experiment a family: the first ``usual`` by default, and all in a thorough run."""
 
     def experiments(solver: Solver, source: Source, effort: float) -> Iterator[Experiment]:
         for family in _supported(solver, families)[: None if effort > 1 else usual]:
-            known = known_problem(source(family), solver.limits, family)
-            measure = measures.error_against(known.problem, known.solution, norm)
-            steps = (64, 256, 1024) if norm.startswith("sup") else (16, 64, 256)
-            wanted = claim or at_least(solver.order)
-            yield Experiment(family, known.problem, wanted, measure, steps, known.finer, floor=ERROR_FLOOR)
+            yield _against(known_problem(source(family), solver.limits, family), family, claim, norm)
 
     return experiments
+
+
+def _against(known: Known, name: str, claim: Claim, norm: measures.Norm) -> Experiment:
+    measure = measures.error_against(known.problem, known.solution, norm)
+    steps = (64, 256, 1024) if norm.startswith("sup") else (16, 64, 256)
+    return Experiment(name, known.problem, claim, measure, steps, known.finer, floor=ERROR_FLOOR)
+
+
+def _declared_order(solver: Solver, source: Source, effort: float) -> Iterator[Experiment]:
+    """The order is held to at most 1 here, since some of the known solutions are no more exact."""
+    families = _supported(solver, _ALL)
+    if effort == AFTER_LOCAL_LAWS:
+        first = ["nonlinear-noise", "geometric", "ginzburg-landau", "lagged", "additive", "decay"]
+        families = _supported(solver, first)[:3] + _supported(
+            solver, ["levy-area"] * ("area" in solver.declaration.needs)
+        )
+    for family in families:
+        known = known_problem(source(family), solver.limits, family)
+        order = min(1, solver.declaration.order_on(commuting=known.commutes))
+        yield _against(known, family, at_least(order), "fixed times")
 
 
 def _refinements(norm: measures.Norm, families: dict[str, dict[str, Any]]) -> Experiments:
@@ -97,7 +117,7 @@ def _moments(solver: Solver, source: Source, effort: float) -> Iterator[Experime
 
 def _residuals(claim: Claim, families: Sequence[str]) -> Experiments:
     def experiments(solver: Solver, source: Source, effort: float) -> Iterator[Experiment]:
-        for family in _supported(solver, families):
+        for family in _supported(solver, families)[: 1 if effort == AFTER_LOCAL_LAWS else None]:
             problem = known_problem(source(family), solver.limits, family).problem
             measure = measures.constraint_residual(problem)
             yield Experiment(family, problem, claim, measure, steps=(16, 256), floor=RESIDUAL_FLOOR)
@@ -133,7 +153,7 @@ CONSTRAINT_RATE = RateLaw(
 CLOSED_FORM = RateLaw(
     "order.closed-form",
     "The error against known solutions falls at least like √h.",
-    _closed_forms(at_least(0.5), "fixed times", ("ginzburg-landau", *_ALL[:-1]), usual=1),
+    _closed_forms(at_least(0.5), "fixed times", ("ginzburg-landau", *_ALL[:7]), usual=1),
 )
 ADDITIVE = RateLaw(
     "order.additive",
@@ -176,11 +196,13 @@ HIGH_GAIN = RateLaw(
 )
 SOLVER_ORDER = RateLaw(
     "solver.order",
-    "The solver converges to the true Itô solution, at the order it declares.",
-    _closed_forms(None, "fixed times", _ALL),
+    "The solver converges to the true solution, at the order it declares.",
+    _declared_order,
+    is_claimed=lambda declared: declared.strong_order > 0,
 )
 SOLVER_CONSTRAINT = RateLaw(
     "solver.constraint",
     "The constraint residual vanishes as h falls.",
     _residuals(VANISHES, ["lagged", "turning", "ginzburg-landau"]),
+    needs=("mass-matrix",),
 )

@@ -28,7 +28,7 @@ def fixed_kernel_case(choices: Choices, limits: Limits) -> Case:
     """A case whose kernel does not turn. When it turns, the dual form is right but is not invariant."""
     choices.pin({"variation": choices.pick("varies", ("constant", "fixed-kernel"))})
     if choices.given["variation"] != "constant":  # A = 0 cannot vary.
-        d, rank = draw_shape(choices, least_rank=1)
+        d, rank = draw_shape(choices, limits, least_rank=1)
         choices.pin({"d": d, "rank": rank})
     if choices.pick("several steps", (False, True)):
         return gentle_case(choices, limits)
@@ -76,6 +76,7 @@ VARIABLES = ExactLaw(
     fixed_kernel_case,
     repeat(6),
     _changes_variables,
+    needs=("mass-matrix",),
 )
 
 
@@ -98,6 +99,7 @@ EQUATIONS = ExactLaw(
     fixed_kernel_case,
     repeat(6),
     _mixes_equations,
+    needs=("mass-matrix",),
 )
 
 

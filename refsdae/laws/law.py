@@ -1,24 +1,35 @@
 """What a law is, and what it asks of the solver that it judges."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, Protocol
+from dataclasses import dataclass, field
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
 from refsdae._types import Array
+from refsdae.engines.increments import Increments
+from refsdae.laws.declaration import Declaration
 from refsdae.model.problem import Problem
 from refsdae.strategies.choices import Choices, Limits
+from refsdae.strategies.local_case import LocalCase
 from refsdae.strategies.wide import Case
+
+AnyCase: TypeAlias = Case | LocalCase
 
 
 class Solver(Protocol):
     """A solver under test, whoever wrote it and in whatever language."""
 
-    limits: Limits
-    order: float
+    declaration: Declaration
 
-    def __call__(self, problem: Problem, dW: Array) -> Array:
+    @property
+    def limits(self) -> Limits:
+        """What its problems must keep within."""
+
+    def note(self, text: str) -> None:
+        """Put an oddity that was accepted into the report."""
+
+    def __call__(self, problem: Problem, dW: Array | Increments, *, check_start: bool = True) -> Array:
         """The paths (paths, N + 1, d) for dW (paths, N, m). Raises ``BreachError`` if it cannot give them."""
 
 
@@ -31,6 +42,10 @@ class BreachError(Exception):
     def __init__(self, message: str, *, fatal: bool = False, raised: bool = False) -> None:
         super().__init__(message)
         self.fatal, self.raised = fatal, raised
+
+
+class OutOfTimeError(Exception):
+    """At its measured speed, the solver would not finish this law in the time allowed. That is no failure."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +64,9 @@ class Judgement:
     tolerance: float | None = None
     breach: BreachError | None = None
     is_dual_form: bool = False
+    excuse: str = "rounding"
+    resolution: float | None = None
+    """For a local law, the smallest relative error that the case rules out in every term."""
 
     @property
     def failed(self) -> bool:
@@ -63,7 +81,7 @@ class Judgement:
         if not np.isfinite(self.actual).all():
             return f"{self.what} is not finite (NaN or infinity) after step {self.step}."
         gap = np.hypot.reduce(self.actual - self.expected, initial=0.0)
-        return f"{self.what} is off by {gap:.3g} after step {self.step}; rounding explains {self.tolerance:.2g}."
+        return f"{self.what} is off by {gap:.3g} after step {self.step}; {self.excuse} explains {self.tolerance:.2g}."
 
 
 def compare(what: str, expected: Array, actual: Array, tolerance: Array) -> Judgement:
@@ -90,18 +108,28 @@ class Law:
 
     id: str
     statement: str
+    needs: tuple[str, ...] = field(default=(), kw_only=True)
+    """The features without which it cannot be tried."""
+    is_claimed: Callable[[Declaration], bool] = field(default=lambda declared: True, kw_only=True)
+    """Whether a solver with this declaration claims to obey it."""
 
 
 @dataclass(frozen=True)
 class ExactLaw(Law):
     """A law that holds to rounding on each case, so one case can refute it."""
 
-    build: Callable[[Choices, Limits], Case]
+    build: Callable[[Choices, Limits], Any]
     plan: Callable[[float], Sequence[Mapping[str, Any]]]
     """From an effort (1 for the default profile) to the choices that each case of a run is given."""
-    holds: Callable[[Solver, Case], Judgement]
+    holds: Callable[[Solver, Any], Judgement]
+    rounds: int = 8
+    """How often the plan may be run in search of cases that can be judged."""
+    is_local: bool = False
+    """Whether its cases are ``LocalCase``s."""
+    is_covered: Callable[[Declaration], bool] = lambda declared: False
+    """Whether other laws decide the same claim, so that this one is skipped where it cannot."""
 
-    def judge(self, solver: Solver, case: Case) -> Judgement:
+    def judge(self, solver: Solver, case: AnyCase) -> Judgement:
         """The law on one case. A breach of contract fails it."""
         try:
             with np.errstate(all="ignore"):

@@ -8,6 +8,7 @@ import numpy as np
 from refsdae._numbers import row_norms
 from refsdae._types import Array
 from refsdae.engines.brownian import coarsen
+from refsdae.engines.increments import Increments
 from refsdae.laws.law import Solver
 from refsdae.model.pencil import pencils_at
 from refsdae.model.problem import Problem
@@ -20,6 +21,12 @@ Norm: TypeAlias = Literal["fixed times", "end", "sup", "sup of u"]
 POWERS = (2, 4, 8)
 _TIMES = 16
 """How many fixed times a quantity is taken at; errors use every second one. Every level's grid holds them."""
+
+
+def _runs(solver: Solver, problem: Problem, steps: tuple[int, ...], dW: Array) -> list[Array]:
+    """The solver's paths at each number of steps, all on the same Brownian paths."""
+    finest = Increments(dW, problem.T)
+    return [solver(problem, finest.on_grid(N)) for N in steps]
 
 
 def _on_grid(dW: Array, N: int) -> Array:
@@ -50,7 +57,7 @@ def error_against(problem: Problem, solution: Callable[[Array], Array], norm: No
 
     def measure(solver: Solver, steps: tuple[int, ...], dW: Array) -> Array:
         truth = solution(dW)
-        return np.transpose([_size(problem, solver(problem, _on_grid(dW, N)), truth, norm) for N in steps])
+        return np.transpose([_size(problem, X, truth, norm) for X in _runs(solver, problem, steps, dW)])
 
     return measure
 
@@ -59,7 +66,7 @@ def error_by_refinement(problem: Problem, norm: Norm) -> Measure:
     """The gap between each level and the next. It falls at the rate of the error, with no bias from a reference."""
 
     def measure(solver: Solver, steps: tuple[int, ...], dW: Array) -> Array:
-        runs = [solver(problem, _on_grid(dW, N)) for N in (*steps, dW.shape[1])]
+        runs = _runs(solver, problem, (*steps, dW.shape[1]), dW)
         return np.transpose([_size(problem, runs[k], runs[k + 1], norm) for k in range(len(steps))])
 
     return measure
@@ -71,7 +78,7 @@ def gap_from_dual(problem: Problem) -> Measure:
     def measure(solver: Solver, steps: tuple[int, ...], dW: Array) -> Array:
         grids = [_on_grid(dW, N) for N in steps]
         duals = [np.array([dual_path(problem, path) for path in grid]) for grid in grids]
-        runs = [solver(problem, grid) for grid in grids]
+        runs = _runs(solver, problem, steps, dW)
         return np.transpose([_size(problem, X, dual, "fixed times") for X, dual in zip(runs, duals, strict=True)])
 
     return measure
@@ -89,7 +96,7 @@ def constraint_residual(problem: Problem) -> Measure:
         ]
         return np.sqrt(np.mean(row_norms(np.array(residuals)) ** 2, axis=0))
 
-    return lambda solver, steps, dW: np.transpose([size(solver(problem, _on_grid(dW, N))) for N in steps])
+    return lambda solver, steps, dW: np.transpose([size(X) for X in _runs(solver, problem, steps, dW)])
 
 
 def moments(problem: Problem, batch: int) -> Measure:
@@ -107,7 +114,7 @@ def moments(problem: Problem, batch: int) -> Measure:
         return 1 + np.concatenate([np.mean(batches**p, axis=2).max(axis=2) ** (1 / p) for p in POWERS])
 
     def measure(solver: Solver, steps: tuple[int, ...], dW: Array) -> Array:
-        values = np.stack([norms(solver(problem, _on_grid(dW, N))) for N in steps], axis=-1)  # (9, batches, levels)
+        values = np.stack([norms(X) for X in _runs(solver, problem, steps, dW)], axis=-1)  # (9, batches, levels)
         growth = np.where(np.isfinite(values).all(axis=-1), values[..., -1] / values[..., 0], np.inf)
         return values[np.argmax(growth, axis=0), np.arange(values.shape[1])]
 

@@ -138,7 +138,7 @@ ORACLE = ExactLaw(
 )
 
 
-def near_repeats(case: Case) -> Iterator[tuple[str, Case]]:
+def near_repeats(case: Case, limits: Limits) -> Iterator[tuple[str, Case]]:
     """The case, then calls that differ from it in one thing, so that a cache with too short a key goes stale."""
     problem, dW = case.problem, case.dW
     yield "at first", case
@@ -148,6 +148,8 @@ def near_repeats(case: Case) -> Iterator[tuple[str, Case]]:
     parts: dict[str, Any] = {name: getattr(problem, name).entries for name in "ABfg"}
     parts |= {"x0": problem.x0, "T": problem.T}
     for names, factor in (("T", 0.5), ("A", 2), ("Bf", 2), ("g", -2)):
+        if names == "A" and not limits.allow("mass-matrix"):
+            continue
         changed: dict[str, Any] = {name: value * factor if name in names else value for name, value in parts.items()}
         yield f"with {' and '.join(names)} times {factor}", Case(PolynomialProblem(**changed, validate=False), dW)
     yield "as at first", case
@@ -155,7 +157,7 @@ def near_repeats(case: Case) -> Iterator[tuple[str, Case]]:
 
 def _forgets(solver: Solver, case: Case) -> Judgement:
     worst = Judgement(None)
-    for change, call in near_repeats(case):
+    for change, call in near_repeats(case, solver.limits):
         judgement = _matches_oracle(solver, call)
         if judgement.ratio is not None and (worst.ratio is None or judgement.ratio > worst.ratio):
             worst = judgement if change == "at first" else replace(judgement, what=f"x, in a later call {change},")
@@ -219,7 +221,10 @@ BATCH = ExactLaw(
 
 def _overflowing_case(choices: Choices, limits: Limits) -> Case:
     """One step whose noise term is 2²⁴ times the largest number of the format, though g and ΔW are in range."""
-    d, sign = choices.pick("d", (1, 2)), choices.pick("sign", (1, -1))
+    d, sign = (
+        choices.pick("d", (1,) if limits.unsupported & {"mass-matrix", "several-noises"} else (1, 2)),
+        choices.pick("sign", (1, -1)),
+    )
     root = 2.0**16 * limits.precision.limit
     A, B, g = np.diag([1, 0]), np.array([[0, 0], [1, -1]]), np.diag([root, 0])
     return Case(PolynomialProblem(A[:d, :d], B[:d, :d], [0] * d, g[:d, :d], [1] * d), np.full((1, d), sign * root))

@@ -1,8 +1,9 @@
 """The equation A(t) dX = [B(t) X + f(t, X)] dt + g(t, X) dW on [0, T], with X(0) = x0, whatever its index."""
 
+import copy
 import inspect
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from refsdae._types import Array
 from refsdae.errors import NonFiniteError, ProblemError, ShapeError
 from refsdae.fields.callable import CallableField
 from refsdae.fields.field import ConstantField, Field
+from refsdae.fields.polynomial import PolynomialField
 
 
 class Equation:
@@ -86,6 +88,12 @@ class Equation:
         with np.errstate(all="ignore"):
             _finite(name, field(*arguments), " at the start")
         return field
+
+    def until(self, T: float) -> Self:
+        """The same equation with another end time."""
+        other = copy.copy(self)
+        other.T, other.exact_T = T, PolynomialField(T)
+        return other
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} d={self.d} m={self.m} T={self.T:g}>"

@@ -6,22 +6,24 @@ from contextlib import closing, suppress
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from refsdae._arguments import one_of
 from refsdae._files import PathLike
-from refsdae.candidates.candidate import Declaration
+from refsdae.candidates.candidate import Candidate
 from refsdae.candidates.loading import SolverLike, load_function, open_candidate
 from refsdae.errors import InputError
 from refsdae.laws import LAWS, SUITES
-from refsdae.laws.law import BreachError, ExactLaw, one_path
-from refsdae.laws.oracle import ORACLE
+from refsdae.laws.declaration import Declaration
+from refsdae.laws.law import AnyCase, BreachError, ExactLaw, one_path
 from refsdae.laws.rate import RateLaw
+from refsdae.model.polynomial_problem import PolynomialProblem
 from refsdae.runner.counterexample import Counterexample
-from refsdae.runner.diagnosis import diagnose
 from refsdae.runner.results import LawResult, Report
-from refsdae.runner.run import PROFILES, Outcome, Run
+from refsdae.runner.run import Outcome, Run
+from refsdae.runner.scope import not_checked
 from refsdae.runner.shrink import Trial
 from refsdae.strategies.choices import Choices
-from refsdae.strategies.plan import beyond_the_plan
 from refsdae.strategies.wide import Case
 
 
@@ -40,41 +42,47 @@ def check(
     explain: bool = True,
     timeout: float | None = None,
     progress: Callable[[str, float], None] | None = None,
+    weak_order: int | None = None,
+    deterministic_order: int | None = None,
+    calculus: str | None = None,
+    needs: Iterable[str] | None = None,
+    untamed: bool | None = None,
+    exact_constraint: bool | None = None,
 ) -> Report:
     """Run the laws on a solver. After the first failure the rest are skipped, so one cause is reported once.
 
     Args:
         solver: a function ``solver(problem, dW)`` that returns (N + 1, d), or its name as "FILE.py:NAME" or
             "MODULE:NAME". Or give ``command``, a program that speaks the line protocol.
-        level: "scheme" for the paper's scheme, or "solver" for any convergent Itô solver.
+        level: "scheme" for the paper's scheme, or "solver" for any convergent solver.
         precision: "float64" or "float32".
         profile: "quick", "default" or "thorough".
         laws: the ids of the laws to run, instead of the profile's.
-        order, batched, unsupported: override what the solver declares; see ``declare``.
+        order, batched, unsupported, weak_order, deterministic_order, calculus, needs, untamed, exact_constraint:
+            override what the solver declares; see ``declare``.
         explain: False skips shrinking and diagnosis.
         timeout: seconds for one call, plus 5 ms a step. By default 20 for a command, and none for a function.
+            A law that the solver is too slow to finish in 15 times that is inconclusive.
         progress: called with the current activity and the share of the run that is done.
     """
+    declared = Declaration.among(locals())
     suites = SUITES[one_of("level", level, SUITES)]
     chosen = suites[one_of("profile", profile, suites)]
     if laws is not None:
         chosen = tuple(LAWS[one_of("law", law, LAWS)] for law in _listed(laws))
-    given = {
-        "order": order,
-        "batched": batched,
-        "unsupported": None if unsupported is None else _listed(unsupported),
-    }
-    declared = {name: value for name, value in given.items() if value is not None}
     outcomes: list[Outcome] = []
     with closing(open_candidate(solver, command, precision, timeout, declared)) as candidate:
         run = Run(candidate, level, profile, seed, explain, is_command=command is not None)
+        _settle_order(candidate)
+        if laws is None:
+            chosen = tuple(law for law in chosen if law.is_claimed(candidate.declaration))
         if progress:
             run.progress = lambda activity, share: progress(activity, (len(outcomes) + share) / len(chosen))
         for law in chosen:
             failed = next((outcome.result.id for outcome in outcomes if outcome.result.verdict == "fail"), None)
             skipped = Outcome(LawResult(law.id, law.statement, "skipped", f"not run, since {failed} failed"))
             outcomes.append(skipped if failed else run.law(law))
-    left_out = [law.id for law in suites["thorough"] if law not in chosen]
+    left_out = [law.id for law in suites["thorough"] if law not in chosen and law.is_claimed(candidate.declaration)]
     only = [word for law in chosen for word in ("--law", law.id)] if laws is not None else []
     return _report(run, outcomes, [*_command_line(run.settings), *only], left_out)
 
@@ -103,11 +111,11 @@ def replay(
             load_function(solver)
         except InputError as error:
             raise InputError(f"The counterexample names {solver}. {error} Or name the solver after the file.") from None
-    # Whether a function takes batches is its own affair, unless it is the function that was checked.
-    names = ("order", "unsupported", "batched") if solver == saved.get("solver", solver) else ("order", "unsupported")
-    declared = {
-        name: _listed(saved[name]) if name == "unsupported" else saved[name] for name in names if saved.get(name)
-    }
+    # Whether a function takes batches or areas is its own affair, unless it is the function that was checked.
+    own = () if solver == saved.get("solver", solver) else ("batched", "needs")
+    declared = {name: value for name, value in Declaration.among(saved).items() if value and name not in own}
+    if declared.get("calculus") == "ito":  # Declaring the other is one way to mend a solver.
+        del declared["calculus"]
     with closing(open_candidate(solver, command, saved.get("precision", "float64"), timeout, declared)) as candidate:
         settings = {name: saved[name] for name in ("level", "profile", "seed") if name in saved}
         run = Run(candidate, **settings, is_command=command is not None)
@@ -126,13 +134,27 @@ def _replay_case(run: Run, law: ExactLaw, example: Counterexample) -> Outcome:
     for call in example.earlier:
         with suppress(BreachError):
             one_path(run.candidate, call)
-    case = Case(example.problem, example.dW)
+    case: AnyCase = Case(example.problem, example.dW)
+    if example.local:
+        case = replace(
+            example.local, hidden=replace(example.local.hidden, stratonovich=run.candidate.limits.stratonovich)
+        )
     judgement = law.judge(run.candidate, case)
     if not judgement.failed:
         verdict, detail = ("inconclusive", "out of range") if judgement.ratio is None else ("pass", "the saved case")
         return Outcome(LawResult(law.id, law.statement, verdict, detail, judgement.ratio))
-    diagnosis = diagnose(law, run.candidate, [Trial(Choices(), case, judgement, example.earlier)], seconds=4)
-    return replace(run.failure(law, case, judgement, example.earlier), diagnosis=diagnosis)
+    return run.diagnosed(law, [Trial(Choices(), case, judgement, example.earlier)])
+
+
+def _settle_order(candidate: Candidate) -> None:
+    """A weak method that rounds its increments to a few values has no strong order, so none is assumed for it."""
+    declared = candidate.declaration
+    if declared.order is None and declared.weak_order:
+        with suppress(BreachError):  # The contract will report it.
+            X = candidate(PolynomialProblem([[1]], [[0]], [0], [[1]], [0], 1 / 64), np.array([[[0.15]], [[0.16]]]))
+            if X[0, 1] == X[1, 1] != 0:
+                candidate.declaration = replace(declared, order=0)
+                candidate.note("The solver rounds its increments, as a weak method may. It is held to no strong order.")
 
 
 def _listed(names: Any) -> tuple[str, ...]:
@@ -145,32 +167,19 @@ def _solver_words(settings: Mapping[str, Any]) -> list[str]:
 
 def _command_line(settings: Mapping[str, Any]) -> list[str]:
     words = ["refsdae", "check", *_solver_words(settings)]
-    for name, default in (
-        ("level", "scheme"),
-        ("precision", "float64"),
-        ("profile", "default"),
-        ("order", Declaration.order),
-    ):
-        words += [f"--{name}", str(settings[name])] * (settings[name] != default)
-    words += ["--batched"] * settings["batched"]
-    return [
-        *words,
-        *(word for feature in settings["unsupported"] for word in ("--unsupported", feature)),
-        "--seed",
-        str(settings["seed"]),
-    ]
+    usual = {"level": "scheme", "precision": "float64", "profile": "default"} | Declaration().to_dict()
+    for name, default in usual.items():
+        option, value = f"--{name.replace('_', '-')}", settings[name]
+        if isinstance(value, list):
+            words += [word for item in value for word in (option, item)]
+        elif value != default or (name == "order" and settings["weak_order"]):
+            words += [option] if isinstance(default, bool) else [option, str(value)]
+    return [*words, "--seed", str(settings["seed"])]
 
 
 def _report(run: Run, outcomes: Sequence[Outcome], command: Sequence[str], left_out: Sequence[str]) -> Report:
     failure = next((outcome for outcome in outcomes if outcome.counterexample), None)
     example, diagnosis = (failure.counterexample, failure.diagnosis) if failure else (None, None)
-    not_checked = [f"{feature} (declared unsupported)" for feature in run.candidate.declaration.unsupported]
-    if not run.candidate.limits.allow("non-diagonal-noise"):
-        not_checked.append("mixed equations or variables, and turning kernels (they make the noise non-diagonal)")
-    if run.level == "scheme" and any(outcome.result.id == ORACLE.id for outcome in outcomes):
-        not_checked.append(beyond_the_plan(PROFILES[run.profile].effort, run.candidate.limits))
-    if left_out:
-        not_checked.append(f"laws outside this run (--profile thorough has all): {', '.join(left_out)}")
     return Report(
         tuple(outcome.result for outcome in outcomes),
         run.settings,
@@ -178,6 +187,6 @@ def _report(run: Run, outcomes: Sequence[Outcome], command: Sequence[str], left_
         diagnosis.text if diagnosis else None,
         diagnosis.fault if diagnosis else None,
         example and replace(example, stateful=bool(diagnosis and diagnosis.stateful)),
-        tuple(not_checked),
+        tuple(not_checked(run, [outcome.result for outcome in outcomes], left_out)),
         tuple(run.candidate.notes),
     )

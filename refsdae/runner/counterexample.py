@@ -16,12 +16,18 @@ from refsdae._types import Array
 from refsdae._version import __version__
 from refsdae.errors import InputError
 from refsdae.laws import LAWS
+from refsdae.laws.declaration import Declaration
 from refsdae.laws.law import ExactLaw
 from refsdae.model.polynomial_problem import PolynomialProblem
-from refsdae.strategies.wide import Case, read_case
+from refsdae.runner.compact import local_data, problem_data, read_local_data, read_problem_data
+from refsdae.strategies.disguise import variables
+from refsdae.strategies.local_case import LocalCase
+from refsdae.strategies.wide import Case, steppable
 
 KIND = "refsdae counterexample"
 FORMAT = 1
+_NO_PROBLEM = {"T": 1, "x0": [0], "A": [[1]], "B": [[0]], "f": [0], "g": [[0]]}
+_USUAL = {"level": "scheme", "precision": "float64", "profile": "default", "seed": 0} | Declaration().to_dict()
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +36,7 @@ class Counterexample:
 
     ``expected`` and ``actual`` are the values that differ. ``earlier`` holds calls that a solver with a cache
     may need to see first; the regression test repeats them only if the solver was found to be ``stateful``.
+    A law that needs the SDE hidden in the problem keeps its whole case as ``local``.
     """
 
     law: str
@@ -42,16 +49,39 @@ class Counterexample:
     experiment: str | None = None
     earlier: tuple[Case, ...] = ()
     stateful: bool = False
+    local: LocalCase | None = None
 
     def __str__(self) -> str:
         lines = self.problem.equations().splitlines()
-        if self.dW is not None:
+        if self.local:
+            lines += self._local_lines(self.local)
+        elif self.dW is not None:
             shown = ", ".join(str(row) for row in self.dW[:4].tolist()) + (", …" if len(self.dW) > 4 else "")
             lines.append(f"N = {len(self.dW)}, h = {self.problem.T / len(self.dW):g}, dW = [{shown}]")
         lines += ["", self.message]
         if self.expected is not None and self.actual is not None:
-            lines += [f"  expected  {self.expected.tolist()}", f"  actual    {self.actual.tolist()}"]
+            for word, values in (("expected", self.expected.tolist()), ("actual", self.actual.tolist())):
+                is_limit = self.law.startswith("local")  # Its last digits mean nothing.
+                lines.append(f"  {word:10}{[round(value, 8) + 0.0 for value in values] if is_limit else values}")
         return "\n".join(lines)
+
+    def _local_lines(self, case: LocalCase) -> list[str]:
+        names = ["t", *self.problem.variables]
+        y, r = [entry.text(names) for entry in case.hidden.F @ variables(self.problem.d)], len(case.hidden.a)
+        parts = [
+            f"the {word} part is {name} = ({', '.join(rows)})"
+            for word, name, rows in (("differential", "u", y[:r]), ("algebraic", "v", y[r:]))
+            if rows
+        ]
+        lines = [", and ".join(parts).replace("the", "The", 1)]
+        if case.bits:
+            lines.append(f"The {case.stretch} of a problem at unit scale: times 2^{case.bits}. Below, that is undone")
+        if self.law.startswith("local") and not self.problem.g.is_zero:
+            xi = case.pattern[:, : self.problem.m] * case.factor("increments")
+            lines.append(f"ΔW/√h = {xi.tolist()}, over and over" + (", at the end of a run to T" if case.late else ""))
+        elif not self.problem.g.is_zero:
+            lines.append(f"N = {case.steps}, dW = {case.dW.tolist()}")
+        return lines
 
     def to_dict(self) -> dict[str, Any]:
         """The contents of the file."""
@@ -72,7 +102,7 @@ class Counterexample:
             "actual": numbers(self.actual),
             "experiment": self.experiment,
             "earlier": [{"problem": call.problem.to_dict(), "dW": numbers(call.dW)} for call in self.earlier],
-        }
+        } | ({"local": local_data(self.local)} if self.local else {})
 
     def save(self, path: PathLike) -> None:
         """Write the file that ``replay`` reads."""
@@ -88,15 +118,21 @@ class Counterexample:
         try:
             law, settings = one_of("law", data["law"], LAWS), dict(data["settings"])
             whole("seed", settings.get("seed", 0), 0)
-            exact = isinstance(LAWS[law], ExactLaw)
+            exact, is_local = isinstance(LAWS[law], ExactLaw), getattr(LAWS[law], "is_local", False)
+            # A regression test leaves out the problem of a statistical law, which its seed fixes.
+            problem = read_problem_data(data["problem"] if exact else data.get("problem", _NO_PROBLEM))
+            local = read_local_data(data["local"], problem) if is_local else None
             return cls(
                 law,
                 str(data.get("message", "")),
                 settings,
-                PolynomialProblem.from_dict(data["problem"], validate=False),
-                read_case(data["problem"], data["dW"]).dW if exact else None,
+                problem,
+                (local or steppable(problem, data["dW"])).dW if exact else None,
                 experiment=None if exact else str(data["experiment"]),
-                earlier=tuple(read_case(call["problem"], call["dW"]) for call in data.get("earlier") or ()),
+                earlier=tuple(
+                    steppable(read_problem_data(call["problem"]), call["dW"]) for call in data.get("earlier") or ()
+                ),
+                local=local,
             )
         except (KeyError, TypeError, ValueError) as error:
             cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
@@ -106,15 +142,35 @@ class Counterexample:
 
     def regression_test(self) -> str:
         """A pytest test that fails until the solver is mended."""
-        kept = ("format", "law", "settings", "problem", "dW", "experiment", *["earlier"] * self.stateful)
-        data = {key: value for key, value in self.to_dict().items() if key in kept and value not in (None, [])}
+        settings = {key: value for key, value in self.settings.items() if value != _USUAL.get(key, value)}
+        data: dict[str, Any] = {"format": FORMAT, "law": self.law, "settings": settings}
+        if self.dW is None:
+            data["experiment"] = self.experiment
+        else:
+            data["problem"] = problem_data(self.problem)
+            data |= {"local": local_data(self.local)} if self.local else {"dW": self.dW.tolist()}
+        if self.stateful and self.earlier:
+            data["earlier"] = [{"problem": problem_data(call.problem), "dW": call.dW.tolist()} for call in self.earlier]
         name = self.settings["solver"]
-        data["settings"] = {key: value for key, value in self.settings.items() if key not in ("solver", "is_command")}
         function = "my_solver" if "<" in name else repr(name)  # A lambda or a local function has no outside name.
         solver = f"command={name!r}" if self.settings["is_command"] else function
-        literal = textwrap.indent(pprint.pformat(data, width=100, compact=True, sort_dicts=False), " " * 4).lstrip()
+        literal = _literal(data, "    ")
         return (
             f"import refsdae\n\n\ndef test_{re.sub(r'[^a-z]+', '_', self.law.lower())}_regression():\n"
             f"    case = {literal}\n    report = refsdae.replay(case, {solver})\n    assert report.passed, "
             "str(report)\n"
         )
+
+
+def _literal(value: Any, indent: str) -> str:
+    """Python source, with a line for each key of a dictionary that does not fit on one."""
+    if len(indent + repr(value)) <= 100:
+        return repr(value)
+    inner = indent + "    "
+    if isinstance(value, dict):
+        return (
+            "{\n" + "".join(f"{inner}{key!r}: {_literal(item, inner)},\n" for key, item in value.items()) + indent + "}"
+        )
+    return textwrap.indent(
+        pprint.pformat(value, width=110 - len(inner), compact=True, sort_dicts=False), inner
+    ).lstrip()

@@ -163,15 +163,18 @@ def _order_matters(candidate: Candidate) -> str | None:
     def pair(number: int, change: int) -> tuple[str, list[Case]]:
         parts, new = case.problem, 1 - (number + 1) / 1024  # Numbers that no cache has seen.
         A, B, f, g = (field.entries * new for field in (parts.A, parts.B, parts.f, parts.g))
+        A = A if candidate.limits.allow("mass-matrix") else parts.A.entries
         problem = PolynomialProblem(A, B, f, g, parts.x0, parts.T * new, validate=False)
-        calls = list(near_repeats(Case(problem, case.dW)))
+        calls = list(near_repeats(Case(problem, case.dW), candidate.limits))
         return calls[change][0], [calls[0][1], calls[change][1]]
 
     def is_wrong(case: Case) -> bool:
         answer = _ask(candidate, case)
         return answer is not None and answer.clearly_wrong
 
-    for change in range(1, len(list(near_repeats(case))) - 1):  # The first and the last call are the case itself.
+    for change in range(
+        1, len(list(near_repeats(case, candidate.limits))) - 1
+    ):  # The first and the last call are the case itself.
         (words, forwards), (_, backwards) = pair(2 * change, change), pair(2 * change + 1, change)
         if [is_wrong(case) for case in (*forwards, *reversed(backwards))] == [False, True, False, True]:
             return f"State is carried between calls: of a call and the same call {words}, whichever is second is wrong."

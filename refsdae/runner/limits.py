@@ -11,7 +11,7 @@ from refsdae.laws.law import BreachError
 from refsdae.laws.rate import Experiment, Rate
 from refsdae.runner.diagnosis import Diagnosis
 
-_WRONG_LIMITS = (
+WRONG_LIMITS = (
     "stratonovich",
     "d-of-AX",
     "noise-times-A",
@@ -40,7 +40,7 @@ def diagnose_rate(law: str, candidate: Candidate, experiment: Experiment, rate: 
         if experiment.problem.f.entries.size and max(entry.degree for entry in experiment.problem.f.entries) > 1:
             text += (
                 " Its drift is superlinear, where an explicit step without taming overflows. Tame the drift, treat "
-                'it implicitly, or declare "superlinear-drift" unsupported.'
+                "it implicitly, or declare the solver untamed."
             )
         return Diagnosis(text)
     if law.startswith("moments"):
@@ -53,8 +53,8 @@ def diagnose_rate(law: str, candidate: Candidate, experiment: Experiment, rate: 
     if rate.slope > 0.2:
         return Diagnosis(f"The error falls like h^{rate.slope:.2f} {where}, not like h^{rate.order:g}.")
     stalls = f"The error stalls at {rate.values[-1]:.2g} {where}: the solver does not converge to the true solution."
-    try:
-        text, fault = _wrong_limit(candidate, experiment)
+    try:  # The catalogue reads a problem as Itô's.
+        text, fault = ("", None) if candidate.limits.stratonovich else _wrong_limit(candidate, experiment)
     except BreachError:
         text, fault = "", None
     return Diagnosis(f"{stalls} {text}".strip(), fault)
@@ -70,7 +70,7 @@ def _wrong_limit(candidate: Candidate, experiment: Experiment) -> tuple[str, str
 
     fits: list[tuple[float, str, str | None]] = []
     with np.errstate(all="ignore"):
-        for fault in map(FAULTS.__getitem__, _WRONG_LIMITS):
+        for fault in map(FAULTS.__getitem__, WRONG_LIMITS):
             try:
                 share = unexplained(np.array([fault.run(problem, path, {}) for path in dW]))
             except np.linalg.LinAlgError:

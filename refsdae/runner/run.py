@@ -1,21 +1,27 @@
 """Running one law on one candidate."""
 
 import zlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
+
+import numpy as np
 
 from refsdae._arguments import one_of, whole
 from refsdae.candidates.candidate import Candidate
 from refsdae.laws import SUITES
-from refsdae.laws.law import BreachError, ExactLaw, Judgement, Law
+from refsdae.laws.convergence import AFTER_LOCAL_LAWS
+from refsdae.laws.law import AnyCase, BreachError, ExactLaw, Judgement, Law, OutOfTimeError
+from refsdae.laws.local import STRONG
 from refsdae.laws.rate import Experiment, Rate, RateLaw, run_experiment
 from refsdae.runner.counterexample import Counterexample
 from refsdae.runner.diagnosis import Diagnosis, diagnose
 from refsdae.runner.limits import diagnose_rate
+from refsdae.runner.local_diagnosis import another_scheme, diagnose_local
 from refsdae.runner.results import LawResult
 from refsdae.runner.shrink import Trial, attempt, shrink
 from refsdae.strategies.choices import SeededChoices
+from refsdae.strategies.local_case import LocalCase
 from refsdae.strategies.wide import Case
 
 
@@ -37,8 +43,7 @@ PROFILES = {
     "default": Profile(effort=1, steps=3_000_000, attempts=400, seconds=4),
     "thorough": Profile(effort=5, steps=30_000_000, attempts=3000, seconds=30),
 }
-_ROUNDS = 8
-"""How often an exact law's plan may be run in search of cases that can be judged."""
+_UNSUPPORTED = "it needs a feature declared unsupported"
 
 
 @dataclass(frozen=True)
@@ -48,6 +53,10 @@ class Outcome:
     result: LawResult
     counterexample: Counterexample | None = None
     diagnosis: Diagnosis | None = None
+
+
+def _ended(law: Law, verdict: str, detail: str) -> Outcome:
+    return Outcome(LawResult(law.id, law.statement, verdict, detail))
 
 
 @dataclass
@@ -66,11 +75,11 @@ class Run:
         one_of("level", self.level, SUITES)
         self._profile = PROFILES[one_of("profile", self.profile, PROFILES)]
         self.seed = whole("seed", self.seed, 0)
+        self._steps_are_right = False
 
     @property
     def settings(self) -> dict[str, Any]:
         """All that it takes to run this again."""
-        declared = self.candidate.declaration
         return {
             "solver": self.candidate.name,
             "is_command": self.is_command,
@@ -78,48 +87,80 @@ class Run:
             "precision": self.candidate.limits.precision.name,
             "profile": self.profile,
             "seed": self.seed,
-            "order": declared.order,
-            "batched": declared.batched,
-            "unsupported": list(declared.unsupported),
-        }
+        } | self.candidate.declaration.to_dict()
 
     def law(self, law: Law) -> Outcome:
         """Run a law. What it draws depends only on the seed and its id."""
-        if isinstance(law, ExactLaw):
-            return self._exact(law)
-        assert isinstance(law, RateLaw)
-        return self.experiments(law, self.experiments_of(law))
+        if not law.is_claimed(self.candidate.declaration):
+            return _ended(law, "skipped", "the solver declares no such claim")
+        if not all(map(self.candidate.limits.allow, law.needs)):
+            return _ended(law, "skipped", _UNSUPPORTED)
+        self.candidate.pace.start_law(self._profile.effort)
+        try:
+            if isinstance(law, ExactLaw):
+                outcome = self._exact(law)
+                self._steps_are_right |= law is STRONG and outcome.result.verdict == "pass"
+                return outcome
+            assert isinstance(law, RateLaw)
+            return self.experiments(law, self.experiments_of(law))
+        except OutOfTimeError as slow:
+            return _ended(law, "inconclusive", str(slow))
+        finally:
+            self.candidate.pace.stop_law()
 
     def _exact(self, law: ExactLaw) -> Outcome:
         """Run the plan. While fewer than half as many cases could be judged, run it again on new draws."""
-        plan, ratios = law.plan(self._profile.effort), list[float]()
-        for k, given in enumerate(list(plan) * _ROUNDS):
-            if k >= len(plan) and 2 * len(ratios) >= len(plan):
+        plan, judged = law.plan(self._profile.effort), list[Judgement]()
+        for k, given in enumerate(list(plan) * law.rounds):
+            if k >= len(plan) and 2 * len(judged) >= len(plan):
                 break
             self.progress(law.id, min(k / len(plan), 1))
             trial = attempt(law, self.candidate, SeededChoices(f"{self.seed} {law.id} {k}", given))
             if trial.judgement.failed:
                 return self._explained(law, trial)
             if trial.judgement.ratio is not None:
-                ratios.append(trial.judgement.ratio)
-        if 2 * len(ratios) < len(plan):
-            detail = f"only {len(ratios)} of {_ROUNDS * len(plan)} cases were within the reach of the number format"
-            return Outcome(LawResult(law.id, law.statement, "inconclusive", detail))
-        detail = f"{len(ratios)} cases" + (f", error ≤ {max(ratios):.1g} of the bound" if max(ratios) else "")
-        return Outcome(LawResult(law.id, law.statement, "pass", detail, max(ratios)))
+                judged.append(trial.judgement)
+        if 2 * len(judged) < len(plan):
+            how = "could be read" if law.is_local else "were within the reach of the number format"
+            detail = f"only {len(judged)} of {law.rounds * len(plan)} cases {how}"
+            if law.is_covered(self.candidate.declaration):
+                return _ended(law, "skipped", f"{detail}, so the statistical laws decide")
+            return _ended(law, "inconclusive", detail)
+        margin, detail = max(judgement.ratio or 0 for judgement in judged), f"{len(judged)} cases"
+        if resolutions := [judgement.resolution for judgement in judged if judgement.resolution is not None]:
+            detail = (
+                f"{len(judged)} of {len(plan)} cases read; every term right to {np.median(resolutions):.0e} in half"
+            )
+        elif margin:
+            detail += f", error ≤ {margin:.1g} of the bound"
+        return Outcome(LawResult(law.id, law.statement, "pass", detail, margin))
 
     def _explained(self, law: ExactLaw, found: Trial) -> Outcome:
+        self.candidate.pace.stop_law()
         if not self.explain:
             return self.failure(law, found.case, found.judgement, found.earlier)
         self.progress("shrinking", 0)
         small = shrink(law, self.candidate, found, self._profile.attempts, self._profile.seconds)
         self.progress("diagnosing", 0)
-        diagnosis = diagnose(law, self.candidate, [small, found], self._profile.seconds)
+        return self.diagnosed(law, [small, found])
 
+    def diagnosed(self, law: ExactLaw, failures: Sequence[Trial]) -> Outcome:
+        """The outcome of these failures, of which the first is the smallest."""
+        small, seconds = failures[0], self._profile.seconds
+        if isinstance(small.case, LocalCase):
+            diagnosis = diagnose_local(law, self.candidate, failures, seconds)
+        else:
+            diagnosis = diagnose(law, self.candidate, failures, seconds)
+            if (
+                self.level == "scheme"
+                and not small.judgement.breach
+                and (other := another_scheme(self.candidate, seconds))
+            ):
+                diagnosis = replace(diagnosis, text=f"{diagnosis.text}\n{other}")
         earlier = () if diagnosis.fault and not diagnosis.stateful else small.earlier
         return replace(self.failure(law, small.case, small.judgement, earlier), diagnosis=diagnosis)
 
-    def failure(self, law: ExactLaw, case: Case, judgement: Judgement, earlier: tuple[Case, ...]) -> Outcome:
+    def failure(self, law: ExactLaw, case: AnyCase, judgement: Judgement, earlier: tuple[Case, ...]) -> Outcome:
         """The outcome of an exact law that failed on this case."""
         message = judgement.message
         example = Counterexample(
@@ -131,6 +172,7 @@ class Run:
             judgement.expected,
             judgement.actual,
             earlier=earlier,
+            local=case if isinstance(case, LocalCase) else None,
         )
         return Outcome(LawResult(law.id, law.statement, "fail", message.splitlines()[0]), example)
 
@@ -140,7 +182,7 @@ class Run:
             law.experiments(
                 self.candidate,
                 lambda name: SeededChoices(f"{self.seed} {law.id} {name}"),
-                self._profile.effort,
+                AFTER_LOCAL_LAWS if self._steps_are_right and self._profile.effort <= 1 else self._profile.effort,
             )
         )
 
@@ -160,6 +202,7 @@ class Run:
                 if rates[-1].verdict != "fail":
                     continue
                 message = rates[-1].message
+                self.candidate.pace.stop_law()
                 diagnosis = (
                     diagnose_rate(law.id, self.candidate, experiment, rates[-1]) if self.explain else Diagnosis(message)
                 )
@@ -167,7 +210,7 @@ class Run:
             example = Counterexample(law.id, message, self.settings, experiment.problem, experiment=experiment.name)
             return Outcome(result, example, diagnosis)
         if not rates:
-            return Outcome(LawResult(law.id, law.statement, "skipped", "it needs a feature declared unsupported"))
+            return _ended(law, "skipped", _UNSUPPORTED)
         undecided = [rate for rate in rates if rate.verdict == "inconclusive"]
         closest = min(undecided or rates, key=lambda rate: rate.slope - rate.order)
         detail = closest.message if len(rates) == 1 else f"{len(rates)} problems; lowest is {closest.message}"

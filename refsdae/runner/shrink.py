@@ -21,7 +21,7 @@ class Trial:
     """One case, with the choices that built it, its judgement, and the calls that came before it."""
 
     choices: Choices
-    case: Case
+    case: Any
     judgement: Judgement
     earlier: tuple[Case, ...]
 
@@ -42,7 +42,9 @@ def attempt(law: ExactLaw, candidate: Candidate, choices: Choices) -> Trial:
     """Build a case and judge it."""
     case = choices.build(law.build, candidate.limits)
     judgement = law.judge(candidate, case)
-    return Trial(choices, case, judgement, earlier_cases(candidate) if judgement.failed else ())
+    return Trial(
+        choices, case, judgement, earlier_cases(candidate) if judgement.failed and isinstance(case, Case) else ()
+    )
 
 
 def shrink(law: ExactLaw, candidate: Candidate, failure: Trial, attempts: int, seconds: float) -> Trial:

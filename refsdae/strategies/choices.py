@@ -11,14 +11,21 @@ There are two kinds of choice. A *switch* sets a problem's shape or scale, such 
 
 import random
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 from refsdae.oracle.rounding import FLOAT64, Precision
 
 Value = TypeVar("Value")
 
-FEATURES = ("time-varying-A", "non-diagonal-noise", "superlinear-drift")
+FEATURES = (
+    "time-varying-A",
+    "non-diagonal-noise",
+    "superlinear-drift",
+    "mass-matrix",
+    "multiplicative-noise",
+    "several-noises",
+)
 """What a candidate may declare that it does not support."""
 
 
@@ -28,10 +35,22 @@ class Limits:
 
     precision: Precision = FLOAT64
     unsupported: frozenset[str] = frozenset()
+    stratonovich: bool = False
+    untamed: bool = False
+    exact_constraint: bool = False
 
     def allow(self, feature: str) -> bool:
-        """Whether problems may have this feature."""
-        return feature not in self.unsupported
+        """Whether problems may have this feature. An A that must be the identity cannot vary."""
+        return feature not in self.unsupported and (feature != "time-varying-A" or self.allow("mass-matrix"))
+
+    def for_long_runs(self) -> "Limits":
+        """The limits of a problem that is solved over many steps, which an untamed method must survive."""
+        return replace(self, unsupported=self.unsupported | {"superlinear-drift"}) if self.untamed else self
+
+    @property
+    def is_scalar(self) -> bool:
+        """Whether d must be 1: diagonal noise has m = d, and there may be only one noise."""
+        return not self.allow("non-diagonal-noise") and not self.allow("several-noises")
 
 
 class PinError(LookupError):
@@ -53,7 +72,7 @@ class Choices:
 
     def build(self, builder: Callable[["Choices", Limits], Value], limits: Limits) -> Value:
         """Run a builder. A pin that a solver's ``limits`` rule out is drawn afresh; any other must be obeyed."""
-        self._strict &= limits == Limits()
+        self._strict &= limits == Limits(stratonovich=limits.stratonovich)
         built = builder(self, limits)
         if self._strict and (unused := sorted(self.given.keys() - self.made.keys())):
             raise PinError(f"Nothing asks for {', '.join(map(repr, unused))}. Mend the name, or drop the pin.")

@@ -14,12 +14,12 @@ from refsdae.model.polynomial_problem import PolynomialProblem
 from refsdae.strategies.choices import Choices, Limits
 from refsdae.strategies.disguise import (
     CONSTRAINTS,
-    NOISES,
     TIME,
     canonical_B,
     draw_disguise,
     draw_matrix,
     draw_noise_count,
+    draw_noise_kind,
     draw_shape,
     zeros,
 )
@@ -32,13 +32,13 @@ _COUPLINGS = (0.5, -0.5, 0.25)
 
 def convergent_problem(choices: Choices, limits: Limits, T: float | None = None) -> PolynomialProblem:
     """A problem of the convergent class. It is regular for h ≤ ¼, and for any h unless its kernel turns."""
-    d, r = draw_shape(choices, largest=choices.pick("largest d", (4, 8), plain=0.7))
+    d, r = draw_shape(choices, limits, largest=choices.pick("largest d", (4, 8), plain=0.7))
     m = draw_noise_count(choices, limits, d)
     T = T or choices.pick("T", (1.0, 0.5, 0.75))
     disguise = draw_disguise(choices, limits, d, r, TIME)
     u, v = disguise.y[:r], disguise.y[r:]
     constraint = choices.pick("constraint", CONVERGENT_CONSTRAINTS if r < d else CONSTRAINTS[:1], first=3)
-    superlinear = limits.allow("superlinear-drift")
+    superlinear = limits.for_long_runs().allow("superlinear-drift")
 
     inherent = polynomials(np.diag([-choices.entry(f"J.{i}", (0.5, 0, 1)) for i in range(r)]).reshape(r, r))
     C = draw_matrix(choices, "C", (d - r, r), (1, -1, 0.5))
@@ -55,7 +55,7 @@ def convergent_problem(choices: Choices, limits: Limits, T: float | None = None)
         f[i] = u[i] ** power * -choices.entry(f"p.{i}.rate", (1, 0.5)) + timed
         f[i] += u[(i + 1) % r] * choices.entry(f"p.{i}.coupling", (0, *_COUPLINGS))
 
-    noise = choices.pick("noise", NOISES, plain=0.1)
+    noise = draw_noise_kind(choices, limits, plain=0.1)
     for i in range(r if noise != "none" else 0):
         diagonal = not limits.allow("non-diagonal-noise")
         for k in [i] if diagonal else sorted({i % m, choices.entry(f"g.{i}.second", range(m))}):

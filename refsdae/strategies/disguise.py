@@ -138,6 +138,8 @@ def _rounded(entries: Array) -> Array:
 
 def draw_disguise(choices: Choices, limits: Limits, d: int, rank: int, clock: Polynomial) -> Disguise:
     """E and F. Where they vary, they do so through ``clock``, a polynomial in t that stays in [0, 1]."""
+    if not limits.allow("mass-matrix"):
+        return Disguise(d, rank, Mixing(), Mixing())
     diagonal = not limits.allow("non-diagonal-noise")
     E, F = (draw_mixing(choices, name, d, diagonal=diagonal) for name in "EF")
     can_vary = limits.allow("time-varying-A") and rank > 0
@@ -155,9 +157,11 @@ def draw_disguise(choices: Choices, limits: Limits, d: int, rank: int, clock: Po
     return Disguise(d, rank, E, F)
 
 
-def draw_shape(choices: Choices, largest: int = 8, least_rank: int = 0) -> tuple[int, int]:
+def draw_shape(choices: Choices, limits: Limits, largest: int = 8, least_rank: int = 0) -> tuple[int, int]:
     """The dimension and the rank."""
-    d = choices.pick("d", range(1, 9), first=largest)
+    d = choices.pick("d", range(1, 2 if limits.is_scalar else 9), first=largest)
+    if not limits.allow("mass-matrix"):
+        return d, d
     usual = max(d - 1, 1)
     return d, choices.pick("rank", (usual, *(r for r in range(d, least_rank - 1, -1) if r != usual)), plain=0.4)
 
@@ -166,8 +170,15 @@ def draw_noise_count(choices: Choices, limits: Limits, d: int) -> int:
     """m: below, equal to or above d."""
     if not limits.allow("non-diagonal-noise"):
         return d
+    if not limits.allow("several-noises"):
+        return 1
     usual = dict.fromkeys((1, 2, d, 3, d + 1, max(d - 1, 1), 5, 9))
     return choices.pick("m", (*usual, *(m for m in range(1, 17) if m not in usual)), first=len(usual))
+
+
+def draw_noise_kind(choices: Choices, limits: Limits, plain: float) -> str:
+    """One of ``NOISES``."""
+    return choices.pick("noise", NOISES if limits.allow("multiplicative-noise") else NOISES[:2], plain=plain)
 
 
 def canonical_B(inherent: Array, K: Array, C: Array) -> Array:

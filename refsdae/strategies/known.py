@@ -11,25 +11,26 @@ from fractions import Fraction
 import numpy as np
 
 from refsdae._types import Array
+from refsdae.engines.increments import Increments
 from refsdae.expressions.polynomial import polynomials
 from refsdae.fields.polynomial import PolynomialField
 from refsdae.model.polynomial_problem import PolynomialProblem
 from refsdae.strategies.choices import Choices, Limits
 from refsdae.strategies.disguise import TIME, canonical_B, draw_disguise, variables, zeros
 
-_RANK = 6
-
 KNOWN_FAMILIES: dict[str, tuple[str, ...]] = {
-    "geometric": (),
+    "geometric": ("multiplicative-noise",),
     "additive": (),
     "decay": (),
-    "lagged": (),
-    "shared-noise": ("non-diagonal-noise",),
+    "lagged": ("mass-matrix",),
+    "shared-noise": ("non-diagonal-noise", "multiplicative-noise", "several-noises"),
     "fixed-kernel": ("time-varying-A",),
     "turning": ("time-varying-A", "non-diagonal-noise"),
-    "ginzburg-landau": ("superlinear-drift",),
+    "ginzburg-landau": ("superlinear-drift", "multiplicative-noise"),
+    "nonlinear-noise": ("non-diagonal-noise", "multiplicative-noise"),
+    "levy-area": ("non-diagonal-noise", "multiplicative-noise", "several-noises"),
 }
-"""Each family, with the features that it needs."""
+"""Each family, with the features that it needs. A saved counterexample names one, so none may ever change."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,7 @@ class Known:
     problem: PolynomialProblem
     solution: Callable[[Array], Array]
     finer: int
+    commutes: bool = True
 
 
 def known_problem(choices: Choices, limits: Limits, family: str) -> Known:
@@ -52,14 +54,22 @@ def known_problem(choices: Choices, limits: Limits, family: str) -> Known:
     ginzburg-landau   du_i = (a_i u_i − u_i³) dt + u_i Σ_k σ_ik dW_k,   v = Cu + u_1²/4
     lagged            as the others, with v = Cu + u_1/2 + γv in f
     the others        du_i = (a_i + b_i t) u_i dt + u_i Σ_k σ_ik dW_k,   v = Cu;   "decay" has σ = 0
+
+    The noise is additive too for a solver that supports no other. ``_driven_pairs`` has the last two families.
     """
-    r, diagonal = _RANK, not limits.allow("non-diagonal-noise")
-    d = r + choices.pick("constraints", (1, 2))
+    if family in ("nonlinear-noise", "levy-area"):
+        return _driven_pairs(choices, limits, family)
+    r, diagonal = 1 if limits.is_scalar else 6, not limits.allow("non-diagonal-noise")
+    d = r + choices.pick("constraints", (1, 2)) * (limits.allow("mass-matrix") and not limits.is_scalar)
     m = d if diagonal else choices.pick("m", (4, 5, 9)) if family == "shared-noise" else r
+    m = m if limits.allow("several-noises") else 1
+    additive = family == "additive" or (family != "decay" and not limits.allow("multiplicative-noise"))
     variation = family if family in ("fixed-kernel", "turning") else "constant"
     choices.pin({"variation": variation, "E.operations": r, "F.operations": r})
     disguise = draw_disguise(choices, limits, d, r, TIME)
-    if family != "fixed-kernel":  # Make sure that A is no projector, so that multiplying by it shows.
+    if family != "fixed-kernel" and limits.allow(
+        "mass-matrix"
+    ):  # Make sure that A is no projector, so that multiplying by it shows.
         disguise.E_transposed.operations.insert(0, ("scale", 0, 0, 2))
     u, v = disguise.y[:r], disguise.y[r:]
     T = choices.pick("T", (1.0, 0.5, 0.75))
@@ -74,21 +84,21 @@ def known_problem(choices: Choices, limits: Limits, family: str) -> Known:
             sigma[i, k] = choices.entry(f"sigma.{i}.{k}", (0.25, -0.25) if family != "geometric" else (0.5, -0.5))
     u0 = np.array([choices.entry(f"x0.{i}", (1.0, -1.0)) for i in range(r)])
     C = np.array([[choices.entry(f"C.{j}.{i}", (0.0, 0.5, -0.5), plain=0.5) for i in range(r)] for j in range(d - r)])
-    K = np.zeros((r, d - r))
+    C, K = C.reshape(d - r, r), np.zeros((r, d - r))
 
     f, g, gain, output = zeros(d), zeros(d, m), 0.0, zeros(d - r)
-    g[:r] = polynomials(sigma) if family == "additive" else u[:, None] * polynomials(sigma)
+    g[:r] = polynomials(sigma) if additive else u[:, None] * polynomials(sigma)
     f[:r] = u * polynomials(b) * TIME
     y = variables(r)  # u itself, for the solution's own use.
     if family == "ginzburg-landau":
         f[:r] -= u**3
-        f[r], output[0] = u[0] ** 2 * 0.25, y[0] ** 2 * 0.25
+        f[r : r + 1], output[:1] = u[0] ** 2 * 0.25, y[0] ** 2 * 0.25
     elif family == "lagged":
         gain = choices.pick("gain", (0.5, -1 / 4))
         f[r:], output[0] = v * gain, y[0] * 0.5
         f[r] += u[0] * 0.5
     else:
-        K[0, 0] = 0.25
+        K[0, :1] = 0.25
     output_of = PolynomialField(output)
 
     def with_v(U: Array) -> Array:
@@ -98,7 +108,7 @@ def known_problem(choices: Choices, limits: Limits, family: str) -> Known:
     def solution(dW: Array) -> Array:
         t = np.linspace(0, T, dW.shape[1] + 1)[:, None]
         kicks = dW @ sigma.T
-        if family == "additive":
+        if additive:
             U = np.exp(a * t) * (u0 + _sums(np.exp(-a * (t[1:] + t[:-1]) / 2) * kicks))
         else:
             U = u0 * np.exp((a - (sigma**2).sum(axis=1) / 2) * t + b * t**2 / 2 + _sums(kicks))
@@ -106,9 +116,51 @@ def known_problem(choices: Choices, limits: Limits, family: str) -> Known:
             U = U / np.sqrt(1 + _sums(U[:, 1:] ** 2 + U[:, :-1] ** 2) * t[1])
         return disguise.states(t[:, 0], with_v(U))
 
-    B = disguise.B(canonical_B(polynomials(np.diag(a)), polynomials(K), polynomials(C)), same_dynamics=True)
+    rate = a - (sigma**2).sum(axis=1) / 2 if limits.stratonovich and not additive else a
+    B = disguise.B(canonical_B(polynomials(np.diag(rate)), polynomials(K), polynomials(C)), same_dynamics=True)
     problem = disguise.problem(B, f, g, [Fraction(value) for value in with_v(u0)], T)
-    return Known(problem, solution, 8 if family in ("additive", "ginzburg-landau") else 1)
+    return Known(problem, solution, 8 if additive or family == "ginzburg-landau" else 1)
+
+
+def _driven_pairs(choices: Choices, limits: Limits, family: str) -> Known:
+    """Three pairs (u_i, w_i), in which du_i = σ_i dW_i drives the noise of w_i. The constraint is v = u_1.
+
+    nonlinear-noise   dw_i = σ_i (u_i² − σ_i² t) dW_i,   so w_i = u_i³/3 − σ_i² t u_i + a constant
+    levy-area         dw_i = u_i dW_{i+1},               an iterated integral: this noise does not commute
+
+    In g, one factor u_1 is written as v. The drift is linear, and every moment is finite.
+    """
+    r, m = 6, 3 if limits.allow("several-noises") else 1
+    d = r + limits.allow("mass-matrix")
+    choices.pin({"variation": "constant", "E.operations": r, "F.operations": r})
+    disguise = draw_disguise(choices, limits, d, r, TIME)
+    T = choices.pick("T", (1.0, 0.5, 0.75))
+    sigma = np.array([choices.entry(f"sigma.{i}", (0.5, -0.5)) for i in range(3)])
+    u0 = np.array([choices.entry(f"x0.{i}", (1.0, -1.0)) for i in range(3)])
+    own, following = np.arange(3) % m, np.arange(1, 4) % m
+    u, f, g = disguise.y[:3], zeros(d), zeros(d, m)
+    factor = [disguise.y[r] if d > r else u[0], u[1], u[2]]
+    for i, s in enumerate(sigma):
+        g[i, own[i]] += s
+        if family == "levy-area":
+            g[3 + i, following[i]] = factor[i]
+        else:
+            g[3 + i, own[i]] = (factor[i] * u[i] - TIME * s**2) * s
+            f[3 + i] = u[i] * -(s**2) * limits.stratonovich
+
+    def solution(dW: Array) -> Array:
+        t = np.linspace(0, T, dW.shape[1] + 1)[:, None]
+        U = u0 + sigma * _sums(dW[..., own])
+        if family == "levy-area":
+            area = Increments(dW, T).area[..., own, following]
+            w = _sums((U[:, :-1] + U[:, 1:]) / 2 * dW[..., following] + sigma * area)
+        else:
+            w = (U**3 - u0**3) / 3 - sigma**2 * t * U
+        return disguise.states(t[:, 0], np.concatenate([U, w, U[..., : d - r]], axis=-1))
+
+    B = disguise.B(canonical_B(zeros(r, r), zeros(r, d - r), polynomials(np.eye(d - r, r))))
+    start = [Fraction(value) for value in (*u0, 0, 0, 0, *u0[: d - r])]
+    return Known(disguise.problem(B, f, g, start, T), solution, 1, commutes=family != "levy-area")
 
 
 def _sums(steps: Array) -> Array:

@@ -12,11 +12,11 @@ from refsdae._types import Array
 from refsdae.expressions.polynomial import ZERO, Polynomial, polynomials
 from refsdae.strategies.choices import Choices, Limits
 from refsdae.strategies.disguise import (
-    NOISES,
     TIME,
     Disguise,
     canonical_B,
     draw_matrix,
+    draw_noise_kind,
     zeros,
 )
 
@@ -142,7 +142,7 @@ def draw_diffusion(
 ) -> Array:
     """The canonical g = (σ, 0), as polynomials in ``z``."""
     g = zeros(disguise.d, m)
-    noise = choices.pick("noise", NOISES, plain=0.12)
+    noise = draw_noise_kind(choices, limits, plain=0.12)
     if noise != "none":
         timed = clock if choices.pick("time in g", (False, True), plain=0.6) else None
         degree = degree if noise == "multiplicative" else 0

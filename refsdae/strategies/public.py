@@ -133,7 +133,7 @@ def pencils(*, d: Int = None, rank: Int = None, variation: Text = None) -> st.Se
     """
 
     def build(choices: Choices, limits: Limits) -> IndexOnePencil:
-        d, r = draw_shape(choices)
+        d, r = draw_shape(choices, limits)
         disguise = draw_disguise(choices, limits, d, r, TIME)
         B = parts.draw_linear_part(choices, d, r, TIME, 0)
         return IndexOnePencil(PolynomialField(disguise.A), PolynomialField(disguise.B(B)), d, r, disguise, B)

@@ -5,7 +5,6 @@ capped so that a right solver's plain Euclidean norm is not driven to overflow.
 """
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
@@ -50,11 +49,10 @@ class Case:
     dW: Array
 
 
-def read_case(problem: Mapping[str, Any], dW: Any) -> Case:
+def steppable(problem: PolynomialProblem, dW: Any) -> Case:
     """A case from a file. Its problem is not validated again, but it must be possible to step it."""
-    parsed = PolynomialProblem.from_dict(problem, validate=False)
-    case = Case(parsed, as_increments(parsed, dW))
-    require_regular(parsed, len(case.dW))
+    case = Case(problem, as_increments(problem, dW))
+    require_regular(problem, len(case.dW))
     return case
 
 
@@ -77,6 +75,7 @@ def _draw_scales(choices: Choices, limits: Limits, h: float, dW: Array, disguise
     units = draw_exponent(choices, limits, "units", plain=0.7)
     if state and choices.pick("units follow the state", (False, True)):
         units -= state
+    units *= limits.allow("mass-matrix")
     stiffness = draw_exponent(choices, limits, "stiffness", plain=0.75)
     if choices.pick("hB near A", (False, True), plain=0.85):
         stiffness = max(per_step, 0)
@@ -148,12 +147,13 @@ def _grit(numerator: int) -> Fraction:
 
 def wide_case(choices: Choices, limits: Limits) -> Case:
     """A case from any family."""
-    d, r = draw_shape(choices)
+    d, r = draw_shape(choices, limits)
     N, T = draw_grid(choices, limits)
     m = draw_noise_count(choices, limits, d)
     clock = draw_clock(choices, T)
     disguise = draw_disguise(choices, limits, d, r, clock)
-    nudged = _draw_near_special(choices, limits, disguise)
+    has_mass = limits.allow("mass-matrix")
+    nudged = has_mass and _draw_near_special(choices, limits, disguise)
     dW = draw_increments(choices, limits, N, m, T)
     scales = _draw_scales(choices, limits, T / N, dW, disguise)
 
@@ -180,5 +180,5 @@ def wide_case(choices: Choices, limits: Limits) -> Case:
     # A factor common to all equations, and units of its own for the first.
     common = (1 if nudged else _grit(choices.pick("grit", _GRITS, plain=0.5))) * Fraction(2) ** scales.units
     first = common * Fraction(2) ** draw_exponent(choices, limits, "one equation's units", plain=0.9)
-    disguise.E_transposed.operations += [("scale", i, i, common if i else first) for i in range(d)]
+    disguise.E_transposed.operations += [("scale", i, i, common if i else first) for i in range(d) if has_mass]
     return Case(disguise.problem(disguise.B(B), f, g, y0, T), dW)

@@ -13,10 +13,11 @@ from refsdae._files import PathLike, read_versioned, write_text
 from refsdae._types import Array
 from refsdae._version import __version__
 from refsdae.errors import InputError
+from refsdae.model.polynomial_problem import PolynomialProblem
 from refsdae.oracle.rounding import Steps
 from refsdae.schemes import tamed
 from refsdae.solving.precise_path import precise_path
-from refsdae.strategies.wide import Case, read_case
+from refsdae.strategies.wide import Case, steppable
 
 KIND = "refsdae vectors"
 FORMAT = 1
@@ -75,7 +76,7 @@ def read_vectors(path: PathLike | None = None) -> dict[str, Vector]:
     entries, vectors = read_entries(path), {}
     try:
         for entry in entries:
-            case = read_case(entry, entry["dW"][0])
+            case = steppable(PolynomialProblem.from_dict(entry, validate=False), entry["dW"][0])
             x, tolerance = (
                 np.array(entry[key], float).reshape(len(case.dW) + 1, case.problem.d) for key in ("x", "tolerance")
             )

@@ -1,0 +1,155 @@
+"""The local laws: a solver's strong and weak order, read from a few small steps. See ``docs/local-order.md``."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from refsdae.laws.declaration import Declaration
+from refsdae.laws.ladder import Condition
+from refsdae.laws.law import ExactLaw, Judgement, Solver
+from refsdae.laws.reading import STAGES, Finding, Reader
+from refsdae.strategies.local import local_case
+from refsdae.strategies.local_case import LocalCase
+from refsdae.strategies.local_plan import strong_plan, weak_plan
+
+_MOST_NOISES = 6
+"""Means up to ε⁵ are taken over at most this many normal variables a step."""
+POWERS = ("1", "√h", "h", "h^1.5", "h²", "h^2.5")
+
+
+@dataclass(frozen=True, eq=False)
+class LocalJudgement(Judgement):
+    """With the ``finding`` that failed."""
+
+    finding: Finding | None = None
+
+    @property
+    def message(self) -> str:
+        """One sentence on a failure."""
+        assert self.finding
+        reading = self.finding.best
+        return (
+            f"As h → 0, {self.what} is off by {reading.size:.3g}·{POWERS[reading.condition.power]}; "
+            f"that is read to ±{reading.error:.1g}."
+        ).replace("·1;", ";")
+
+
+def strong_conditions(order: float, case: LocalCase, declared: Declaration) -> list[Condition]:
+    """Milstein's theorem: order p needs an error of h^(p+½) in each step, and of h^(p+1) in its mean.
+
+    An error that does not repeat adds nothing up, so it may be as large as h^p.
+    """
+    below = math.ceil(2 * order)
+    found = [Condition(power, kind) for power in range(below) for kind in ("step", "v")]
+    if case.hidden.expansion.b.is_zero:
+        return sorted(found + [Condition(power, "path") for power in range(1, below + 2)])
+    found += [Condition(power, "path") for power in range(1, below + 1)]
+    if not case.late and case.stretch != "increments":
+        highest = below + 1 if _is_small(case, declared) else min(below + 1, 3)
+        found += [Condition(power, "mean") for power in range(2, highest + 1)]
+    return sorted(found)
+
+
+def weak_conditions(order: int) -> list[Condition]:
+    """Weak order q needs the moments of a step, up to degree 2q + 1, to be right through ε^(2q+1)."""
+    powers = range(1, 2 * order + 2)
+    return [Condition(power, "mean", degree) for power in powers for degree in range(1, power + 1)]
+
+
+def _is_small(case: LocalCase, declared: Declaration) -> bool:
+    return case.unit.m * (1 + ("H" in declared.needs)) <= _MOST_NOISES
+
+
+def judge_conditions(
+    solver: Solver, case: LocalCase, conditions: Sequence[Condition], *, weak: bool = False
+) -> Judgement:
+    """Fail at the lowest condition that is wrong. The case is not judged if any is undecided."""
+    degree = max((condition.power for condition in conditions if condition.kind == "mean"), default=0)
+    reader, findings = Reader(solver, case, degree), []
+    for condition in conditions:
+        finding = reader.find(condition)
+        if weak and finding.verdict != "holds" and (degree <= 3 or "H" in solver.declaration.needs):
+            other = reader.find(condition, by_sign=True)
+            finding = finding if other.verdict == "wrong" else other
+        if not finding.readings and not case.bits and not case.late and len(reader.breaches) >= STAGES:
+            raise reader.breaches[0]
+        if finding.verdict == "wrong":
+            return Judgement(None) if _is_a_safeguard(solver, case, condition, degree) else _failure(case, finding)
+        findings.append(finding)
+    if any(finding.verdict == "undecided" for finding in findings):
+        return Judgement(None)
+    return Judgement(max(f.ratio for f in findings), resolution=max(f.resolution for f in findings))
+
+
+def _is_a_safeguard(solver: Solver, case: LocalCase, condition: Condition, degree: int) -> bool:
+    """Whether a defect at a stretched scale may be taming, truncation or clipping, which lets go as h → 0.
+
+    At a far scale such a safeguard holds on at every h that can be read. But at the scale where it sets in, it
+    depends on h, and leaves the condition undecided. A fixed threshold does not, or gets worse as h falls.
+    """
+    for milder in case.less_stretched():
+        finding = Reader(solver, milder, degree).find(condition)
+        if finding.verdict == "wrong":
+            return False
+        readings = finding.readings
+        if finding.verdict == "undecided" and not (
+            readings and readings[-1].by_level[-1] > 2 * readings[0].by_level[0]
+        ):
+            return True
+    return False
+
+
+def _failure(case: LocalCase, finding: Finding) -> Judgement:
+    reading = finding.best
+    kind, degree = reading.condition.kind, reading.condition.degree
+    expected = sum(reading.terms.values(), np.zeros_like(reading.defect))
+    actual, r = expected + reading.defect, len(case.hidden.a)
+    if kind in ("step", "v"):
+        width = r if kind == "step" else case.unit.d - r
+        n = int(np.argmax(np.abs(reading.defect))) // width
+        expected, actual = (values.reshape(-1, width)[n] for values in (expected, actual))
+        which = "a late step" if reading.ladder.t[0, 0] else f"step {n + 1}"
+        what = f"the change of u in {which}" if kind == "step" else f"v after {which}"
+    elif kind == "path":
+        what = "the change of u in a step"
+    else:
+        what = "the mean change of u in a step" if degree == 1 else f"moment {degree} of the change of u in a step"
+    return LocalJudgement(finding.ratio, what, None, expected, actual, finding=finding)
+
+
+def claimed_conditions(declared: Declaration, case: LocalCase, *, weak: bool) -> list[Condition]:
+    """What the declared weak or strong order asks of this case."""
+    has_digits = case.factor("state") <= 2**12  # Beyond, a difference quotient with a fixed step has none.
+    if weak:
+        return weak_conditions((declared.weak_order or 1) if has_digits and _is_small(case, declared) else 1)
+    order = declared.order_on(commuting=case.hidden.expansion.commutes)
+    return strong_conditions(order if has_digits else min(order, 0.5), case, declared)
+
+
+def _has_order(solver: Solver, case: LocalCase, *, weak: bool) -> Judgement:
+    return judge_conditions(solver, case, claimed_conditions(solver.declaration, case, weak=weak), weak=weak)
+
+
+def _law(id: str, statement: str, plan: Callable[..., Any], holds: Callable[..., Judgement], **more: Any) -> ExactLaw:
+    return ExactLaw(id, statement, local_case, plan, holds, rounds=1, is_local=True, **more)
+
+
+STRONG = _law(
+    "local.strong",
+    "Each step agrees with the Itô–Taylor expansion as far as the declared strong order needs.",
+    strong_plan,
+    partial(_has_order, weak=False),
+    is_claimed=lambda declared: declared.strong_order > 0,
+    is_covered=lambda declared: declared.strong_order <= 1,
+)
+WEAK = _law(
+    "local.weak",
+    "The moments of each step agree with the Itô–Taylor expansion as far as the declared weak order needs.",
+    weak_plan,
+    partial(_has_order, weak=True),
+    is_claimed=lambda declared: declared.weak_order is not None,
+)
