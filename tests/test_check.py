@@ -214,8 +214,9 @@ def test_noise_that_is_too_strong_is_measured():
     assert "1.05 times as strong" in refsdae.check(with_noise_times(1.05), level="solver").diagnosis
 
 
-def test_a_declared_order_is_held_to():
-    assert refsdae.check(by_method("tamed"), level="solver", order=1).verdict == "fail"
+@pytest.mark.parametrize("law", ["local.strong", "solver.order"])
+def test_a_declared_order_is_held_to(law):
+    assert refsdae.check(by_method("tamed"), laws=[law], order=1, explain=False).verdict == "fail"
 
 
 @pytest.mark.parametrize("level", ["scheme", "solver"])

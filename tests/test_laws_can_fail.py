@@ -5,6 +5,7 @@ import pytest
 
 import refsdae
 from benchmarks.other_solvers import batched, by_method, of_order, with_late_noise, with_noise_times
+from benchmarks.wrong_schemes import WRONG
 from refsdae.candidates.faults import FAULTS
 from refsdae.laws import LAWS
 
@@ -63,6 +64,10 @@ BREAKS = {
     "order.high-gain": by_method("tamed"),
     "solver.order": of_order(0.35),
     "solver.constraint": altered(offset),
+    "local.strong": WRONG["euler-drift-1e-6"][0],
+    "local.weak": WRONG["weak-square-1e-3"][0],
+    "solver.deterministic": WRONG["runge-kutta-stage"][0],
+    "solver.exact-constraint": WRONG["implicit-two-iterations"][0],
 }
 
 

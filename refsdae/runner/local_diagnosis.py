@@ -76,12 +76,14 @@ def _readings(law: ExactLaw, candidate: Candidate, first: Reading, deadline: flo
     pins |= {"noise": "none"} if case.hidden.expansion.b.is_zero else {}
     pins |= {"x0.zero": False, "time in B": True, "degree of f": 2, "degree of g": 2} if case.late else {}
     pins |= {"x0.zero": True} if first.condition.power > 2 and not case.late else {}
-    if case.unit.A.varies:
-        pins |= {"variation": "turning" if case.hidden.F_at.varies else "fixed-kernel"}
+    # A turning kernel would blur the terms, since the solver's own u then differs from the canonical one.
+    pins["variation"] = "turning" if case.hidden.F_at.varies else "fixed-kernel" if case.unit.A.varies else "constant"
     for k in range(3 * _PROBES):
         if found >= (_PROBES // 2 if case.late else _PROBES) or time.monotonic() > deadline:
             return
         given = full(k + 1, 2 + k % 3 // 2, m=1 + (k + 1) % 3 if first.condition.power < 4 else 1 + (k + 1) % 2) | pins
+        if k % 2 == 0:  # The linear terms of f and g are in the last variable, which is algebraic if any is.
+            given |= dict.fromkeys(("f.0.1.0", "g.0.1.0", "g.0.0.1.0"), given["d"] - 1)
         probe = SeededChoices(f"probe {k}", given, strict=False).build(local_case, candidate.limits)
         claimed = claimed_conditions(candidate.declaration, probe, weak=law is WEAK)
         if first.condition in claimed or probe.hidden.expansion.b.is_zero:

@@ -16,7 +16,7 @@ NAMES = {
     "drift": "the drift",
     "linear part": "the drift's linear part B x",
     "f": "the drift's part f",
-    "turning": "the drift's term P′x, which a turning kernel of A brings",
+    "turning": "the drift's term P′x for a turning kernel",
     "square": "the Milstein term ½ Lʲbʲ (ΔW_j² − h)",
     "cross": "the ΔW₁ΔW₂ term",
     "area": "the Lévy area term",
@@ -195,9 +195,9 @@ def decompose(readings: Sequence[Reading]) -> dict[str, float] | None:
     for names in subsets:
         if names and np.count_nonzero(np.abs(defect) > 3) > len(names):
             M = np.transpose([columns[name] for name in names])
-            factors = np.linalg.lstsq(M, defect)[0]
+            factors, _, rank, _ = np.linalg.lstsq(M, defect, rcond=1e-6)
             is_whole = names[0] in true or names[0] == "correction" or abs(factors[0] - 1) < 0.05
-            if np.abs(M @ factors - defect).max() <= 1 and is_whole:
+            if np.abs(M @ factors - defect).max() <= 1 and is_whole and rank == len(names):
                 return {
                     name: float(c)
                     for name, c in zip(names, factors, strict=True)

@@ -38,6 +38,9 @@ def _small(count: int) -> list[Pins]:
     quiet = {"noise": "none"}
     one_term: list[Pins] = [quiet, quiet | {"drift": False}, {"drift": False, "linear": False, "noise": "parallel"}]
     plan = [full(0, 1, m=1) | change for change in one_term]
+    plan += [
+        full(0, 2, rank=2, m=2, noise=noise) | {"drift": False, "linear": False} for noise in ("parallel", "general")
+    ]
     return plan + [full(k, 1 + k % 3, m=1 + k // 2 % 3) for k in range(count)] + _varying()
 
 

@@ -1,0 +1,185 @@
+"""The level "solver": declarations, the local laws' verdicts and words, and solvers that are slow."""
+
+import json
+import shlex
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import refsdae
+from benchmarks import schemes
+from benchmarks.other_solvers import by_method, with_noise_times
+from benchmarks.schemes import RIGHT, one_step
+from benchmarks.wrong_schemes import WRONG
+from refsdae.errors import InputError
+from refsdae.strategies.choices import FEATURES
+
+LOCAL = ["local.strong", "local.weak", "solver.deterministic", "solver.exact-constraint"]
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["tamed-by-h^0.75", "clipped-increments", "theta-loose", "bdf2-milstein", "three-point", "two-point", "sra1"],
+)
+def test_a_right_solver_in_one_of_the_traps_passes(name):
+    report = refsdae.check(RIGHT[name], level="solver", laws=LOCAL, profile="quick")
+    assert report.passed, str(report)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "euler-noise-1e-6",
+        "milstein-no-cross-terms",
+        "milstein-frozen-v",
+        "milstein-area-1e-3",
+        "platen-stratonovich",
+        "heun-as-ito",
+        "sra1-sign-of-H",
+        "kloeden-platen-triple-1e-3",
+        "bdf2-old-noise-dropped",
+        "adams-bashforth-sign",
+    ],
+)
+def test_a_wrong_solver_is_shrunk_named_and_replayed(name, tmp_path):
+    solver, words = WRONG[name]
+    report = refsdae.check(solver, level="solver", profile="quick")
+    assert words in report.diagnosis
+    assert report.counterexample.problem.d <= 2
+    assert len(report.counterexample.regression_test().splitlines()) <= 35
+    report.counterexample.save(tmp_path / "saved.json")
+    assert words in refsdae.replay(tmp_path / "saved.json", solver).diagnosis
+
+
+def test_a_stretched_counterexample_survives_its_regression_test():
+    namespace = {"my_solver": WRONG["euler-state-clamped"][0]}
+    report = refsdae.check(namespace["my_solver"], laws=["local.strong"], level="solver", explain=False)
+    assert report.counterexample.local.bits
+    exec(report.counterexample.regression_test(), namespace)
+    with pytest.raises(AssertionError):
+        namespace["test_local_strong_regression"]()
+    namespace["my_solver"] = RIGHT["euler"]
+    namespace["test_local_strong_regression"]()
+
+
+def test_without_areas_the_order_is_a_half_where_the_noise_does_not_commute():
+    def solver(problem, dW, area):
+        return RIGHT["milstein"](problem, dW)
+
+    options = {"level": "solver", "laws": ["local.strong"], "profile": "quick", "explain": False}
+    assert any("does not commute" in item for item in refsdae.check(RIGHT["milstein"], **options).not_checked)
+    assert refsdae.check(solver, order=1, needs=["area"], **options).verdict == "fail"
+
+
+def test_a_declared_strong_order_is_held_to_even_if_the_solver_rounds_its_increments():
+    assert refsdae.check(RIGHT["two-point"], laws=["local.strong"], order=0.5, explain=False).verdict == "fail"
+
+
+@pytest.mark.parametrize("level", ["scheme", "solver"])
+@pytest.mark.parametrize("unsupported", [["mass-matrix", "multiplicative-noise"], ["several-noises"], list(FEATURES)])
+def test_the_new_limits_are_kept(level, unsupported):
+    @refsdae.declare(batched=True, unsupported=unsupported)
+    def solver(problem, dW):
+        assert "mass-matrix" not in unsupported or np.array_equal(problem.A(problem.T), np.eye(problem.d))
+        assert "multiplicative-noise" not in unsupported or not any(entry.degree for entry in problem.g.entries.flat)
+        assert "several-noises" not in unsupported or problem.m == 1
+        return refsdae.solve_paths(problem, dW)
+
+    report = refsdae.check(solver, level=level, profile="quick")
+    assert report.passed, str(report)
+
+
+def test_whole_paths_get_stratonovich_problems_and_consistent_areas():
+    report = refsdae.check(
+        RIGHT["milstein-stratonovich"], laws=["solver.order"], unsupported=["time-varying-A", "mass-matrix"]
+    )
+    assert report.passed, str(report)
+    assert {rate.name: rate.slope for rate in report.laws[0].rates}["levy-area"] == np.inf  # It is exact there.
+
+
+def test_a_call_outside_the_interval_is_noted():
+    def peeking(problem, dW):
+        problem.f(problem.T * (1 + 1 / len(dW)), problem.x0)
+        return RIGHT["euler"](problem, dW)
+
+    assert "outside [0, T]" in refsdae.check(peeking, laws=["contract"], untamed=True).notes[0]
+    assert not refsdae.check(RIGHT["heun"], laws=["contract"]).notes
+
+
+def test_not_checked_lists_each_claim_that_was_not_made():
+    text = " ".join(refsdae.check(by_method("tamed"), level="solver", profile="quick").not_checked)
+    for words in (
+        "strong order above 0.5",
+        "the weak order",
+        "order without noise",
+        "satisfies the constraint exactly",
+    ):
+        assert words in text
+
+
+@pytest.mark.parametrize(
+    ("solver", "advice"),
+    [
+        (RIGHT["milstein"], "--level solver."),
+        (one_step(schemes.heun), "--calculus stratonovich"),
+        (with_noise_times(2), None),
+    ],
+)
+def test_another_scheme_is_sent_to_the_level_solver_and_a_wrong_limit_is_not(solver, advice):
+    diagnosis = refsdae.check(solver, laws=["oracle.step"], profile="quick").diagnosis
+    assert advice in diagnosis if advice else "--level" not in diagnosis
+
+
+def test_a_slow_solver_is_inconclusive_and_never_fails(monkeypatch):
+    """On this clock each step takes 30 ms: six times the allowance, so that a long call outlasts the timeout."""
+    now, allowed = [0.0], []
+    monkeypatch.setattr("refsdae.candidates.pace.time", type("Clock", (), {"monotonic": lambda: now[0]}))
+    monkeypatch.setattr("signal.setitimer", lambda which, seconds: allowed.append(seconds))
+
+    def slow(problem, dW):
+        now[0] += 0.03 * len(dW)
+        assert not allowed or allowed[-1] > 0.03 * len(dW)
+        return refsdae.solve(problem, dW).x
+
+    report = refsdae.check(slow, level="solver", timeout=1)
+    assert report.verdict == "inconclusive"
+    assert "30 ms a step" in str(report)
+
+
+def test_declarations_work_as_options_and_over_the_protocol(run, tmp_path):
+    (tmp_path / "serve.py").write_text(f"""
+import json, sys
+sys.path.insert(0, {str(Path(__file__).parents[1])!r})
+import numpy as np, refsdae
+from benchmarks.schemes import RIGHT
+for line in sys.stdin:
+    request = json.loads(line)
+    problem = refsdae.PolynomialProblem.from_dict(request, validate=False)
+    paths = zip(*(np.array(request[key]) for key in ("dW", "area", "H")))
+    x = [RIGHT["milstein-stratonovich"](problem, dW, area=area).tolist() for dW, area, H in paths]
+    print(json.dumps({{"id": request["id"], "x": x}}), flush=True)
+""")
+    words = "--level solver --profile quick --law local.strong --order 1 --needs area --needs H --untamed --json r.json"
+    command = ["check", "--command", shlex.join([sys.executable, "serve.py"]), *words.split()]
+    assert run(*command, "--calculus", "stratonovich").exit_code == 0
+    saved = json.loads((tmp_path / "r.json").read_text())
+    assert "--order 1.0 --calculus stratonovich --needs area --needs H --untamed" in saved["command"]
+    assert "this is a Stratonovich method" in " ".join(run(*command).output.split())
+
+
+@pytest.mark.parametrize(
+    "declared",
+    [{"order": 2}, {"weak_order": 3}, {"deterministic_order": 2.5}, {"calculus": "strat"}, {"needs": ["levy"]}],
+)
+def test_a_bad_declaration_is_refused(declared):
+    with pytest.raises(InputError):
+        refsdae.declare(**declared)
+
+
+def test_an_experiment_of_the_first_release_is_still_drawn_as_it_was_saved(released):
+    report = refsdae.replay(released / "solver-order-1.json", with_noise_times(1.05))
+    assert (
+        report.counterexample.problem.to_dict() == json.loads((released / "solver-order-1.json").read_text())["problem"]
+    )
