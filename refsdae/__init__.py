@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from refsdae.model.polynomial_problem import PolynomialProblem
     from refsdae.model.problem import Problem
     from refsdae.runner.check import check, replay
+    from refsdae.runner.measure import measure
+    from refsdae.runner.measurement import Measurement
     from refsdae.runner.results import Report
     from refsdae.solving.solve import Solution, solve, solve_paths
     from refsdae.statistics.ensemble import Ensemble, ensemble
@@ -32,6 +34,7 @@ __all__ = [
     "Ensemble",
     "InherentSDE",
     "Inspection",
+    "Measurement",
     "OrderStudy",
     "Pencil",
     "PolynomialProblem",
@@ -51,6 +54,7 @@ __all__ = [
     "inspect",
     "law_tests",
     "load",
+    "measure",
     "order_study",
     "replay",
     "solve",
@@ -70,6 +74,8 @@ _HOMES = {
     "model.polynomial_problem": ("PolynomialProblem",),
     "model.problem": ("Problem",),
     "runner.check": ("check", "replay"),
+    "runner.measure": ("measure",),
+    "runner.measurement": ("Measurement",),
     "runner.results": ("Report",),
     "engines.brownian": ("brownian", "coarsen"),
     "solving.solve": ("Solution", "solve", "solve_paths"),

@@ -1,6 +1,7 @@
 """What every solver under test has in common."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from refsdae._types import Array
 from refsdae.candidates.pace import Pace
 from refsdae.engines.increments import Increments
 from refsdae.laws.declaration import Declaration
-from refsdae.laws.law import BreachError
+from refsdae.laws.law import BreachError, seed_of
 from refsdae.model.problem import Problem
 from refsdae.oracle.rounding import PRECISIONS
 from refsdae.strategies.choices import Limits
@@ -39,25 +40,37 @@ class Candidate(ABC):
             self.notes.append(text)
 
     @abstractmethod
-    def _solve(self, problem: Problem, dW: Array, areas: dict[str, Array]) -> Array:
-        """The paths (paths, N + 1, d). ``areas`` holds what the solver needs, by name."""
+    def _solve(self, problem: Problem, dW: Array, areas: dict[str, Array], seeds: Sequence[int] | None) -> Array:
+        """The paths (paths, N + 1, d). ``areas`` holds what it needs. With ``seeds``, dW is only a shape."""
 
     def close(self) -> None:  # noqa: B027  (only a process has something to release)
         """Release what the solver holds."""
 
     def __call__(self, problem: Problem, dW: Array | Increments, *, check_start: bool = True) -> Array:
         noise = dW if isinstance(dW, Increments) else Increments(dW, problem.T)
-        dW = noise.dW
+        if self.declaration.own_noise:  # A law that does not look at the noise need not know.
+            X = self.solve_with(problem, noise.dW, {}, [seed_of(path) for path in noise.dW])
+        else:
+            X = self.solve_with(
+                problem, noise.dW, {name: getattr(noise, name) for name in self.declaration.needs}, None
+            )
+        if check_start and not self.limits.precision.same_start(X[:, 0], problem.x0):
+            raise BreachError(self._wrong_start(problem.x0, X))
+        return X
+
+    def draw(self, problem: Problem, steps: int, seeds: Sequence[int]) -> Array:
+        """The paths (seeds, steps + 1, d) of a solver that draws its own noise."""
+        return self.solve_with(problem, np.zeros((len(seeds), steps, problem.m)), {}, seeds)
+
+    def solve_with(self, problem: Problem, dW: Array, areas: dict[str, Array], seeds: Sequence[int] | None) -> Array:
+        """One call, with exactly these inputs."""
         self.pace.require_time_for(dW[..., 0].size)
         self._calls += 1
         call = (self._calls, problem, dW[0])
         self._last = [*self._last[-1:], call]
         for key in _cache_keys(problem, dW.shape[1]):
             self._firsts.setdefault(key, call)
-        X = self._solve(problem, dW, {name: getattr(noise, name) for name in self.declaration.needs})
-        if check_start and not self.limits.precision.same_start(X[:, 0], problem.x0):
-            raise BreachError(self._wrong_start(problem.x0, X))
-        return X
+        return self._solve(problem, dW, areas, seeds)
 
     def _wrong_start(self, x0: Array, X: Array) -> str:
         start = X[np.argmax(np.nan_to_num(np.abs(X[:, 0] - x0), nan=np.inf).max(axis=1)), 0]

@@ -10,6 +10,7 @@ import signal
 import subprocess
 import threading
 import time
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -170,12 +171,13 @@ class CommandCandidate(Candidate):
         )
         return f"The program {how} before it replied. It must keep serving until its input ends."
 
-    def _solve(self, problem: Problem, dW: Array, areas: dict[str, Array]) -> Array:
+    def _solve(self, problem: Problem, dW: Array, areas: dict[str, Array], seeds: Sequence[int] | None) -> Array:
         assert isinstance(problem, PolynomialProblem)
         if self._closed:
             raise BreachError("The program was stopped after an earlier failure.", fatal=True)
         shape = (len(dW), dW.shape[1] + 1, problem.d)
-        request = {"protocol": PROTOCOL, "id": self._calls, **problem.to_dict(exact=False), "dW": dW.tolist()}
+        request = {"protocol": PROTOCOL, "id": self._calls, **problem.to_dict(exact=False)}
+        request |= {"dW": dW.tolist()} if seeds is None else {"steps": dW.shape[1], "seeds": list(seeds)}
         request |= {name: value.tolist() for name, value in areas.items()}
         self._requests.put(json.dumps(request).encode() + b"\n")
         with self.pace.timing(steps := dW[..., 0].size):

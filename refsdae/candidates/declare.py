@@ -16,6 +16,7 @@ def declare(
     needs: Iterable[str] = (),
     untamed: bool = False,
     exact_constraint: bool = False,
+    own_noise: bool = False,
     batched: bool = False,
     unsupported: Iterable[str] = (),
 ) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
@@ -30,6 +31,8 @@ def declare(
         needs: "H", (N, m), and "area", (N, m, m). They are passed by those keywords.
         untamed: long runs get a drift that an explicit method survives.
         exact_constraint: every state that it returns satisfies the constraint, to a Newton tolerance.
+        own_noise: it is ``solver(problem, steps, seed)``, and draws its noise itself. It is passed no areas:
+            ``needs=["area"]`` then says that it draws them.
         batched: it takes dW as (paths, N, m) and returns (paths, N + 1, d).
         unsupported: any of "time-varying-A", "non-diagonal-noise", "superlinear-drift", "mass-matrix",
             "multiplicative-noise" and "several-noises".

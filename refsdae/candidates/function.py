@@ -4,7 +4,7 @@ import signal
 import threading
 import traceback
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -53,15 +53,18 @@ class FunctionCandidate(Candidate):
         self._increments: Array = np.empty(0)
         self._returned: Any = None
 
-    def _solve(self, problem: Problem, dW: Array, areas: dict[str, Array]) -> Array:
+    def _solve(self, problem: Problem, dW: Array, areas: dict[str, Array], seeds: Sequence[int] | None) -> Array:
         with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
             if self.declaration.batched:
-                return self._call(problem, dW, areas)
+                return self._call(problem, dW, areas, seeds and list(seeds))
             return np.array(
-                [self._call(problem, path, {name: areas[name][k] for name in areas}) for k, path in enumerate(dW)]
+                [
+                    self._call(problem, path, {name: areas[name][k] for name in areas}, seeds and seeds[k])
+                    for k, path in enumerate(dW)
+                ]
             )
 
-    def _call(self, problem: Problem, dW: Array, areas: dict[str, Array]) -> Array:
+    def _call(self, problem: Problem, dW: Array, areas: dict[str, Array], seed: Any) -> Array:
         # Successive calls on one problem get one object, as they would in a user's own loop.
         if self._lent and self._lent[0] is problem:
             _, lent, given = self._lent
@@ -74,9 +77,10 @@ class FunctionCandidate(Candidate):
             self._increments = np.empty(dW.shape)
         increments = self._increments
         increments[...] = dW
+        noise = (increments,) if seed is None else (dW.shape[-2], seed)
         try:
             with self.pace.timing(dW[..., 0].size), self._time_limit(dW[..., 0].size):
-                result = self._function(lent, increments, **lent_areas)
+                result = self._function(lent, *noise, **lent_areas)
         except _TimeIsUp:
             text = f"The solver did not return within {self.pace.timeout:g} s. Look for an endless loop, or raise "
             raise BreachError(text + "--timeout.", fatal=True) from None

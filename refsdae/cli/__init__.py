@@ -31,6 +31,7 @@ class _Commands(click.Group):
     cls=_Commands,
     commands=[
         gate.check,
+        gate.measure,
         gate.replay,
         gate.vectors,
         gate.compare,

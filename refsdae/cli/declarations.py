@@ -29,6 +29,7 @@ claim_options = _all_of(
 limit_options = _all_of(
     click.option("--needs", multiple=True, metavar="H|area", help="An area that it takes. May be repeated."),
     click.option("--untamed", is_flag=True, help="Give long runs a drift that an explicit method survives."),
+    click.option("--own-noise", is_flag=True, help="It is solver(problem, steps, seed), and draws its own noise."),
     click.option("--batched", is_flag=True, help="The function takes dW as (paths, N, m)."),
     click.option(
         "--unsupported",

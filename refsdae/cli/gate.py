@@ -18,6 +18,10 @@ if TYPE_CHECKING:
 
 _COMMAND = click.option("--command", metavar='"PROGRAM ARGS"', help="A program that speaks the line protocol.")
 _TIMEOUT = click.option("--timeout", default=20.0, show_default=True, help="Seconds for one call, plus 5 ms a step.")
+_PRECISION = click.option(
+    "--precision", type=click.Choice(["float64", "float32"]), default="float64", show_default=True
+)
+_SEED = click.option("--seed", type=click.IntRange(min=0), default=0, show_default=True)
 
 
 def _output(context: click.Context, option: click.Parameter, path: str | None) -> str | None:
@@ -66,9 +70,9 @@ def _finish(
     show_default=True,
     help="The paper's scheme, or any convergent solver.",
 )
-@click.option("--precision", type=click.Choice(["float64", "float32"]), default="float64", show_default=True)
+@_PRECISION
 @click.option("--profile", type=click.Choice(["quick", "default", "thorough"]), default="default", show_default=True)
-@click.option("--seed", type=click.IntRange(min=0), default=0, show_default=True)
+@_SEED
 @click.option("--law", "laws", multiple=True, metavar="ID", help="Run only this law. May be repeated.")
 @claim_options
 @limit_options
@@ -112,6 +116,29 @@ def check(
         except InputError as error:  # The verdict stands, even in a folder that cannot be written.
             saved = f"The counterexample is not saved. {error}"
     _finish(report, json_file, junit_file, html_file, saved)
+
+
+@click.command()
+@click.argument("solver", required=False)
+@_COMMAND
+@_PRECISION
+@_SEED
+@limit_options
+@_TIMEOUT
+@click.option("--json", "json_file", metavar="FILE", callback=_output, help="Write the findings as JSON.")
+def measure(solver: str | None, json_file: str | None, **options: Any) -> None:
+    """Find a solver's calculus and its orders, with no claims given.
+
+    SOLVER is as for check. The exit status is 1 if it has no order at all, and 3 if none could be read.
+    """
+    from refsdae.runner.measure import measure
+
+    with progress_bar() as progress:
+        found = measure(solver, progress=progress, **given(options))
+    show(found.view())
+    if json_file:
+        write_text(json_file, json.dumps(found.to_dict(), indent=1) + "\n")
+    sys.exit(0 if found.declaration else 1 if 0 in found.strong_order.values() else 3)
 
 
 @click.command()

@@ -1,6 +1,6 @@
 """The laws. Each is written once, and judges refsdae's own steppers exactly as it judges a user's."""
 
-from refsdae.laws import constraints, convergence, equivalences, local, oracle, whole_runs
+from refsdae.laws import constraints, convergence, equivalences, local, oracle, own_noise, whole_runs
 from refsdae.laws.law import Law
 from refsdae.laws.methods import method_laws
 
@@ -36,7 +36,10 @@ _THOROUGH = (
 )
 _QUICK_SOLVER = (
     oracle.CONTRACT,
+    own_noise.SEEDED,
+    own_noise.BROWNIAN,
     local.STRONG,
+    own_noise.IN_LAW,
     local.WEAK,
     whole_runs.DETERMINISTIC,
     whole_runs.EXACT_CONSTRAINT,

@@ -1,6 +1,7 @@
 """The statistical laws: moments, orders and rates."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -19,6 +20,8 @@ Experiments: TypeAlias = Callable[[Solver, Source, float], Iterator[Experiment]]
 AFTER_LOCAL_LAWS = 0.5
 """The effort once single steps are known to be right. Long runs then need only show that errors do not build up."""
 ERROR_FLOOR = 1e-9
+GOOD_ENOUGH = 0.01
+"""Times N^−order, a fifth of the error of the method of Euler or of Milstein on geometric Brownian motion."""
 RESIDUAL_FLOOR = 1e-6
 """A solver may stop its Newton iteration at a tolerance, and then its residual does not fall with h."""
 BOUNDED = Claim(0.0, passes=(-0.5, np.inf), holds=(-0.25, np.inf))
@@ -62,7 +65,7 @@ def _closed_forms(claim: Claim, norm: measures.Norm, families: Sequence[str], us
 
 
 def _against(known: Known, name: str, claim: Claim, norm: measures.Norm) -> Experiment:
-    measure = measures.error_against(known.problem, known.solution, norm)
+    measure = measures.error_against(known.problem, known.solution, norm, inexact=known.finer > 1)
     steps = (64, 256, 1024) if norm.startswith("sup") else (16, 64, 256)
     return Experiment(name, known.problem, claim, measure, steps, known.finer, floor=ERROR_FLOOR)
 
@@ -78,7 +81,12 @@ def _declared_order(solver: Solver, source: Source, effort: float) -> Iterator[E
     for family in families:
         known = known_problem(source(family), solver.limits, family)
         order = min(1, solver.declaration.order_on(commuting=known.commutes))
-        yield _against(known, family, at_least(order), "fixed times")
+        experiment = _against(known, family, at_least(order), "fixed times")
+        if not solver.declaration.own_noise:
+            yield experiment
+        elif known.commutes:
+            measure = measures.error_on_own_noise(known.problem, known.solution)
+            yield replace(experiment, measure=measure, finer=1, good_enough=GOOD_ENOUGH)
 
 
 def _refinements(norm: measures.Norm, families: dict[str, dict[str, Any]]) -> Experiments:

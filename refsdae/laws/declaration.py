@@ -35,6 +35,7 @@ class Declaration:
     needs: tuple[str, ...] = ()
     untamed: bool = False
     exact_constraint: bool = False
+    own_noise: bool = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "unsupported", _names("feature", self.unsupported, FEATURES))
@@ -56,7 +57,8 @@ class Declaration:
     @property
     def strong_order(self) -> float:
         """The strong order claimed for noise that commutes."""
-        return 0.5 if self.order is None else self.order
+        # Against the noise that it drew itself, a weak method has order ½ too.
+        return 0.5 if self.order is None or (self.own_noise and not self.order) else self.order
 
     def order_on(self, *, commuting: bool) -> float:
         """The strong order that it is held to. Noise that does not commute allows ½, or 1 with the Lévy areas."""

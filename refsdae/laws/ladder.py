@@ -5,6 +5,7 @@ defect/εᵏ tends to a limit other than 0, the term at εᵏ is wrong. ``docs/l
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
@@ -12,8 +13,6 @@ from typing import Literal
 import numpy as np
 
 from refsdae._types import Array
-from refsdae.engines.increments import Increments
-from refsdae.laws.law import BreachError, Solver
 from refsdae.oracle.cubature import UnitNoise
 from refsdae.oracle.taylor import TrueSteps
 from refsdae.strategies.local_case import LocalCase
@@ -66,45 +65,33 @@ def _weights(eps: Array) -> Array:
     return ratios.prod(axis=1)
 
 
+@dataclass(frozen=True, eq=False)
+class Rung:
+    """One level of a ladder: the last steps of a run of ``count`` steps over [0, ``span``], at unit scale."""
+
+    span: float
+    count: int
+    X: Array
+    """(paths, steps + 1, d)."""
+    noise: UnitNoise
+    weights: Array | None = None
+    """Rules (k, paths) for a mean over the paths. The first is used, and any others tell its error."""
+
+
 class Ladder:
-    """The solver's answers for one noise, at the end times ``spans`` with ``counts`` steps, in unit scale.
+    """The same run at each h. A mean is taken over the noise of its last ``active`` steps."""
 
-    Where a count exceeds the noise's steps, the run rests first. Only the steps with that noise are kept, so ``X``
-    is (levels, paths, steps + 1, d). The last ``active`` of them are those whose mean the ``weights`` give.
-    """
-
-    def __init__(
-        self,
-        solver: Solver,
-        case: LocalCase,
-        noise: UnitNoise,
-        spans: Array,
-        counts: Array,
-        weights: Array | None = None,
-        active: int = 1,
-        stage: int = 0,
-    ) -> None:
-        self.case, self.noise, self.stage, self._weights, self._active = case, noise, stage, weights, active
-        self._unit_roundoff = solver.limits.precision.eps
-        steps = noise.xi.shape[1]
-        self.eps = np.sqrt(spans / counts)
-        self.t = (counts[:, None] + np.arange(-steps, 1)) * (spans / counts)[:, None]
-        self.X = np.array([self._ask(solver, *level)[:, -steps - 1 :] for level in zip(spans, counts, strict=True)])
+    def __init__(self, case: LocalCase, rungs: Sequence[Rung], roundoff: float, stage: int, active: int) -> None:
+        self.case, self.stage, self._rungs, self._unit_roundoff, self._active = case, stage, rungs, roundoff, active
+        self.X = np.array([rung.X for rung in rungs])
+        self.eps = np.sqrt([rung.span / rung.count for rung in rungs])
+        self.t = np.array(
+            [(rung.count + np.arange(1 - self.X.shape[2], 1)) * (rung.span / rung.count) for rung in rungs]
+        )
         self.u, self.v = case.hidden.split(self.t[:, None], self.X)
+        self._is_recorded = rungs[0].weights is not None and len(rungs[0].weights) > 1
         full = _weights(self.eps)
         self._to_zero = np.array([full, [0, *_weights(self.eps[1:])], [*_weights(self.eps[:-1]), 0]])
-
-    def _ask(self, solver: Solver, span: float, count: int) -> Array:
-        case, T = self.case, float(span) * self.case.factor("time")
-        noise, h = self.noise.after_rest(count - self.noise.xi.shape[1]), T / count
-        given = Increments(noise.xi * h**0.5, T, lambda: noise.eta * h**0.5, lambda: noise.alpha * h)
-        X = solver(case.problem.until(T), given, check_start=False) / case.factor("state")
-        if not np.isfinite(X).all():
-            raise BreachError(
-                f"The solver returned NaN or an infinity within {count} steps of h = {h:.3g}.", raised=True
-            )
-        X[:, 0] = case.unit.x0
-        return X
 
     def limit(self, values: Array) -> Array:
         """The limit as ε → 0 of values (levels, …), by Richardson extrapolation."""
@@ -125,18 +112,22 @@ class Ladder:
         t = np.broadcast_to(self.t[:, None, steps], u.shape[:-1]).ravel()
         return TrueSteps(self.case.hidden.expansion, t, u.reshape(len(t), -1))
 
-    def at_each_step(self, noise: Array) -> Array:
-        """Noise (paths, steps, …) with a row for each point of ``true_steps``."""
-        return np.tile(noise.reshape(-1, *noise.shape[2:]), (len(self.eps), *[1] * (noise.ndim - 2)))
+    @cached_property
+    def noise(self) -> list[Array]:
+        """ξ, η and α, each with a row for each point of ``true_steps``."""
+        parts = zip(*((rung.noise.xi, rung.noise.eta, rung.noise.alpha) for rung in self._rungs), strict=True)
+        return [np.reshape(part, (-1, *part[0].shape[2:])) for part in parts]
+
+    def _by_each_rule(self, values: Array) -> Array:
+        weights = np.array([rung.weights for rung in self._rungs])
+        return np.einsum("lwp,lpk->wlk", weights, values.reshape(*self.u.shape[:2], -1))
 
     def summed(self, condition: Condition, values: Array) -> Array:
         """What a condition looks at, (levels, k), of values with a row for each point of its expansion."""
-        levels, paths = self.u.shape[:2]
         if condition.kind == "mean":
-            assert self._weights is not None
-            return np.einsum("p,lpk->lk", self._weights, values.reshape(levels, paths, -1))
-        by_step = values.reshape(levels, self.u.shape[2] - 1, -1)
-        return by_step[:, -PERIOD:].mean(axis=1) if condition.kind == "path" else by_step.reshape(levels, -1)
+            return self._by_each_rule(values)[0]
+        by_step = values.reshape(len(self.u), self.u.shape[2] - 1, -1)
+        return by_step[:, -PERIOD:].mean(axis=1) if condition.kind == "path" else by_step.reshape(len(self.u), -1)
 
     def read(self, condition: Condition) -> Reading:
         """Extrapolate. The error is how far the limit moves without the largest or the smallest ε, plus rounding."""
@@ -144,6 +135,8 @@ class Ladder:
         defect, terms, size = defects(condition)
         values = self.summed(condition, defect) / self.eps[:, None] ** condition.power
         limit, *others = self._to_zero @ values
+        if condition.kind == "mean":
+            others += list(self._to_zero[0] @ (self._by_each_rule(defect)[1:] / self.eps[:, None] ** condition.power))
         # Two states are rounded in each difference, and the levels round independently.
         rounding = 2 * self._unit_roundoff * np.linalg.norm(self._to_zero[0] * size / self.eps**condition.power)
         error = np.abs(others - limit).max(initial=0) + rounding
@@ -158,10 +151,9 @@ class Ladder:
 
     def _of_the_path(self, condition: Condition) -> tuple[Array, dict[str, Array], Array]:
         defect, terms = np.diff(self.u, axis=2), {}
-        noise = [self.at_each_step(part) for part in (self.noise.xi, self.noise.eta, self.noise.alpha)]
         for power in range(1, condition.power + 1):
             if power < 4:
-                terms = self.true_steps.terms(power, *noise)
+                terms = self.true_steps.terms(power, *self.noise)
             else:  # Asked only without noise, where a step is its own mean.
                 terms = self.true_steps.moment_terms(1, power, np.eye(defect.shape[-1]))
             defect = defect - self.eps[:, None, None, None] ** power * np.reshape(sum(terms.values()), defect.shape)
@@ -187,6 +179,11 @@ class Ladder:
                 for term in self.true_last_step.moment_terms(k, power, directions).values()
             )
             defect += math.comb(degree, k) * z ** (degree - k) * (step**k - moment)
+        if self._is_recorded:
+            # Each path reaches its last step in a state of its own, so the lower terms must go path by path.
+            means = self.true_last_step.moment_terms(1, condition.power, directions).values()
+            defect = self._of_the_path(Condition(condition.power - 1, "path"))[0][:, :, -1]
+            defect = defect - sum(eps**condition.power * term.reshape(z.shape) for term in means)
         reach = np.abs(after - start).max(axis=(1, 2), initial=0)
         terms = self.true_last_step.moment_terms(degree, condition.power, directions)
         return defect, terms, self._sizes * degree * reach ** (degree - 1)

@@ -1,5 +1,6 @@
 """What a law is, and what it asks of the solver that it judges."""
 
+import zlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol, TypeAlias
@@ -32,6 +33,14 @@ class Solver(Protocol):
     def __call__(self, problem: Problem, dW: Array | Increments, *, check_start: bool = True) -> Array:
         """The paths (paths, N + 1, d) for dW (paths, N, m). Raises ``BreachError`` if it cannot give them."""
 
+    def draw(self, problem: Problem, steps: int, seeds: Sequence[int]) -> Array:
+        """The paths (seeds, steps + 1, d) of a solver that draws its own noise."""
+
+
+def seed_of(numbers: Array) -> int:
+    """A seed that these numbers stand for, so that a saved case needs to hold nothing else. It fits a 32-bit int."""
+    return zlib.crc32(numbers.tobytes()) >> 2
+
 
 class BreachError(Exception):
     """The solver broke its contract: it raised, changed its arguments or gave something that is not a path.
@@ -42,6 +51,10 @@ class BreachError(Exception):
     def __init__(self, message: str, *, fatal: bool = False, raised: bool = False) -> None:
         super().__init__(message)
         self.fatal, self.raised = fatal, raised
+
+
+class UnseenNoiseError(Exception):
+    """The noise that the solver drew cannot be recorded, so no law can follow it path by path."""
 
 
 class OutOfTimeError(Exception):
@@ -126,6 +139,10 @@ class ExactLaw(Law):
     """How often the plan may be run in search of cases that can be judged."""
     is_local: bool = False
     """Whether its cases are ``LocalCase``s."""
+    suits: Callable[[Declaration, Mapping[str, Any]], bool] = lambda declared, pins: True
+    """Whether an entry of the plan can be put to a solver with this declaration."""
+    is_final: bool = False
+    """Whether a failure already says all that there is to say, and is neither shrunk nor diagnosed."""
     is_covered: Callable[[Declaration], bool] = lambda declared: False
     """Whether other laws decide the same claim, so that this one is skipped where it cannot."""
 

@@ -12,12 +12,15 @@ from refsdae.laws.declaration import Declaration
 from refsdae.laws.ladder import Condition
 from refsdae.laws.law import ExactLaw, Judgement, Solver
 from refsdae.laws.reading import STAGES, Finding, Reader
+from refsdae.laws.rungs import seeds_for_a_mean
 from refsdae.strategies.local import local_case
 from refsdae.strategies.local_case import LocalCase
-from refsdae.strategies.local_plan import strong_plan, weak_plan
+from refsdae.strategies.local_plan import needs_no_chosen_noise, strong_plan, weak_plan
 
 _MOST_NOISES = 6
 """Means up to ε⁵ are taken over at most this many normal variables a step."""
+_MOST_SEEDS = 36
+"""A mean that would take more runs of a solver that draws its own noise is left to the smaller cases."""
 POWERS = ("1", "√h", "h", "h^1.5", "h²", "h^2.5")
 
 
@@ -50,6 +53,8 @@ def strong_conditions(order: float, case: LocalCase, declared: Declaration) -> l
     found += [Condition(power, "path") for power in range(1, below + 1)]
     if not case.late and case.stretch != "increments":
         highest = below + 1 if _is_small(case, declared) else min(below + 1, 3)
+        if declared.own_noise and seeds_for_a_mean(case.unit.m, highest) > _MOST_SEEDS:
+            highest = 0
         found += [Condition(power, "mean") for power in range(2, highest + 1)]
     return sorted(found)
 
@@ -144,6 +149,7 @@ STRONG = _law(
     strong_plan,
     partial(_has_order, weak=False),
     is_claimed=lambda declared: declared.strong_order > 0,
+    suits=lambda declared, pins: not declared.own_noise or needs_no_chosen_noise(pins),
     is_covered=lambda declared: declared.strong_order <= 1,
 )
 WEAK = _law(
@@ -151,5 +157,5 @@ WEAK = _law(
     "The moments of each step agree with the Itô–Taylor expansion as far as the declared weak order needs.",
     weak_plan,
     partial(_has_order, weak=True),
-    is_claimed=lambda declared: declared.weak_order is not None,
+    is_claimed=lambda declared: declared.weak_order is not None and not declared.own_noise,
 )

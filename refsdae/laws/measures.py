@@ -9,8 +9,10 @@ from refsdae._numbers import row_norms
 from refsdae._types import Array
 from refsdae.engines.brownian import coarsen
 from refsdae.engines.increments import Increments
-from refsdae.laws.law import Solver
+from refsdae.laws.law import Solver, seed_of
+from refsdae.laws.recording import record
 from refsdae.model.pencil import pencils_at
+from refsdae.model.polynomial_problem import PolynomialProblem
 from refsdae.model.problem import Problem
 from refsdae.schemes.dual import dual_path
 from refsdae.solving.dense import interpolate
@@ -52,12 +54,30 @@ def _size(problem: Problem, X: Array, truth: Array, norm: Norm) -> Array:
     return row_norms(error).max(axis=1)
 
 
-def error_against(problem: Problem, solution: Callable[[Array], Array], norm: Norm) -> Measure:
-    """The error against a closed form."""
+def error_against(
+    problem: Problem, solution: Callable[[Array], Array], norm: Norm, *, inexact: bool = False
+) -> Measure:
+    """The error against a closed form.
+
+    If that is ``inexact``, its own error is the same at every level, and would look like a solver's that stalls. So an
+    error within twice the change of the closed form, on a grid half as fine, counts as 0.
+    """
 
     def measure(solver: Solver, steps: tuple[int, ...], dW: Array) -> Array:
         truth = solution(dW)
-        return np.transpose([_size(problem, X, truth, norm) for X in _runs(solver, problem, steps, dW)])
+        errors = np.transpose([_size(problem, X, truth, norm) for X in _runs(solver, problem, steps, dW)])
+        doubt = _size(problem, solution(coarsen(dW, 2)), truth, norm)[:, None] if inexact else 0
+        return np.where(errors < 2 * doubt, 0, errors)
+
+    return measure
+
+
+def error_on_own_noise(problem: PolynomialProblem, solution: Callable[[Array], Array]) -> Measure:
+    """The same at fixed times, for the noise that the solver drew. dW stands only for the seeds."""
+
+    def measure(solver: Solver, steps: tuple[int, ...], dW: Array) -> Array:
+        runs = [record(solver, problem, problem.T, N, [seed_of(path) for path in dW]) for N in steps]
+        return np.transpose([_size(problem, X, solution(noise.dW), "fixed times") for X, noise in runs])
 
     return measure
 

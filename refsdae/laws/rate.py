@@ -74,6 +74,8 @@ class Experiment:
     """The paths in one sample."""
     floor: float = 0.0
     """A value below this share of the states' size counts as zero, and so as of any order."""
+    good_enough: float = 0.0
+    """So does a value below this share times N^−order, which an adaptive solver's may be without yet falling."""
 
 
 @dataclass(frozen=True)
@@ -158,7 +160,8 @@ def _weigh(
     if experiment.floor:
         # Rounding alone gives about eps·cond(A − hB), and that condition number is of the order of N.
         size = max(1.0, float(np.linalg.norm(experiment.problem.x0)))
-        samples[values[:, -1] <= size * max(experiment.floor, 16 * eps * experiment.steps[-1])] = np.inf
+        floors = (experiment.floor, 16 * eps * experiment.steps[-1], experiment.good_enough * steps[-1] ** -claim.order)
+        samples[values[:, -1] <= size * max(floors)] = np.inf
     slope = float(np.sort(samples)[(len(samples) - 1) // 2])
     to_pass, to_fail = median_interval(samples, PASS_RISK), median_interval(samples, FAIL_RISK)
     if claim.passes[0] < to_pass[0] and to_pass[1] <= claim.passes[1]:

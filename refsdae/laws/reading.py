@@ -7,13 +7,14 @@ belongs to a method's start, or to a term that is no power of ε, differs from o
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from itertools import pairwise
 
 import numpy as np
 
-from refsdae.laws.ladder import PERIOD, Condition, Ladder, Reading
+from refsdae.laws.ladder import PERIOD, Condition, Ladder, Reading, Rung
 from refsdae.laws.law import BreachError, Solver
+from refsdae.laws.rungs import given_rung, recorded_rung
 from refsdae.oracle.cubature import UnitNoise, noise_rule
 from refsdae.strategies.local_case import LocalCase
 
@@ -96,27 +97,36 @@ class Reader:
         area = np.triu(rows[..., 2 * m :].reshape(1, steps, m, m), 1)
         return UnitNoise(size * rows[..., :m], size * rows[..., m : 2 * m], size**2 * (area - area.swapaxes(2, 3)))
 
+    def _asking(
+        self, stage: int, steps: int, rule: tuple[int, bool] | None
+    ) -> tuple[Callable[[float, int], Rung], int]:
+        """How to get a rung, and over how many steps' noise it takes its mean. ``rule`` is (degree, by sign)."""
+        solver, case = self.solver, self.case
+        if solver.declaration.own_noise:
+            return partial(recorded_rung, solver, case, self._mean_degree if rule else None), 1
+        if rule is None:  # A long run rests until its last steps.
+            return partial(
+                given_rung, solver, case, self._periodic(2 * PERIOD if case.steps > 3 * PERIOD else steps), None
+            ), 1
+        needs, (degree, by_sign) = solver.declaration.needs, rule
+        most = _MOST_VARIABLES // (case.unit.m * (1 + ("H" in needs))) if degree > 3 else PERIOD
+        active = min(2**stage, max(2, most))
+        noise, weights = noise_rule(active, case.unit.m, degree, needs, by_sign=by_sign)
+        return partial(given_rung, solver, case, noise.after_rest(steps - active), weights), active
+
     def _attempt(self, stage: int, steps: int, rule: tuple[int, bool] | None) -> Ladder | None:
         """None if the solver gives up, as a right one may where its iteration cannot reach its tolerance."""
         case, levels = self.case, np.arange(self.tolerances.levels)
-        weights, active = None, 1
-        if rule is None:
-            # A long run rests until its last steps, and lasts no longer than a short one.
-            is_long = case.steps > 3 * PERIOD
-            noise, shorter = self._periodic(2 * PERIOD if is_long else steps), max(1, case.steps / PERIOD)
-        else:
-            needs, degree, shorter = self.solver.declaration.needs, rule[0], 1
-            most = _MOST_VARIABLES // (case.unit.m * (1 + ("H" in needs))) if degree > 3 else PERIOD
-            active = min(2**stage, max(2, most))
-            noise, weights = noise_rule(active, case.unit.m, degree, needs, by_sign=rule[1])
-            noise = noise.after_rest(steps - active)
+        ask, active = self._asking(stage, steps, rule)
         if case.late:
             spans, counts = np.full(len(levels), case.unit.T), 32 << (levels + stage)
-        else:
-            top = 2.0 ** round(math.log2(steps * self._largest_step / shorter))
+        else:  # A long run lasts no longer than a short one.
+            length = steps if self.solver.declaration.own_noise else 0 if rule else case.steps
+            top = 2.0 ** round(math.log2(steps * self._largest_step / max(1, length / PERIOD)))
             spans, counts = top * 0.5 ** (levels + 3 * stage), np.full(len(levels), steps)
         try:
-            return Ladder(self.solver, case, noise, spans, counts, weights, active, stage)
+            rungs = list(map(ask, spans.tolist(), counts.tolist()))
+            return Ladder(case, rungs, self.solver.limits.precision.eps, stage, active)
         except BreachError as breach:
             if breach.fatal or not breach.raised:
                 raise
@@ -129,11 +139,14 @@ class Reader:
         if condition.kind == "mean":
             degree = 3 if condition.power <= 3 and self._mean_degree <= 3 else 5
             ladder = self._ladder(stage, (min(self.case.steps, 5), 8, 16)[stage], (degree, by_sign))
+        elif self.solver.declaration.own_noise:  # Another length would draw other noise. This one outlasts a start.
+            ladder = self._ladder(stage, 32, None)
         elif self.case.late:
             ladder = self._ladder(stage, PERIOD << stage, None)
         else:  # A single step is judged within a run of one length, which its defect may depend on.
             ladder = self._ladder(stage, max(first, (0, 16, 32)[stage]) if condition.kind == "path" else first, None)
-        return ladder.read(condition) if ladder else None
+        reading = ladder.read(condition) if ladder else None
+        return reading if reading and math.isfinite(reading.error) else None
 
     def _floor(self, reading: Reading) -> float:
         condition = reading.condition

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from mpmath import mp
@@ -27,6 +28,7 @@ class OrderJudgement(Judgement):
     """The ``order`` that the errors at T show, up to ``step`` steps."""
 
     order: float = 0.0
+    case: Any = None
 
     @property
     def message(self) -> str:
@@ -71,7 +73,9 @@ def order_without_noise(solver: Solver, case: LocalCase, enough: float) -> Order
     orders = [np.log2(coarse / fine) for coarse, fine in pairwise(sizes)]
 
     def found(order: float) -> OrderJudgement:
-        return OrderJudgement(0.0, "x(T)", N // 2, truth, truth + errors[-1] if errors else truth, order=order)
+        return OrderJudgement(
+            0.0, "x(T)", N // 2, truth, truth + errors[-1] if errors else truth, order=order, case=case
+        )
 
     last = list(pairwise(errors))[-_STEADY:]
     is_bias = bool(orders) and orders[-1] < 0.3 and sizes[-1] <= _BIAS

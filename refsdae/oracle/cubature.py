@@ -1,13 +1,16 @@
 """Rules that give the exact mean of a polynomial in the noise of a few steps, with no sampling."""
 
+import math
 from dataclasses import dataclass
-from itertools import combinations, product
+from itertools import combinations, combinations_with_replacement, product
 
 import numpy as np
 from scipy.linalg import hadamard
 
 from refsdae._types import Array
 from refsdae.engines.increments import wedge
+
+SPARE_NODES = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,3 +90,26 @@ def _with_signs(nodes: Array, weights: Array, n: int) -> tuple[Array, Array, Arr
         np.vstack([np.tile(both, (len(nodes), 1)), apart, both]),
         np.concatenate([np.repeat(weights, 2) / 2, apart_weights, [-0.5, -0.5]]),
     )
+
+
+def monomials(variables: int, degree: int) -> list[tuple[int, ...]]:
+    """Each product of up to ``degree`` variables, as their indices."""
+    return [m for k in range(degree + 1) for m in combinations_with_replacement(range(variables), k)]
+
+
+def weights_at(nodes: Array, degree: int, centred: Array) -> Array:
+    """For nodes (k, n) that were not chosen: rows of weights, each exact for normal variables up to ``degree``.
+
+    They are also exact for multiples of the columns of ``centred``, which have mean 0. With more nodes than
+    monomials there are many such rules, and they agree only on values that really are such a polynomial.
+    """
+    powers = monomials(nodes.shape[1], degree)
+    table = np.vstack([[nodes[:, list(m)].prod(axis=1) for m in powers], centred.T])
+    means = [math.prod((1, 0, 1, 0, 3)[m.count(k)] for k in set(m)) for m in powers] + [0] * centred.shape[1]
+    inverse = np.linalg.pinv(table, rcond=1e-7)
+    weights = inverse @ means
+    if np.abs(table @ weights - means).max() > 1e-6:  # The nodes take too few values, so no rule exists.
+        return np.full((SPARE_NODES + 1, len(nodes)), np.nan)
+    others = (np.eye(len(nodes)) - inverse @ table)[:SPARE_NODES]
+    others *= np.linalg.norm(weights) / np.maximum(np.linalg.norm(others, axis=1, keepdims=True), 1e-3)
+    return np.vstack([weights, weights + others])

@@ -48,6 +48,7 @@ def check(
     needs: Iterable[str] | None = None,
     untamed: bool | None = None,
     exact_constraint: bool | None = None,
+    own_noise: bool | None = None,
 ) -> Report:
     """Run the laws on a solver. After the first failure the rest are skipped, so one cause is reported once.
 
@@ -58,8 +59,8 @@ def check(
         precision: "float64" or "float32".
         profile: "quick", "default" or "thorough".
         laws: the ids of the laws to run, instead of the profile's.
-        order, batched, unsupported, weak_order, deterministic_order, calculus, needs, untamed, exact_constraint:
-            override what the solver declares; see ``declare``.
+        order, batched, unsupported, weak_order, deterministic_order, calculus, needs, untamed, exact_constraint,
+            own_noise: override what the solver declares; see ``declare``.
         explain: False skips shrinking and diagnosis.
         timeout: seconds for one call, plus 5 ms a step. By default 20 for a command, and none for a function.
             A law that the solver is too slow to finish in 15 times that is inconclusive.
@@ -73,6 +74,10 @@ def check(
     outcomes: list[Outcome] = []
     with closing(open_candidate(solver, command, precision, timeout, declared)) as candidate:
         run = Run(candidate, level, profile, seed, explain, is_command=command is not None)
+        if candidate.declaration.own_noise and level == "scheme":
+            raise InputError(
+                'The level "scheme" supplies the noise. Check a solver that draws its own with --level solver.'
+            )
         _settle_order(candidate)
         if laws is None:
             chosen = tuple(law for law in chosen if law.is_claimed(candidate.declaration))
@@ -112,7 +117,7 @@ def replay(
         except InputError as error:
             raise InputError(f"The counterexample names {solver}. {error} Or name the solver after the file.") from None
     # Whether a function takes batches or areas is its own affair, unless it is the function that was checked.
-    own = () if solver == saved.get("solver", solver) else ("batched", "needs")
+    own = () if solver == saved.get("solver", solver) else ("batched", "needs", "own_noise")
     declared = {name: value for name, value in Declaration.among(saved).items() if value and name not in own}
     if declared.get("calculus") == "ito":  # Declaring the other is one way to mend a solver.
         del declared["calculus"]
@@ -149,7 +154,7 @@ def _replay_case(run: Run, law: ExactLaw, example: Counterexample) -> Outcome:
 def _settle_order(candidate: Candidate) -> None:
     """A weak method that rounds its increments to a few values has no strong order, so none is assumed for it."""
     declared = candidate.declaration
-    if declared.order is None and declared.weak_order:
+    if declared.order is None and declared.weak_order and not declared.own_noise:
         with suppress(BreachError):  # The contract will report it.
             X = candidate(PolynomialProblem([[1]], [[0]], [0], [[1]], [0], 1 / 64), np.array([[[0.15]], [[0.16]]]))
             if X[0, 1] == X[1, 1] != 0:

@@ -55,6 +55,8 @@ class Counterexample:
         lines = self.problem.equations().splitlines()
         if self.local:
             lines += self._local_lines(self.local)
+        elif self.dW is not None and self.settings.get("own_noise"):
+            lines += [f"N = {len(self.dW)}"] * (not self.law.startswith("noise"))
         elif self.dW is not None:
             shown = ", ".join(str(row) for row in self.dW[:4].tolist()) + (", …" if len(self.dW) > 4 else "")
             lines.append(f"N = {len(self.dW)}, h = {self.problem.T / len(self.dW):g}, dW = [{shown}]")
@@ -76,7 +78,9 @@ class Counterexample:
         lines = [", and ".join(parts).replace("the", "The", 1)]
         if case.bits:
             lines.append(f"The {case.stretch} of a problem at unit scale: times 2^{case.bits}. Below, that is undone")
-        if self.law.startswith("local") and not self.problem.g.is_zero:
+        if self.settings.get("own_noise"):
+            lines.append("The solver's own noise was recorded by rows such as dY = dW, or in a run of its own")
+        elif self.law.startswith("local") and not self.problem.g.is_zero:
             xi = case.pattern[:, : self.problem.m] * case.factor("increments")
             lines.append(f"ΔW/√h = {xi.tolist()}, over and over" + (", at the end of a run to T" if case.late else ""))
         elif not self.problem.g.is_zero:

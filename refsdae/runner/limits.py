@@ -53,6 +53,8 @@ def diagnose_rate(law: str, candidate: Candidate, experiment: Experiment, rate: 
     if rate.slope > 0.2:
         return Diagnosis(f"The error falls like h^{rate.slope:.2f} {where}, not like h^{rate.order:g}.")
     stalls = f"The error stalls at {rate.values[-1]:.2g} {where}: the solver does not converge to the true solution."
+    if candidate.declaration.own_noise:
+        return Diagnosis(f"{stalls} If it is adaptive, cap its step at T/steps, or let its tolerance fall with that.")
     try:  # The catalogue reads a problem as Itô's.
         text, fault = ("", None) if candidate.limits.stratonovich else _wrong_limit(candidate, experiment)
     except BreachError:

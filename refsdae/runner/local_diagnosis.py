@@ -53,14 +53,10 @@ def diagnose_local(law: ExactLaw, candidate: Candidate, failures: Sequence[Trial
         return Diagnosis(judgement.message)
     try:
         if isinstance(judgement, LocalJudgement):
-            assert judgement.finding
-            readings = list(_readings(law, candidate, judgement.finding.best, deadline))
-            text, fault = name_the_term(readings, weak=law is WEAK)
-            if not fault and (match := _catalogued(candidate, readings)):
-                text, fault = f"{text} That term fits this mistake: {FAULTS[match].title} [{match}].", match
+            text, fault = wrong_term(law, candidate, judgement, deadline)
         elif isinstance(judgement, OrderJudgement):
             text = f"Without noise the order is {judgement.order:.1f}, not {candidate.declaration.deterministic_order}."
-            text += _first_wrong_term(candidate, small.case, deadline)
+            text = f"{text} {first_wrong_term(candidate, small.case, deadline)}".strip()
         else:
             text = judgement.message if judgement.breach else _off_the_constraint(candidate, small.case)
         return Diagnosis(f"{text} {_needed(law, candidate, small, deadline + seconds)}".strip(), fault)
@@ -68,12 +64,30 @@ def diagnose_local(law: ExactLaw, candidate: Candidate, failures: Sequence[Trial
         return Diagnosis(f"{judgement.message} While that was looked into: {breach}")
 
 
+def wrong_term(
+    law: ExactLaw, candidate: Candidate, judgement: LocalJudgement, deadline: float
+) -> tuple[str, str | None]:
+    """The term that fails in words, and the id of a catalogued fault that fits it."""
+    assert judgement.finding
+    readings = list(_readings(law, candidate, judgement.finding.best, deadline))
+    text, fault = _name_the_term(readings, weak=law is WEAK)
+    condition, declared = readings[0].condition, candidate.declaration
+    if condition == Condition(3, "path") and "H" not in declared.needs and not declared.own_noise:
+        text += ' Order 1½ takes the space-time area: needs=["H"].'
+    if not fault and _order_left(readings[0]) <= 0 and (match := _catalogued(candidate, readings)):
+        return f"{text} That term fits this mistake: {FAULTS[match].title} [{match}].", match
+    return text, fault
+
+
 def _readings(law: ExactLaw, candidate: Candidate, first: Reading, deadline: float) -> Iterator[Reading]:
     """The same condition on cases like the first, but with every term present, where they can be read."""
     yield first
     case, found = first.ladder.case, 0
     pins: dict[str, Any] = {"late": case.late, "stretch": case.stretch, "bits": case.bits, "N": case.steps}
-    pins |= {"noise": "none"} if case.hidden.expansion.b.is_zero else {}
+    if not any(entry.degree for entry in case.hidden.b.flat) and first.condition.power > 1:
+        pins["noise"] = "additive"
+    if case.hidden.expansion.b.is_zero:
+        pins["noise"] = "none"
     pins |= {"x0.zero": False, "time in B": True, "degree of f": 2, "degree of g": 2} if case.late else {}
     pins |= {"x0.zero": True} if first.condition.power > 2 and not case.late else {}
     # A turning kernel would blur the terms, since the solver's own u then differs from the canonical one.
@@ -94,10 +108,10 @@ def _readings(law: ExactLaw, candidate: Candidate, first: Reading, deadline: flo
                 yield reading
 
 
-def name_the_term(readings: Sequence[Reading], *, weak: bool) -> tuple[str, str | None]:
+def _name_the_term(readings: Sequence[Reading], *, weak: bool) -> tuple[str, str | None]:
     """What readings of one condition show, in words, and the id of a catalogued fault that they prove."""
-    condition, case = readings[0].condition, readings[0].ladder.case
-    parts, effect = decompose(readings), _effect(condition, weak=weak, noisy=not case.hidden.expansion.b.is_zero)
+    case = readings[0].ladder.case
+    parts, effect = decompose(readings), _effect(readings[0], weak=weak)
     if not parts:
         return f"{_unnamed(readings[0])}, {effect}.", None
     (name, factor), *_ = parts.items()
@@ -161,9 +175,20 @@ def _unnamed(reading: Reading) -> str:
     return f"The step has a mean error of order {power}" if is_mean else "A term in hΔW, hH or ΔW³ is wrong"
 
 
-def _effect(condition: Condition, *, weak: bool, noisy: bool) -> str:
-    lost = 0 if condition.kind in ("step", "v") else 1 if condition.kind == "path" and noisy else 2
-    if (order := (condition.power - lost) / 2) <= 0:
+def _order_left(reading: Reading) -> float:
+    """An error of εᵏ in each of 1/ε² steps adds up to ε^(k−2), or to ε^(k−1) if its mean is 0."""
+    kind, is_noisy = reading.condition.kind, not reading.ladder.case.hidden.expansion.b.is_zero
+    return (reading.condition.power - (0 if kind in ("step", "v") else 1 if kind == "path" and is_noisy else 2)) / 2
+
+
+def order_allowed(judgement: LocalJudgement) -> float:
+    """The highest order that this failure leaves."""
+    assert judgement.finding
+    return _order_left(judgement.finding.best)
+
+
+def _effect(reading: Reading, *, weak: bool) -> str:
+    if (order := _order_left(reading)) <= 0:
         return "so the solver does not converge to the solution"
     return f"so the {'weak ' * weak}order is at most {order:g}".replace("0.5", "½")
 
@@ -171,7 +196,7 @@ def _effect(condition: Condition, *, weak: bool, noisy: bool) -> str:
 def _catalogued(candidate: Candidate, readings: Sequence[Reading]) -> str | None:
     """A catalogued wrong limit that gives the same defects."""
     condition = readings[0].condition
-    if candidate.limits.stratonovich or condition.power > 2 or len(readings) < 3:
+    if candidate.limits.stratonovich or candidate.declaration.own_noise or condition.power > 2 or len(readings) < 3:
         return None
 
     def agrees(other: Candidate, reading: Reading) -> bool:
@@ -188,12 +213,12 @@ def _catalogued(candidate: Candidate, readings: Sequence[Reading]) -> str | None
     return None
 
 
-def _first_wrong_term(candidate: Candidate, case: LocalCase, deadline: float) -> str:
+def first_wrong_term(candidate: Candidate, case: LocalCase, deadline: float) -> str:
     """Up to order 2, single steps say which term it is."""
     judgement = judge_conditions(candidate, case, [Condition(2, "path"), Condition(4, "path")])
     if not isinstance(judgement, LocalJudgement) or not judgement.finding:
         return ""
-    return " " + name_the_term(list(_readings(WEAK, candidate, judgement.finding.best, deadline)), weak=False)[0]
+    return _name_the_term(list(_readings(WEAK, candidate, judgement.finding.best, deadline)), weak=False)[0]
 
 
 def _off_the_constraint(candidate: Candidate, case: LocalCase) -> str:

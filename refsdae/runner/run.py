@@ -11,8 +11,9 @@ from refsdae._arguments import one_of, whole
 from refsdae.candidates.candidate import Candidate
 from refsdae.laws import SUITES
 from refsdae.laws.convergence import AFTER_LOCAL_LAWS
-from refsdae.laws.law import AnyCase, BreachError, ExactLaw, Judgement, Law, OutOfTimeError
+from refsdae.laws.law import AnyCase, BreachError, ExactLaw, Judgement, Law, OutOfTimeError, UnseenNoiseError
 from refsdae.laws.local import STRONG
+from refsdae.laws.own_noise import IN_LAW
 from refsdae.laws.rate import Experiment, Rate, RateLaw, run_experiment
 from refsdae.runner.counterexample import Counterexample
 from refsdae.runner.diagnosis import Diagnosis, diagnose
@@ -105,12 +106,16 @@ class Run:
             return self.experiments(law, self.experiments_of(law))
         except OutOfTimeError as slow:
             return _ended(law, "inconclusive", str(slow))
+        except UnseenNoiseError as unseen:
+            is_covered = IN_LAW.is_claimed(self.candidate.declaration)
+            return _ended(law, "skipped" if is_covered else "inconclusive", str(unseen))
         finally:
             self.candidate.pace.stop_law()
 
     def _exact(self, law: ExactLaw) -> Outcome:
         """Run the plan. While fewer than half as many cases could be judged, run it again on new draws."""
-        plan, judged = law.plan(self._profile.effort), list[Judgement]()
+        plan = [pins for pins in law.plan(self._profile.effort) if law.suits(self.candidate.declaration, pins)]
+        judged = list[Judgement]()
         for k, given in enumerate(list(plan) * law.rounds):
             if k >= len(plan) and 2 * len(judged) >= len(plan):
                 break
@@ -126,7 +131,10 @@ class Run:
             if law.is_covered(self.candidate.declaration):
                 return _ended(law, "skipped", f"{detail}, so the statistical laws decide")
             return _ended(law, "inconclusive", detail)
-        margin, detail = max(judgement.ratio or 0 for judgement in judged), f"{len(judged)} cases"
+        margin, detail = (
+            max(judgement.ratio or 0 for judgement in judged),
+            f"{len(judged)} case{'s' * (len(judged) > 1)}",
+        )
         if resolutions := [judgement.resolution for judgement in judged if judgement.resolution is not None]:
             detail = (
                 f"{len(judged)} of {len(plan)} cases read; every term right to {np.median(resolutions):.0e} in half"
@@ -140,7 +148,9 @@ class Run:
         if not self.explain:
             return self.failure(law, found.case, found.judgement, found.earlier)
         self.progress("shrinking", 0)
-        small = shrink(law, self.candidate, found, self._profile.attempts, self._profile.seconds)
+        small = (
+            found if law.is_final else shrink(law, self.candidate, found, self._profile.attempts, self._profile.seconds)
+        )
         self.progress("diagnosing", 0)
         return self.diagnosed(law, [small, found])
 
@@ -149,6 +159,8 @@ class Run:
         small, seconds = failures[0], self._profile.seconds
         if isinstance(small.case, LocalCase):
             diagnosis = diagnose_local(law, self.candidate, failures, seconds)
+        elif self.candidate.declaration.own_noise:  # The catalogue needs the increments.
+            diagnosis = Diagnosis(small.judgement.message)
         else:
             diagnosis = diagnose(law, self.candidate, failures, seconds)
             if (

@@ -1,10 +1,15 @@
 """What a run did not test, so that a pass is not taken for more than it is."""
 
+import math
 from collections.abc import Iterator, Sequence
 
+from scipy.special import ndtri
+
 from refsdae.laws.oracle import ORACLE
+from refsdae.laws.own_noise import SEEDS, STEPS
 from refsdae.runner.results import LawResult
 from refsdae.runner.run import PROFILES, Run
+from refsdae.statistics.normality import TAIL_RISK
 from refsdae.strategies.plan import beyond_the_plan
 
 _CLAIMS = {
@@ -41,7 +46,7 @@ def _of_any_solver(run: Run, ids: set[str]) -> Iterator[str]:
     declared = run.candidate.declaration
     order, general = declared.strong_order, declared.order_on(commuting=False)
     open_claims = [f"a strong order above {order:g}"] * (order < 1.5)
-    open_claims += ["weak order 2"] * (declared.weak_order == 1)
+    open_claims += ["weak order 2"] * (declared.weak_order == 1 and not declared.own_noise)
     if declared.deterministic_order in range(1, 5):
         open_claims.append(f"an order above {declared.deterministic_order} without noise")
     open_claims += [words for name, words in _CLAIMS.items() if not getattr(declared, name)]
@@ -50,6 +55,12 @@ def _of_any_solver(run: Run, ids: set[str]) -> Iterator[str]:
     if general < order:
         why = "it would take triple integrals" if "area" in declared.needs else 'that takes needs=["area"]'
         yield f"a strong order above {general:g} where the noise does not commute ({why})"
+    if declared.own_noise:
+        samples = STEPS * SEEDS * (6 if run.candidate.limits.allow("several-noises") else 1)
+        yield (
+            "what needs chosen noise: the weak order, far scales, and large increments. Nor tails beyond "
+            f"{-ndtri(-math.log(TAIL_RISK) / (2 * samples)):.1f} standard deviations, or an adaptive solver's tolerance"
+        )
     if run.is_command:
         yield "calls of a coefficient outside [0, T] (they cannot be seen in another program)"
     if "local.strong" in ids:

@@ -43,7 +43,12 @@ def attempt(law: ExactLaw, candidate: Candidate, choices: Choices) -> Trial:
     case = choices.build(law.build, candidate.limits)
     judgement = law.judge(candidate, case)
     return Trial(
-        choices, case, judgement, earlier_cases(candidate) if judgement.failed and isinstance(case, Case) else ()
+        choices,
+        case,
+        judgement,
+        earlier_cases(candidate)
+        if judgement.failed and isinstance(case, Case) and not candidate.declaration.own_noise
+        else (),
     )
 
 

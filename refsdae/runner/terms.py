@@ -92,8 +92,7 @@ class _Points:
             self.F[:, : self.r] @ np.array([at.A_minus for at in pencils]),
             np.array([at.Q for at in pencils]),
         )
-        self.xi = None if is_mean else ladder.at_each_step(ladder.noise.xi)
-        self.alpha = None if is_mean else ladder.at_each_step(ladder.noise.alpha)
+        self.xi, self.alpha = None if is_mean else ladder.noise[0], ladder.noise[2]
 
     def state_of(self, u: Array, v: Array) -> Array:
         return np.linalg.solve(self.F, np.hstack([u, v])[..., None])[..., 0]
@@ -193,7 +192,7 @@ def decompose(readings: Sequence[Reading]) -> dict[str, float] | None:
     true = [name for name in columns if name in NAMES | EXTRAS]
     subsets = [(name,) for name in columns] + [*combinations(true, 2), *combinations(true, 3), tuple(true)]
     for names in subsets:
-        if names and np.count_nonzero(np.abs(defect) > 3) > len(names):
+        if names and np.count_nonzero(np.abs(defect) > 3) >= 2 * len(names):
             M = np.transpose([columns[name] for name in names])
             factors, _, rank, _ = np.linalg.lstsq(M, defect, rcond=1e-6)
             is_whole = names[0] in true or names[0] == "correction" or abs(factors[0] - 1) < 0.05

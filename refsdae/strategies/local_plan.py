@@ -61,6 +61,15 @@ def _moving(noise: str) -> Pins:
     return pins | ({} if noise == "none" else {"g.0.1": 0.5, "g.0.1.0": 1, "g.0.t": 0.5, "g.0.t.degree": 0})
 
 
+def _late(count: int) -> list[Pins]:
+    late = {"late": True, "degree of f": 2, "degree of g": 2, "x0.zero": False, "time in B": True}
+    kinds = [(("parallel", "none")[k % 2], VARIATIONS[(0, 0, 1, 2, 2, 1)[k % 6]]) for k in range(count)]
+    return [
+        full(k, 2, rank=1, m=1, noise=noise, variation=variation) | late | _moving(noise)
+        for k, (noise, variation) in enumerate(kinds)
+    ]
+
+
 def strong_plan(effort: float) -> list[Pins]:
     """Every d, m and rank; each stretch; long and late runs; then cases that are left to chance."""
     plan = _small(round(21 * effort))
@@ -76,11 +85,13 @@ def strong_plan(effort: float) -> list[Pins]:
         ]
         plan += [full(k, 2, m=2, dW="zeros") for k in range(2)]
     plan += _stretched(list(STRETCHES)[1:], 1 if effort >= 1 else 6)
-    late = {"late": True, "degree of f": 2, "degree of g": 2, "x0.zero": False, "time in B": True}
-    for k in range(max(2, round(4 * effort))):
-        noise, variation = ("parallel", "none")[k % 2], VARIATIONS[(0, 0, 1, 2, 2, 1)[k % 6]]
-        plan.append(full(k, 2, rank=1, m=1, noise=noise, variation=variation) | late | _moving(noise))
+    plan += _late(max(2, round(4 * effort)))
     return plan + [{"d": 1 + k % 4, "m": 1 + k % 3} for k in range(round(8 * effort))]
+
+
+def needs_no_chosen_noise(pins: Pins) -> bool:
+    """Long and late runs must rest, and a stretch would leave the rows that record the noise behind."""
+    return not (pins.get("late") or pins.get("bits") or pins.get("N", 1) > 12)
 
 
 def weak_plan(effort: float) -> list[Pins]:
@@ -90,6 +101,21 @@ def weak_plan(effort: float) -> list[Pins]:
         shapes = [(8, 7, 1), (6, 4, 2), (4, 4, 4), (2, 2, 5), (2, 1, 9)]
         plan += [full(3 * k, d, rank=rank, m=m, N=1) for k, (d, rank, m) in enumerate(shapes)]
     return plan + _stretched(["state", "time", "equations"], 4 if effort >= 1 else 12)
+
+
+def measuring_plan(kind: str) -> list[Pins]:
+    """Cases with "additive", "commutative" or "general" noise; or, for the "weak" order, with any."""
+    noises = {
+        "additive": NOISES[1:2],
+        "commutative": ("parallel", "separate", "parallel", "linear"),
+        "general": NOISES[5:],
+    }
+    kinds = noises.get(kind, ("parallel", "general", "additive"))
+    plan = [
+        full(k, 1 + k % 3, m=2 + k % 4 // 3 if kind == "general" else 1 + k // 3 % 2, noise=kinds[k % len(kinds)])
+        for k in range(12)
+    ]
+    return plan + {"additive": _late(2)[1:], "weak": []}.get(kind, _late(2))
 
 
 def deterministic_plan(effort: float) -> list[Pins]:
