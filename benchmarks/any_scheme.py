@@ -1,6 +1,6 @@
 """The error rates of the level "solver", on right and wrong solvers of other schemes.
 
-python -m benchmarks.any_scheme                 everything: about 45 minutes on 2 cores
+python -m benchmarks.any_scheme                 everything: about an hour on 2 cores
 python -m benchmarks.any_scheme power margins   just these sections
 
 The output is Markdown. The exit status is 1 on a miss, or on a right solver that does not pass.
@@ -19,10 +19,12 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import refsdae
-from benchmarks import schemes
-from benchmarks.schemes import RIGHT, one_step
-from benchmarks.wrong_schemes import AREA, SCALAR_15, SRA, WEAK, WRONG, area_times
+from benchmarks import own_noise, schemes, wrong_schemes
+from benchmarks.schemes import one_step
+from benchmarks.wrong_schemes import AREA, SCALAR_15, SRA, WEAK, area_times
 
+RIGHT = {f"own noise: {name}": solver for name, solver in own_noise.RIGHT.items()} | schemes.RIGHT
+WRONG = {f"own noise: {name}": entry for name, entry in own_noise.WRONG.items()} | wrong_schemes.WRONG
 TERMS = {
     "The drift": lambda c: (one_step(schemes.euler, drift=c), {}),
     "The noise": lambda c: (one_step(schemes.euler, noise=c), {}),
@@ -41,17 +43,18 @@ def caught(job: tuple[str, int], first: int) -> tuple[bool, bool, int]:
     return report.verdict == "fail", named, report.counterexample.problem.d if report.counterexample else 0
 
 
-def power(pool: Executor, seeds: range) -> bool:
-    jobs = list(product(WRONG, seeds))
+def power(pool: Executor, seeds: range, own: bool = False) -> bool:
+    names = [name for name in WRONG if name.startswith("own noise") == own]
+    jobs = list(product(names, seeds))
     results = dict(zip(jobs, pool.map(partial(caught, first=seeds[0]), jobs), strict=True))
     missed = [job for job in jobs if not results[job][0]]
-    unnamed = [name for name in WRONG if not results[name, seeds[0]][1]]
+    unnamed = [name for name in names if not results[name, seeds[0]][1]]
     print(
-        f"- Caught: {len(jobs) - len(missed)} of {len(jobs)} ({len(WRONG)} solvers, {len(seeds)} seeds). Not: {missed}"
+        f"- Caught: {len(jobs) - len(missed)} of {len(jobs)} ({len(names)} solvers, {len(seeds)} seeds). Not: {missed}"
     )
-    print(f"- Named, on one seed: {len(WRONG) - len(unnamed)} of {len(WRONG)}. Not: {unnamed}")
-    print(f"- Counterexamples by d: {sorted(Counter(results[name, seeds[0]][2] for name in WRONG).items())}")
-    return not missed and len(unnamed) <= 0.2 * len(WRONG)
+    print(f"- Named, on one seed: {len(names) - len(unnamed)} of {len(names)}. Not: {unnamed}")
+    print(f"- Counterexamples by d: {sorted(Counter(results[name, seeds[0]][2] for name in names).items())}")
+    return not missed and len(unnamed) <= 0.2 * len(names)
 
 
 def cleared(job: tuple[str, int]) -> str:
@@ -62,11 +65,12 @@ def cleared(job: tuple[str, int]) -> str:
     return report.verdict
 
 
-def alarms(pool: Executor, seeds: range) -> bool:
+def alarms(pool: Executor, seeds: range, own: bool = False) -> bool:
     """Every run has a seed of its own."""
-    jobs = [(name, seeds[0] + k) for k, name in enumerate(list(RIGHT) * 2 * len(seeds))]
+    names = [name for name in RIGHT if name.startswith("own noise") == own]
+    jobs = [(name, seeds[0] + k) for k, name in enumerate(names * 2 * len(seeds))]
     verdicts = Counter(pool.map(cleared, jobs))
-    print(f"- {len(jobs)} runs of {len(RIGHT)} right solvers: {dict(verdicts)}")
+    print(f"- {len(jobs)} runs of {len(names)} right solvers: {dict(verdicts)}")
     return verdicts["pass"] == len(jobs)
 
 
@@ -102,7 +106,8 @@ def speed(pool: Executor, seeds: range) -> bool:
     return True
 
 
-SECTIONS = {section.__name__: section for section in (speed, power, margins, alarms)}
+SECTIONS: dict = {section.__name__: section for section in (speed, power, margins, alarms)}
+SECTIONS |= {"own-power": partial(power, own=True), "own-alarms": partial(alarms, own=True)}
 
 
 @click.command(help=__doc__)

@@ -72,7 +72,7 @@ def adaptive_path(problem: Tables, T: float, steps: int, seed: int) -> jax.Array
     tree = diffrax.VirtualBrownianTree(0, T, h / 64, problem.g.shape[1:2], jax.random.key(seed))
     terms = diffrax.MultiTerm(diffrax.ODETerm(drift), diffrax.ControlTerm(diffusion, tree))
     control = diffrax.PIDController(rtol=1e-2, atol=1e-2, pcoeff=0.1, icoeff=0.3, dtmin=h / 16, step_ts=grid)
-    options = {"saveat": diffrax.SaveAt(ts=grid), "stepsize_controller": control, "max_steps": None}
+    options = {"saveat": diffrax.SaveAt(ts=grid), "stepsize_controller": control, "max_steps": 64 * steps}
     return diffrax.diffeqsolve(terms, diffrax.Heun(), 0, T, h, problem.x0, problem, **options).ys
 
 

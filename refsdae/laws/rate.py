@@ -97,7 +97,7 @@ class Rate:
         if np.isinf(self.values).any():
             return f"{self.name}: not finite at N = {self.steps[int(np.argmax(np.isinf(self.values)))]}"
         if self.slope == np.inf:
-            return f"{self.name}: zero to rounding"
+            return f"{self.name}: {'zero to rounding' if self.values[-1] < 1e-6 else 'too small to show a rate'}"
         low, high = self.interval
         return (
             f"{self.name}: slope {self.slope:.2f} [{low:.2f}, {high:.2f}] against {self.order:g}, "
