@@ -50,14 +50,15 @@ def test_the_octave_solver(examples, tmp_path, change, fault):
 @pytest.mark.parametrize(
     ("peer", "name", "fault"),
     [
-        ("sdeint", "euler", None),
-        ("sdeint", "stratonovich_heun", "stratonovich"),
-        ("diffrax", "euler", None),
-        ("tinydiffeq", "euler", None),
+        ("sdeint", "itoSRI2", None),
+        ("sdeint", "stratKP2iS", "a support point that includes the drift"),
+        ("diffrax", "ShARK", None),
+        ("tinydiffeq", "SRA1", None),
+        ("pde", "implicit_stratonovich", "this is an Itô method"),
     ],
 )
 def test_a_peer(examples, peer, name, fault):
     if not importlib.util.find_spec(peer):
         pytest.skip(f"{peer} is not installed")
     report = refsdae.check(f"{examples}/peers/with_{peer}.py:{name}", level="solver")
-    assert (report.verdict, report.fault) == ("fail" if fault else "pass", fault), str(report)
+    assert fault in report.diagnosis if fault else report.passed, str(report)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import refsdae
+from benchmarks import own_noise
 from benchmarks.other_solvers import batched, by_method, of_order, with_late_noise, with_noise_times
 from benchmarks.wrong_schemes import WRONG
 from refsdae.candidates.faults import FAULTS
@@ -64,6 +65,9 @@ BREAKS = {
     "order.high-gain": by_method("tamed"),
     "solver.order": of_order(0.35),
     "solver.constraint": altered(offset),
+    "noise.seeded": own_noise.WRONG["seed-unused"][0],
+    "noise.brownian": own_noise.WRONG["variance-5%"][0],
+    "noise.in-law": own_noise.WRONG["heun-as-ito-diagonal"][0],
     "local.strong": WRONG["euler-drift-1e-6"][0],
     "local.weak": WRONG["weak-square-1e-3"][0],
     "solver.deterministic": WRONG["runge-kutta-stage"][0],
@@ -74,6 +78,6 @@ BREAKS = {
 @pytest.mark.parametrize("law", LAWS)
 def test_a_wrong_stepper_breaks_the_law(law):
     wrong = FAULTS[BREAKS[law]].solver() if isinstance(BREAKS[law], str) else BREAKS[law]
-    report = refsdae.check(wrong, laws=[law], profile="thorough", explain=False)
+    report = refsdae.check(wrong, laws=[law], level="solver", profile="thorough", explain=False)
     assert report.verdict == "fail", str(report)
     assert "raised" not in report.laws[0].detail

@@ -13,8 +13,11 @@ from benchmarks import schemes
 from benchmarks.other_solvers import by_method, with_noise_times
 from benchmarks.schemes import RIGHT, one_step
 from benchmarks.wrong_schemes import WRONG
+from refsdae.candidates.function import FunctionCandidate
 from refsdae.errors import InputError
-from refsdae.strategies.choices import FEATURES
+from refsdae.laws.local import STRONG
+from refsdae.strategies.choices import FEATURES, SeededChoices
+from refsdae.strategies.local_plan import strong_plan
 
 LOCAL = ["local.strong", "local.weak", "solver.deterministic", "solver.exact-constraint"]
 
@@ -51,6 +54,13 @@ def test_a_wrong_solver_is_shrunk_named_and_replayed(name, tmp_path):
     assert len(report.counterexample.regression_test().splitlines()) <= 35
     report.counterexample.save(tmp_path / "saved.json")
     assert words in refsdae.replay(tmp_path / "saved.json", solver).diagnosis
+
+
+def test_a_loose_tolerance_that_sets_in_just_below_the_largest_step_is_no_fault():
+    choices = [SeededChoices(f"2 local.strong {k}", pins) for k, pins in enumerate(strong_plan(1))]
+    solver = FunctionCandidate(RIGHT["theta-loose"])
+    (small,) = (c for c in choices if (c.given.get("stretch"), c.given.get("bits")) == ("state", -10))
+    assert not STRONG.judge(solver, small.build(STRONG.build, solver.limits)).failed
 
 
 def test_a_stretched_counterexample_survives_its_regression_test():
@@ -97,6 +107,12 @@ def test_whole_paths_get_stratonovich_problems_and_consistent_areas():
     )
     assert report.passed, str(report)
     assert {rate.name: rate.slope for rate in report.laws[0].rates}["levy-area"] == np.inf  # It is exact there.
+
+
+def test_a_solver_that_is_more_exact_than_a_known_solution_does_not_seem_to_stall():
+    """With H, the Ornstein–Uhlenbeck process is solved better than the sum that stands for its solution."""
+    report = refsdae.check(RIGHT["sra1"], laws=["solver.order"], unsupported=list(FEATURES))
+    assert report.passed, str(report)
 
 
 def test_a_call_outside_the_interval_is_noted():

@@ -32,7 +32,7 @@ def test_no_run_has_more_experiments_than_the_budget_is_shared_among():
     run = Run(SOLVER, profile="thorough")
     assert (
         sum(len(run.experiments_of(law)) for law in LAWS.values() if isinstance(law, rate.RateLaw))
-        <= rate.MAX_EXPERIMENTS
+        <= rate.MAX_EXPERIMENTS - 8  # Eight shares are for the tests of a solver's own noise.
     )
 
 

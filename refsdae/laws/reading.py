@@ -23,6 +23,8 @@ _SIGNIFICANT = 12
 """A term ε^(k+δ) moves the limit by √2^δ − 1 of itself when the smallest ε is dropped: over 1/12 for δ ≥ ¼."""
 _NEWTON = 1e-6
 """The loosest tolerance at which a right solver stops an iteration."""
+_MIXING = 4
+"""By how much u may exceed the variables in which the solver measures its residual: each shear can double it."""
 _MOST_VARIABLES = 8
 """A rule of degree 5 in n variables has 2n² + 1 nodes, so it spans more than two steps only up to this n."""
 
@@ -190,8 +192,9 @@ class Reader:
     def _is_within_a_tolerance(self, reading: Reading) -> bool:
         """An iteration that accepts its first guess leaves out a whole term, where that term is below its tolerance."""
         case, power = self.case, reading.condition.power
-        if power == 0 or reading.size < 3e-3 * reading.scale:
+        if power == 0 or reading.size < 0.01 * reading.scale:
             return False
+        largest = reading.ladder.eps[np.argmax(reading.by_level > 0.9 * reading.size)]  # At which it is left out.
         state, equations = case.factor("state"), min(1, case.factor("equations") * case.factor("one equation"))
-        missed = reading.size * reading.ladder.eps[0] ** (power - reading.condition.degree + 1) * state * equations
-        return bool(missed <= _NEWTON * (1 + state * np.abs(case.unit.x0).max()))
+        missed = reading.size * largest ** (power - reading.condition.degree + 1) * state * equations
+        return bool(missed <= _MIXING * _NEWTON * (1 + state * np.abs(case.unit.x0).max()))
