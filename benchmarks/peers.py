@@ -44,8 +44,8 @@ def order_text(order: float | None) -> str:
 
 def row(job: tuple[str, str]) -> str:
     (library, name), start = job, time.monotonic()
-    solver = solvers(library)[name]
-    declared, report = declaration_of(solver), refsdae.check(solver, level="solver")
+    solver = f"with_{library}:{name}"
+    declared, report = declaration_of(solvers(library)[name]), refsdae.check(solver, level="solver")
     claims = [declared.calculus.title().replace("Ito", "Itô"), order_text(declared.strong_order)]
     claims += ["any noise"] * ("area" in declared.needs and declared.strong_order > 0.5)
     claims += [words for feature, words in NOISES.items() if feature in declared.unsupported]

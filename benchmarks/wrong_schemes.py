@@ -143,6 +143,9 @@ wrong("milstein-sign", "of the wrong sign", one_step(s.milstein, size=-1), order
 wrong("milstein-no-cross-terms", "ΔW₁ΔW₂ term is missing", one_step(s.milstein, cross=0), order=1)
 wrong("milstein-without-minus-h", "Stratonovich method", one_step(s.milstein, ito=0), order=1)
 wrong("milstein-frozen-v", "algebraic variables", one_step(s.milstein, altered(milstein_terms=frozen_v)), order=1)
+wrong("milstein-transposed-jacobian", "Jacobian of g is transposed", one_step(s.milstein, altered(
+    milstein_terms=lambda e, p, t, u: np.einsum("lki,lj->ijk", e.diffusion_jacobian(t, u), e.diffusion(t, u)))),
+    order=1, unsupported=["mass-matrix"])
 wrong("milstein-tamed-by-sqrt-h", "mean error of order h^1.5", one_step(s.milstein, tame=0.5), order=1)
 wrong("milstein-area-sign", "area term is of the wrong sign", area_times(-1), **AREA)
 wrong("milstein-area-1e-3", "area term is 1 + 0.001", area_times(1.001), **AREA)

@@ -106,11 +106,11 @@ class _Measurer:
             order, reason = inner.highest(
                 STRONG, measuring_plan(kind), 1, lambda order: {"order": order, "needs": needs}
             )
-        if own and order == (1 if kind == "general" else 1.5):  # The steps fit the areas that it drew. Are those right?
+        if own and order and order >= 1:  # The steps were held to the areas that it drew. Are those right?
             m, is_general = 3 if limits.allow("several-noises") else 1, kind == "general"
             faults = area_faults(self.candidate, m, list(range(32)), H=not is_general, whole=is_general or None)
             if fault := next(faults, None):
-                return order - 0.5, fault
+                return 0.5 if is_general else 1, fault
         return order, reason
 
     def weak(self) -> Found:

@@ -64,6 +64,7 @@ MISTAKES = {
     "no mass in the drift": "the drift is Bx + f where it should be A⁻(Bx + f): the mass matrix A is left out of it",
     "no root": "the noise term is g ΔW/√h: a factor √h is missing",
     "transposed": "g is transposed",
+    "transposed slope": "the Jacobian of g is transposed in the Milstein term",
     "column-major": "the noise matrix g is indexed on the wrong axis",
     "one motion": "one Brownian motion drives every column of g",
     "first noise": "only the first column of g is used",
@@ -166,6 +167,9 @@ def features(reading: Reading) -> dict[str, Array]:
         if at.xi is not None:
             pairs = (at.xi[:, :, None] * at.xi[:, None, :] - np.eye(at.problem.m)) / 2 + at.alpha
             found["through v"] = np.einsum("nikj,njk->ni", _through_v(at), pairs)
+            slope = at.true.expansion.b.jacobian(at.t, at.true.u)
+            turned = np.einsum("nlki,nlj->nikj", slope, at.true["b"]) - at.true["Lb"]
+            found["transposed slope"] = np.einsum("nikj,njk->ni", turned, pairs)
     elif condition.power == 3 and condition.kind == "mean":
         slope, written = (
             at.true.expansion.b.jacobian(at.t, at.true.u),
