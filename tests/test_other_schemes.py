@@ -10,7 +10,7 @@ import pytest
 
 import refsdae
 from benchmarks import schemes
-from benchmarks.other_solvers import by_method, with_noise_times
+from benchmarks.other_solvers import by_method, of_order, with_noise_times
 from benchmarks.schemes import RIGHT, one_step
 from benchmarks.wrong_schemes import WRONG
 from refsdae.candidates.function import FunctionCandidate
@@ -113,6 +113,11 @@ def test_a_solver_that_is_more_exact_than_a_known_solution_does_not_seem_to_stal
     """With H, the Ornstein–Uhlenbeck process is solved better than the sum that stands for its solution."""
     report = refsdae.check(RIGHT["sra1"], laws=["solver.order"], unsupported=list(FEATURES))
     assert report.passed, str(report)
+
+
+def test_an_order_between_the_powers_of_a_series_is_left_to_every_known_solution():
+    report = refsdae.check(of_order(0.35), level="solver", explain=False)
+    assert (report.verdict, report.counterexample.law) == ("fail", "solver.order")
 
 
 def test_a_call_outside_the_interval_is_noted():

@@ -44,6 +44,8 @@ PROFILES = {
     "default": Profile(effort=1, steps=3_000_000, attempts=400, seconds=4),
     "thorough": Profile(effort=5, steps=30_000_000, attempts=3000, seconds=30),
 }
+_POWER_SERIES = 1e-5
+"""Steps that are mostly read less sharply hold a term such as h^0.35 ΔW, whose order only long runs can tell."""
 _UNSUPPORTED = "it needs a feature declared unsupported"
 
 
@@ -99,9 +101,7 @@ class Run:
         self.candidate.pace.start_law(self._profile.effort)
         try:
             if isinstance(law, ExactLaw):
-                outcome = self._exact(law)
-                self._steps_are_right |= law is STRONG and outcome.result.verdict == "pass"
-                return outcome
+                return self._exact(law)
             assert isinstance(law, RateLaw)
             return self.experiments(law, self.experiments_of(law))
         except OutOfTimeError as slow:
@@ -139,6 +139,7 @@ class Run:
             detail = (
                 f"{len(judged)} of {len(plan)} cases read; every term right to {np.median(resolutions):.0e} in half"
             )
+            self._steps_are_right |= law is STRONG and bool(np.quantile(resolutions, 0.7) <= _POWER_SERIES)
         elif margin:
             detail += f", error ≤ {margin:.1g} of the bound"
         return Outcome(LawResult(law.id, law.statement, "pass", detail, margin))
