@@ -60,7 +60,7 @@ def power(pool: Executor, seeds: range, own: bool = False) -> bool:
 def cleared(job: tuple[str, int]) -> str:
     report = refsdae.check(RIGHT[job[0]], level="solver", seed=job[1], explain=False)
     for law in report.laws:
-        if law.verdict != "pass" and "unsupported" not in law.detail and "not run" not in law.detail:
+        if law.verdict in ("fail", "inconclusive"):
             print(f"{job}: {law.id}, {law.verdict}: {law.detail}", file=sys.stderr, flush=True)
     return report.verdict
 

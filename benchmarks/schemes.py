@@ -50,11 +50,16 @@ def balanced(s: SDE, t: float, u: Array, h: float, w: Array) -> Array:
 
 def iterated(w: Array, h: float, area: Array | float = 0, ito: float = 1, cross: float = 1) -> Array:
     """∫∫ dW_j dW_k."""
-    return (np.outer(w, w) * np.where(np.eye(len(w)), 1, cross) - ito * h * np.eye(len(w))) / 2 + area
+    pairs = w[:, None] * w * (cross / 2)
+    pairs.flat[:: len(w) + 1] = (w * w - ito * h) / 2
+    return pairs + area
 
 
 def milstein(s: SDE, t: float, u: Array, h: float, w: Array, size: float = 1, tame: float = 0, **more: Any) -> Array:
-    return euler(s, t, u, h, w, tame=tame) + size * np.tensordot(s.milstein_terms(t, u), iterated(w, h, **more))
+    return (
+        euler(s, t, u, h, w, tame=tame)
+        + size * s.milstein_terms(t, u).reshape(len(u), -1) @ iterated(w, h, **more).ravel()
+    )
 
 
 def milstein_by_differences(s: SDE, t: float, u: Array, h: float, w: Array) -> Array:
@@ -160,8 +165,8 @@ def platen_weak(
     return y
 
 
-def three_point(s: SDE, t: float, u: Array, h: float, w: Array, size: float = 3**0.5) -> Array:
-    return platen_weak(s, t, u, h, size * h**0.5 * np.sign(w) * (np.abs(w) > 0.9674 * h**0.5))
+def three_point(s: SDE, t: float, u: Array, h: float, w: Array, size: float = 3**0.5, edge: float = 0.9674) -> Array:
+    return platen_weak(s, t, u, h, size * h**0.5 * np.sign(w) * (np.abs(w) > edge * h**0.5))
 
 
 def two_point(s: SDE, t: float, u: Array, h: float, w: Array, step: Callable[..., Array] = euler) -> Array:

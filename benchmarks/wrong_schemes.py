@@ -113,6 +113,8 @@ wrong("euler-index-wraps", "a long run", with_noise(lambda dW, h: dW[np.arange(l
 wrong("euler-wrong-axis", "g ΔW is wrong", euler_on(diffusion=lambda e, p, t, u: e.diffusion(t, u).reshape(p.m, -1).T))
 wrong("euler-mass-ignored-in-noise", "mass matrix A is left out",
       euler_on(diffusion=lambda e, p, t, u: p.g(t, e.state(t, u))))
+wrong("euler-rank-tolerance", "one equation, which points",
+      euler_on(diffusion=lambda e, p, t, u: np.linalg.pinv(p.A(t), rcond=1e-5) @ p.g(t, e.state(t, u))))
 wrong("euler-mass-never-updated", "A is never updated",
       euler_on(diffusion=lambda e, p, t, u: inverse(p, 0) @ p.g(t, e.state(t, u))))
 wrong("euler-stale-v", "algebraic variables of the first step", euler_on(diffusion=stale_v))
@@ -122,6 +124,12 @@ wrong("euler-g-frozen", "g is evaluated once", euler_on(diffusion=lambda e, p, t
 wrong("euler-f-at-time-0", "f is evaluated at t = 0", euler_on(
     drift=lambda e, p, t, u: e.drift(t, u) + inverse(p, t) @ (p.f(0.0, e.state(t, u)) - p.f(t, e.state(t, u)))))
 wrong("euler-no-turning-term", "turning kernel", euler_on(drift=no_turning))
+wrong("euler-constraint-frozen", "algebraic variables", lambda problem, dW: one_step(s.euler, altered(
+    state=lambda e, p, t, u: e.state(t * p.A.varies, u)))(problem, dW))
+wrong("euler-clock-wraps", "a long run", one_step(lambda e, t, u, h, w: s.euler(e, round(t / h) % 256 * h, u, h, w)),
+      unsupported=["mass-matrix"])
+wrong("euler-clock-stops-at-1", "time, which points", one_step(lambda e, t, *step: s.euler(e, min(t, 1), *step)),
+      unsupported=["mass-matrix"])
 wrong("euler-state-clamped", "state, which points", one_step(lambda *step: np.clip(s.euler(*step), -1e8, 1e8)))
 wrong("euler-drift-clamped", "fixed threshold", euler_on(drift=lambda e, p, t, u: np.clip(e.drift(t, u), -1e6, 1e6)))
 wrong("euler-integer-start", "integer", integer_start)
@@ -169,8 +177,9 @@ wrong("weak-stage-1e-3", "∇²a", one_step(s.platen_weak, kick=1.001), **WEAK)
 wrong("weak-square-1e-3", "Milstein term", one_step(s.platen_weak, square=1.001), **WEAK)
 wrong("weak-old-time", "∂b/∂t", one_step(s.platen_weak, late=0), **WEAK)
 wrong("weak-without-area", "area term's variance is missing", one_step(s.platen_weak), weak_order=2)
-wrong("weak-three-point-1.73", "variance", one_step(s.three_point, size=1.73), **WEAK)
-wrong("weak-two-point-as-order-2", "variance", one_step(lambda *step: s.two_point(*step, s.platen_weak)), **WEAK)
+wrong("weak-threshold-1", "moment 2 is then 0.95", one_step(s.three_point, edge=1), **WEAK)
+wrong("weak-three-point-1.73", "moment 2", one_step(s.three_point, size=1.73), **WEAK)
+wrong("weak-two-point-as-order-2", "moment 4", one_step(lambda *step: s.two_point(*step, s.platen_weak)), **WEAK)
 wrong("runge-kutta-node", "∂a/∂t", one_step(s.runge_kutta, node=0.501), deterministic_order=4)
 wrong("runge-kutta-stage", "order is 2.0", one_step(s.runge_kutta, third=0.499), deterministic_order=4)
 wrong("runge-kutta-as-order-5", "order is 4.0", one_step(s.runge_kutta), deterministic_order=5)

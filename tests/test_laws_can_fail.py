@@ -69,6 +69,7 @@ BREAKS = {
     "noise.brownian": own_noise.WRONG["variance-5%"][0],
     "noise.in-law": own_noise.WRONG["heun-as-ito-diagonal"][0],
     "local.strong": WRONG["euler-drift-1e-6"][0],
+    "local.rounded": refsdae.declare(order=0, weak_order=1)(WRONG["weak-threshold-1"][0]),
     "local.weak": WRONG["weak-square-1e-3"][0],
     "solver.deterministic": WRONG["runge-kutta-stage"][0],
     "solver.exact-constraint": WRONG["implicit-two-iterations"][0],

@@ -16,7 +16,7 @@ from benchmarks.wrong_schemes import WRONG
 from refsdae.candidates.function import FunctionCandidate
 from refsdae.errors import InputError
 from refsdae.laws.local import STRONG
-from refsdae.strategies.choices import FEATURES, SeededChoices
+from refsdae.strategies.choices import FEATURES, Limits, SeededChoices
 from refsdae.strategies.local_plan import strong_plan
 
 LOCAL = ["local.strong", "local.weak", "solver.deterministic", "solver.exact-constraint"]
@@ -61,6 +61,18 @@ def test_a_loose_tolerance_that_sets_in_just_below_the_largest_step_is_no_fault(
     solver = FunctionCandidate(RIGHT["theta-loose"])
     (small,) = (c for c in choices if (c.given.get("stretch"), c.given.get("bits")) == ("state", -10))
     assert not STRONG.judge(solver, small.build(STRONG.build, solver.limits)).failed
+
+
+def test_a_far_unit_of_time_does_not_magnify_the_rounding_of_a_projector():
+    """With A = [[1, 2], [3, 5]], say, I − AA⁻ is 1e-16 and not 0. Times a B of 2⁵⁶, that would swamp the step."""
+    pins = {"d": 2, "rank": 2, "E.operations": 3, "F.operations": 3, "stretch": "time", "bits": -56}
+    assert np.array_equal(SeededChoices("far", pins).build(STRONG.build, Limits()).problem.A(0.0), np.eye(2))
+
+
+def test_a_constraint_that_is_never_updated_fails_at_the_end_of_a_long_run():
+    solver = FunctionCandidate(WRONG["euler-constraint-frozen"][0])
+    late = next(pins for pins in strong_plan(1) if pins.get("late"))
+    assert "v after a late step" in STRONG.judge(solver, SeededChoices("", late).build(STRONG.build, Limits())).message
 
 
 def test_a_stretched_counterexample_survives_its_regression_test():

@@ -1,6 +1,6 @@
 """The laws. Each is written once, and judges refsdae's own steppers exactly as it judges a user's."""
 
-from refsdae.laws import constraints, convergence, equivalences, local, oracle, own_noise, whole_runs
+from refsdae.laws import constraints, convergence, equivalences, local, oracle, own_noise, rounded, whole_runs
 from refsdae.laws.law import Law
 from refsdae.laws.methods import method_laws
 
@@ -40,6 +40,7 @@ _QUICK_SOLVER = (
     own_noise.BROWNIAN,
     local.STRONG,
     own_noise.IN_LAW,
+    rounded.ROUNDED,
     local.WEAK,
     whole_runs.DETERMINISTIC,
     whole_runs.EXACT_CONSTRAINT,

@@ -80,8 +80,11 @@ def judge_conditions(
         if weak and finding.verdict != "holds" and (degree <= 3 or "H" in solver.declaration.needs):
             other = reader.find(condition, by_sign=True)
             finding = finding if other.verdict == "wrong" else other
-        if not finding.readings and not case.bits and not case.late and len(reader.breaches) >= STAGES:
-            raise reader.breaches[0]
+        if not finding.readings and not case.late and len(reader.breaches) >= STAGES:
+            if not case.bits:
+                raise reader.breaches[0]
+            solver.note(f"The solver raises or returns NaN at a far scale of the {case.stretch}. That was not judged.")
+            return Judgement(None)
         if finding.verdict == "wrong":
             return Judgement(None) if _is_a_safeguard(solver, case, condition, degree) else _failure(case, finding)
         findings.append(finding)

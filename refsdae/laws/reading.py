@@ -19,6 +19,8 @@ from refsdae.oracle.cubature import UnitNoise, noise_rule
 from refsdae.strategies.local_case import LocalCase
 
 STAGES = 3
+_LATE_STEPS = (32, 512)
+"""The shortest and the longest run of a late case's first stage."""
 _SIGNIFICANT = 12
 """A term ε^(k+δ) moves the limit by √2^δ − 1 of itself when the smallest ε is dropped: over 1/12 for δ ≥ ¼."""
 _NEWTON = 1e-6
@@ -82,6 +84,7 @@ class Reader:
         self.solver, self.case, self._mean_degree = solver, case, mean_degree
         self.tolerances = tolerances(solver, case)
         self.breaches: list[BreachError] = []
+        self._is_far = False
         self._ladder: Callable[..., Ladder | None] = cache(self._attempt)
 
     @cached_property
@@ -121,7 +124,10 @@ class Reader:
         case, levels = self.case, np.arange(self.tolerances.levels)
         ask, active = self._asking(stage, steps, rule)
         if case.late:
-            spans, counts = np.full(len(levels), case.unit.T), 32 << (levels + stage)
+            spans, counts = (
+                np.full(len(levels), case.unit.T),
+                (_LATE_STEPS[1] // 2 if self._is_far and stage else _LATE_STEPS[0]) << (levels + stage),
+            )
         else:  # A long run lasts no longer than a short one.
             length = steps if self.solver.declaration.own_noise else 0 if rule else case.steps
             top = 2.0 ** round(math.log2(steps * self._largest_step / max(1, length / PERIOD)))
@@ -144,7 +150,7 @@ class Reader:
         elif self.solver.declaration.own_noise:  # Another length would draw other noise. This one outlasts a start.
             ladder = self._ladder(stage, 32, None)
         elif self.case.late:
-            ladder = self._ladder(stage, PERIOD << stage, None)
+            ladder = self._ladder(stage, PERIOD << stage if condition.kind == "path" else PERIOD, None)
         else:  # A single step is judged within a run of one length, which its defect may depend on.
             ladder = self._ladder(stage, max(first, (0, 16, 32)[stage]) if condition.kind == "path" else first, None)
         reading = ladder.read(condition) if ladder else None
@@ -163,6 +169,8 @@ class Reader:
             if (reading := self.read(condition, stage, by_sign=by_sign)) is None:
                 continue
             readings.append(reading)
+            if self.case.late and not stage:  # If only the longest run is off, the next stages begin at its length.
+                self._is_far |= bool(reading.by_level[-1] > max(2 * reading.by_level[-2], self._floor(reading)))
             allowed = self._floor(reading) + 3 * reading.error
             is_final = reading.error <= max(self.tolerances.sharp * reading.scale, 4 * reading.rounding)
             if reading.size <= allowed and is_final:

@@ -6,8 +6,6 @@ from contextlib import closing, suppress
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from refsdae._arguments import one_of
 from refsdae._files import PathLike
 from refsdae.candidates.candidate import Candidate
@@ -17,7 +15,7 @@ from refsdae.laws import LAWS, SUITES
 from refsdae.laws.declaration import Declaration
 from refsdae.laws.law import AnyCase, BreachError, ExactLaw, one_path
 from refsdae.laws.rate import RateLaw
-from refsdae.model.polynomial_problem import PolynomialProblem
+from refsdae.laws.rounded import rounds_increments
 from refsdae.runner.counterexample import Counterexample
 from refsdae.runner.results import LawResult, Report
 from refsdae.runner.run import Outcome, Run
@@ -156,8 +154,7 @@ def _settle_order(candidate: Candidate) -> None:
     declared = candidate.declaration
     if declared.order is None and declared.weak_order and not declared.own_noise:
         with suppress(BreachError):  # The contract will report it.
-            X = candidate(PolynomialProblem([[1]], [[0]], [0], [[1]], [0], 1 / 64), np.array([[[0.15]], [[0.16]]]))
-            if X[0, 1] == X[1, 1] != 0:
+            if rounds_increments(candidate):
                 candidate.declaration = replace(declared, order=0)
                 candidate.note("The solver rounds its increments, as a weak method may. It is held to no strong order.")
 

@@ -113,7 +113,7 @@ def _name_the_term(readings: Sequence[Reading], *, weak: bool) -> tuple[str, str
     case = readings[0].ladder.case
     parts, effect = decompose(readings), _effect(readings[0], weak=weak)
     if not parts:
-        return f"{_unnamed(readings[0])}, {effect}.", None
+        return f"{_unnamed(readings)}, {effect}.", None
     (name, factor), *_ = parts.items()
     if name == "correction":
         return _wrong_calculus(factor, case)
@@ -156,12 +156,13 @@ def _wrong_calculus(factor: float, case: LocalCase) -> tuple[str, str | None]:
     )
 
 
-def _unnamed(reading: Reading) -> str:
+def _unnamed(readings: Sequence[Reading]) -> str:
     """No combination of terms fits, so name the place."""
+    reading, from_whole = readings[0], [r.ladder.X for r in readings if not (r.ladder.case.unit.x0 % 1).any()]
     condition, power = reading.condition, POWERS[reading.condition.power]
     if condition.kind == "v":
         return "The algebraic variables " + ("are wrong however small h is" if power == "1" else f"lag u, by {power}")
-    if not (reading.ladder.X % 1).any() and reading.terms:
+    if len(from_whole) > 2 and not any((X % 1).any() for X in from_whole):
         return "Every state is a whole number, as in an array of an integer type"
     if not condition.power:
         return "The state jumps, however small the step is"

@@ -20,11 +20,12 @@ from refsdae.laws.law import BreachError, ExactLaw, Judgement, OutOfTimeError, U
 from refsdae.laws.local import STRONG, WEAK, LocalJudgement
 from refsdae.laws.oracle import CONTRACT
 from refsdae.laws.own_noise import BROWNIAN, SEEDED, area_faults, has_levy_areas
+from refsdae.laws.rounded import ROUNDED
 from refsdae.laws.whole_runs import DETERMINISTIC, OrderJudgement
 from refsdae.runner.local_diagnosis import first_wrong_term, order_allowed, wrong_term
 from refsdae.runner.measurement import LABELS, Measurement
 from refsdae.runner.shrink import attempt
-from refsdae.strategies.choices import SeededChoices
+from refsdae.strategies.choices import Choices, SeededChoices
 from refsdae.strategies.local_plan import Pins, deterministic_plan, measuring_plan
 
 Found: TypeAlias = tuple[Any, str]
@@ -116,7 +117,14 @@ class _Measurer:
     def weak(self) -> Found:
         if self.base.own_noise:
             return None, "It takes chosen noise to measure this."
-        return self.highest(WEAK, measuring_plan("weak"), 2, lambda order: {"weak_order": order})
+        order, reason = self.highest(WEAK, measuring_plan("weak"), 2, lambda order: {"weak_order": order})
+        while order:
+            self.claim(weak_order=order)
+            judgement = attempt(ROUNDED, self.candidate, Choices()).judgement
+            if not judgement.failed:
+                break
+            order, reason = order - 1, judgement.message
+        return order, reason
 
     def deterministic(self) -> Found:
         """The lowest steady order among the cases."""

@@ -160,7 +160,7 @@ class Run:
         small, seconds = failures[0], self._profile.seconds
         if isinstance(small.case, LocalCase):
             diagnosis = diagnose_local(law, self.candidate, failures, seconds)
-        elif self.candidate.declaration.own_noise:  # The catalogue needs the increments.
+        elif law.is_final or self.candidate.declaration.own_noise:  # The catalogue needs the increments.
             diagnosis = Diagnosis(small.judgement.message)
         else:
             diagnosis = diagnose(law, self.candidate, failures, seconds)

@@ -64,4 +64,4 @@ def _of_any_solver(run: Run, ids: set[str]) -> Iterator[str]:
     if run.is_command:
         yield "calls of a coefficient outside [0, T] (they cannot be seen in another program)"
     if "local.strong" in ids:
-        yield "stability on stiff problems; coefficients that are not polynomials; sizes beyond d = 8 and m = 9"
+        yield "stability on stiff problems; coefficients that are not polynomials; sizes beyond d = 8, m = 9, N = 512"

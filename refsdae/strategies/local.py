@@ -17,6 +17,8 @@ from refsdae.strategies.choices import Choices, Limits
 from refsdae.strategies.disguise import (
     CONSTRAINTS,
     TIME,
+    Disguise,
+    Mixing,
     draw_disguise,
     draw_matrix,
     draw_noise_count,
@@ -35,6 +37,8 @@ linear: they are Mu and u, in turn.
 IN_F = ("in f", "in f, cubic")
 """Constraints of which B holds nothing. Only a solver that solves its constraint exactly gets these."""
 STEPS = (1, 2, 3, 4, 5, 7, 12, 49, 300, 1100)
+_NEAR = 12
+"""The bits of a stretch that costs a right solver few digits, whatever A is."""
 _COEFFICIENTS = (0, 1, -1, 0.5, -0.5)
 _ABSENT = (0.1, 0.1, 0.25, 0.6)
 """How often a polynomial has no term of degree 0, 1, 2 and 3."""
@@ -137,7 +141,7 @@ def _stretch(choices: Choices, limits: Limits, singular: bool) -> tuple[str, int
     """With a singular A, G = A + RB mixes units, so a far stretch of time would cost a right solver all its digits."""
     kinds = [kind for kind in STRETCHES if "equation" not in kind or limits.allow("mass-matrix")]
     kind = choices.pick("stretch", kinds, first=1)
-    most = 12 if limits.precision.name == "float32" or (kind == "time" and singular) else 200
+    most = _NEAR if limits.precision.name == "float32" or (kind == "time" and singular) else 200
     return kind, choices.pick("bits", [bits for bits in STRETCHES[kind] if abs(bits) <= most])
 
 
@@ -168,6 +172,8 @@ def local_case(choices: Choices, limits: Limits) -> LocalCase:
     # A difference quotient with a fixed step is a right way to differentiate, so nothing bends on a finer scale than 1.
     highest, can_vary = 1 if stretch == "state" and bits < 0 else 3, not (stretch == "time" and bits < 0)
     disguise = draw_disguise(choices, limits, d, r, TIME * can_vary)
+    if stretch == "time" and abs(bits) > _NEAR:  # A right solver's R = I − AA⁻ is 0 only to eps, and B is huge.
+        disguise = Disguise(d, r, Mixing(), Mixing())
     y, in_f = variables(d), highest if limits.allow("superlinear-drift") else 1
     v, B_of_v, q = _constraint(choices, limits, y, r, in_f, can_vary)
     B_of_u, p = _drift(choices, y, r, in_f, can_vary)

@@ -18,7 +18,7 @@ STRETCHES = {
     "state": (4, -4, 10, -10, 20, -20, 30, -30, 44, -50, 70, -120),
     "time": (-6, 6, -12, 12, -24, 24, -40, 40, -56),
     "equations": (-4, 4, -10, 10, -20, 20, -40, 40),
-    "one equation": (-6, 6, -12, 12),
+    "one equation": (-6, 6, -12, 12, -20, 20),
     "increments": (2, 3, 5, 8),
 }
 """What may be multiplied by a power of two, and by which. A stretched time has the same steps in a longer unit."""

@@ -45,13 +45,14 @@ def _small(count: int) -> list[Pins]:
 
 
 def _stretched(kinds: list[str], every: int) -> list[Pins]:
-    """One stretch at a time. The far stretches of time need a regular A."""
-    stretches = [(kind, bits) for kind in kinds for bits in STRETCHES[kind]]
-    return [
-        full(k, 2, m=1 + (k % 4 == 0), N=1, stretch=kind, bits=bits, rank=2 if kind == "time" and abs(bits) > 12 else 1)
-        | {"x0.zero": kind != "state" and k % 2 == 0, "variation": "constant"}
-        for k, (kind, bits) in list(enumerate(stretches))[::every]
-    ]
+    """One stretch at a time. A far one of time needs A = I, and one equation's needs another differential one."""
+    plan, stretches = [], [(kind, bits) for kind in kinds for bits in STRETCHES[kind]]
+    for k, (kind, bits) in list(enumerate(stretches))[::every]:
+        d, rank = (2 + k % 2, 2) if kind == "one equation" else (2, 2 if kind == "time" and abs(bits) > 12 else 1)
+        case = full(k, d, rank=rank, m=1 + (k % 4 == 0), N=1, stretch=kind, bits=bits, variation="constant")
+        case |= {"noise": "parallel", "g.0.0": 1, "g.1.0": -0.5} if kind == "one equation" else {}
+        plan.append(case | {"x0.zero": kind != "state" and k % 2 == 0})
+    return plan
 
 
 def _moving(noise: str) -> Pins:
@@ -65,7 +66,10 @@ def _late(count: int) -> list[Pins]:
     late = {"late": True, "degree of f": 2, "degree of g": 2, "x0.zero": False, "time in B": True}
     kinds = [(("parallel", "none")[k % 2], VARIATIONS[(0, 0, 1, 2, 2, 1)[k % 6]]) for k in range(count)]
     return [
-        full(k, 2, rank=1, m=1, noise=noise, variation=variation) | late | _moving(noise)
+        full(k, 2, rank=1, m=1, noise=noise, variation=variation)
+        | late
+        | _moving(noise)
+        | ({"stretch": "time", "bits": 6} if k % 4 > 1 else {})  # These end long after t = 1.
         for k, (noise, variation) in enumerate(kinds)
     ]
 
