@@ -5,6 +5,7 @@ import json
 import pytest
 
 import refsdae
+from benchmarks.other_solvers import of_order
 from benchmarks.schemes import RIGHT, SCALAR
 from benchmarks.wrong_schemes import WRONG
 from refsdae.errors import InputError
@@ -40,6 +41,12 @@ def test_the_command_keeps_to_the_limits_and_writes_json(run, tmp_path, examples
 def test_a_solver_with_a_wrong_limit_has_order_0_and_nothing_to_declare():
     found = refsdae.measure(WRONG["theta-weights"][0], unsupported=[*SCALAR, "mass-matrix"])
     assert (found.strong_order["additive"], found.deterministic_order, found.declaration) == (0, 0, None)
+
+
+def test_an_order_between_the_halves_is_said_to_be_in_doubt():
+    found = refsdae.measure(of_order(0.35), unsupported=["multiplicative-noise", "mass-matrix"])
+    assert found.strong_order["additive"] <= 0.5
+    assert "may be a little lower" in found.reasons["additive"]
 
 
 def test_a_solver_that_raises_cannot_be_measured():

@@ -50,7 +50,9 @@ class Pace:
         self._deadline = math.inf
 
     def require_time_for(self, steps: int) -> None:
-        """Raise if this many steps would not fit into the law's time."""
+        """Raise if this many steps would not fit into the law's time. A solver within ``SECONDS_PER_STEP`` always has time."""
+        if self._expected(1) <= SECONDS_PER_STEP:
+            return
         # Short calls are mostly overhead, and say little of a long one's speed.
         if time.monotonic() + (self._expected(steps) if self._steps >= steps / _SLACK else 0) > self._deadline:
             raise OutOfTimeError(

@@ -21,6 +21,8 @@ _MOST_NOISES = 6
 """Means up to ε⁵ are taken over at most this many normal variables a step."""
 _MOST_SEEDS = 36
 """A mean that would take more runs of a solver that draws its own noise is left to the smaller cases."""
+POWER_SERIES = 1e-5
+"""Steps that are read less sharply may hold a term such as h^0.35 ΔW, whose order only long runs can tell."""
 POWERS = ("1", "√h", "h", "h^1.5", "h²", "h^2.5")
 
 

@@ -13,7 +13,7 @@ from refsdae.candidates.loading import SolverLike, load_function, open_candidate
 from refsdae.errors import InputError
 from refsdae.laws import LAWS, SUITES
 from refsdae.laws.declaration import Declaration
-from refsdae.laws.law import AnyCase, BreachError, ExactLaw, one_path
+from refsdae.laws.law import AnyCase, BreachError, ExactLaw, UnseenNoiseError, one_path
 from refsdae.laws.rate import RateLaw
 from refsdae.laws.rounded import rounds_increments
 from refsdae.runner.counterexample import Counterexample
@@ -123,7 +123,8 @@ def replay(
         settings = {name: saved[name] for name in ("level", "profile", "seed") if name in saved}
         run = Run(candidate, **settings, is_command=command is not None)
         if isinstance(law, RateLaw):
-            outcome = run.experiments(law, [e for e in run.experiments_of(law) if e.name == example.experiment])
+            named = [e for e in run.experiments_of(law) if e.name == example.experiment]
+            outcome = run.law(replace(law, experiments=lambda *unused: iter(named)))
         else:
             assert isinstance(law, ExactLaw)
             outcome = _replay_case(run, law, example)
@@ -142,7 +143,10 @@ def _replay_case(run: Run, law: ExactLaw, example: Counterexample) -> Outcome:
         case = replace(
             example.local, hidden=replace(example.local.hidden, stratonovich=run.candidate.limits.stratonovich)
         )
-    judgement = law.judge(run.candidate, case)
+    try:
+        judgement = law.judge(run.candidate, case)
+    except UnseenNoiseError as unseen:
+        return Outcome(LawResult(law.id, law.statement, "inconclusive", str(unseen)))
     if not judgement.failed:
         verdict, detail = ("inconclusive", "out of range") if judgement.ratio is None else ("pass", "the saved case")
         return Outcome(LawResult(law.id, law.statement, verdict, detail, judgement.ratio))

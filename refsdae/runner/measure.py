@@ -17,7 +17,7 @@ from refsdae.candidates.loading import SolverLike, open_candidate
 from refsdae.errors import InputError
 from refsdae.laws.declaration import Declaration
 from refsdae.laws.law import BreachError, ExactLaw, Judgement, OutOfTimeError, UnseenNoiseError
-from refsdae.laws.local import STRONG, WEAK, LocalJudgement
+from refsdae.laws.local import POWER_SERIES, STRONG, WEAK, LocalJudgement
 from refsdae.laws.oracle import CONTRACT
 from refsdae.laws.own_noise import BROWNIAN, SEEDED, area_faults, has_levy_areas
 from refsdae.laws.rounded import ROUNDED
@@ -63,9 +63,8 @@ class _Measurer:
             self.claim(calculus=calculus, weak_order=1)
             for law in (STRONG, WEAK)[: 1 if self.base.own_noise else 2]:
                 found = list(self.judged(law, plan))
-                if not any(each.failed for each in found) and 2 * sum(each.ratio is not None for each in found) > len(
-                    found
-                ):
+                read = sum(each.ratio is not None for each in found)
+                if 2 * read > len(found) and not any(each.failed for each in found):
                     self.base = replace(self.base, calculus=calculus)
                     return calculus, ""
         return None, "Neither fits. The orders are against Itô's."
@@ -75,17 +74,20 @@ class _Measurer:
         order, reason, stride = top, _TOP, 1 if law is WEAK else 0.5
         while order > 0:
             self.claim(**claims(order))
-            found = []
+            found: list[float] = []
             for judgement in self.judged(law, plan):
                 if isinstance(judgement, LocalJudgement):
                     reason = wrong_term(law, self.candidate, judgement, time.monotonic() + _SECONDS)[0]
                     # A method that takes only the signs of its increments can be read at weak order 1 alone.
                     order = order - 1 if law is WEAK else max(0, min(order - stride, order_allowed(judgement)))
                     break
-                found.append(judgement.ratio is not None)
+                found += [] if judgement.resolution is None else [judgement.resolution]
             else:
-                if 2 * sum(found) > len(found):
-                    return order, reason
+                if 2 * len(found) > sum(law.suits(self.base, pins) for pins in plan):
+                    doubt = (
+                        f" The terms could be read only to {np.median(found):.0e}, so the order may be a little lower."
+                    )
+                    return order, reason + doubt * bool(np.median(found) > POWER_SERIES)
                 order, reason = order - stride, f"Order {order:g} cannot be read: the steps are no power series in √h."
                 if not order:
                     return None, reason
@@ -93,9 +95,7 @@ class _Measurer:
 
     def strong(self, kind: str) -> Found:
         limits, own = self.candidate.limits, self.base.own_noise
-        if kind != "additive" and not (
-            has_levy_areas(limits) if kind == "general" else limits.allow("multiplicative-noise")
-        ):
+        if not {"general": has_levy_areas(limits), "commutative": limits.allow("multiplicative-noise")}.get(kind, True):
             return None, "The solver does not support such noise."
         if kind != "general":
             order, reason = self.highest(STRONG, measuring_plan(kind), 1.5, lambda order: {"order": order})

@@ -12,7 +12,7 @@ from refsdae.candidates.candidate import Candidate
 from refsdae.laws import SUITES
 from refsdae.laws.convergence import AFTER_LOCAL_LAWS
 from refsdae.laws.law import AnyCase, BreachError, ExactLaw, Judgement, Law, OutOfTimeError, UnseenNoiseError
-from refsdae.laws.local import STRONG
+from refsdae.laws.local import POWER_SERIES, STRONG
 from refsdae.laws.own_noise import IN_LAW
 from refsdae.laws.rate import Experiment, Rate, RateLaw, run_experiment
 from refsdae.runner.counterexample import Counterexample
@@ -44,8 +44,6 @@ PROFILES = {
     "default": Profile(effort=1, steps=3_000_000, attempts=400, seconds=4),
     "thorough": Profile(effort=5, steps=30_000_000, attempts=3000, seconds=30),
 }
-_POWER_SERIES = 1e-5
-"""Steps that are mostly read less sharply hold a term such as h^0.35 ΔW, whose order only long runs can tell."""
 _UNSUPPORTED = "it needs a feature declared unsupported"
 
 
@@ -105,7 +103,8 @@ class Run:
             assert isinstance(law, RateLaw)
             return self.experiments(law, self.experiments_of(law))
         except OutOfTimeError as slow:
-            return _ended(law, "inconclusive", str(slow))
+            is_covered = isinstance(law, ExactLaw) and law.is_covered(self.candidate.declaration)
+            return _ended(law, "skipped" if is_covered else "inconclusive", str(slow))
         except UnseenNoiseError as unseen:
             is_covered = IN_LAW.is_claimed(self.candidate.declaration)
             return _ended(law, "skipped" if is_covered else "inconclusive", str(unseen))
@@ -139,7 +138,7 @@ class Run:
             detail = (
                 f"{len(judged)} of {len(plan)} cases read; every term right to {np.median(resolutions):.0e} in half"
             )
-            self._steps_are_right |= law is STRONG and bool(np.quantile(resolutions, 0.7) <= _POWER_SERIES)
+            self._steps_are_right |= law is STRONG and bool(np.quantile(resolutions, 0.7) <= POWER_SERIES)
         elif margin:
             detail += f", error ≤ {margin:.1g} of the bound"
         return Outcome(LawResult(law.id, law.statement, "pass", detail, margin))
