@@ -25,6 +25,9 @@ from benchmarks.wrong_schemes import AREA, SCALAR_15, SRA, WEAK, area_times
 
 RIGHT = {f"own noise: {name}": solver for name, solver in own_noise.RIGHT.items()} | schemes.RIGHT
 WRONG = {f"own noise: {name}": entry for name, entry in own_noise.WRONG.items()} | wrong_schemes.WRONG
+SLOW = """projected newton-euler newton-euler-loose trapezoid theta-loose milstein-tamed milstein-by-differences
+milstein-stratonovich platen heun sra1 kloeden-platen platen-weak bdf2 bdf2-milstein""".split()  # noqa: SIM905
+"""These run once for each seed, and the others three times."""
 TERMS = {
     "The drift": lambda c: (one_step(schemes.euler, drift=c), {}),
     "The noise": lambda c: (one_step(schemes.euler, noise=c), {}),
@@ -68,7 +71,8 @@ def cleared(job: tuple[str, int]) -> str:
 def alarms(pool: Executor, seeds: range, own: bool = False) -> bool:
     """Every run has a seed of its own."""
     names = [name for name in RIGHT if name.startswith("own noise") == own]
-    jobs = [(name, seeds[0] + k) for k, name in enumerate(names * 2 * len(seeds))]
+    each = names * 2 if own else names + [name for name in names if name not in SLOW] * 2
+    jobs = [(name, seeds[0] + k) for k, name in enumerate(each * len(seeds))]
     verdicts = Counter(pool.map(cleared, jobs))
     print(f"- {len(jobs)} runs of {len(names)} right solvers: {dict(verdicts)}")
     return verdicts["pass"] == len(jobs)
@@ -113,7 +117,7 @@ SECTIONS |= {"own-power": partial(power, own=True), "own-alarms": partial(alarms
 @click.command(help=__doc__)
 @click.argument("sections", nargs=-1, type=click.Choice(list(SECTIONS)))
 @click.option("--seed", default=2000, show_default=True, help="The first seed.")
-@click.option("--seeds", default=5, show_default=True, help="How many. Each right solver runs twice as often.")
+@click.option("--seeds", default=5, show_default=True, help="How many.")
 @click.option("--workers", type=int, help="Processes.  [default: one a core]")
 def main(sections: tuple[str, ...], seed: int, seeds: int, workers: int | None) -> None:
     met = []

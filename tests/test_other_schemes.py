@@ -75,6 +75,14 @@ def test_a_constraint_that_is_never_updated_fails_at_the_end_of_a_long_run():
     assert "v after a late step" in STRONG.judge(solver, SeededChoices("", late).build(STRONG.build, Limits())).message
 
 
+def test_a_cut_that_moves_with_h_is_no_fault_even_if_the_drawn_signs_would_cancel():
+    solver = FunctionCandidate(RIGHT["clipped-increments"])
+    for k, pins in enumerate(strong_plan(1)):
+        if pins.get("stretch") == "increments":
+            case = SeededChoices(f"2005 local.strong {k}", pins).build(STRONG.build, solver.limits)
+            assert not STRONG.judge(solver, case).failed
+
+
 def test_a_stretched_counterexample_survives_its_regression_test():
     namespace = {"my_solver": WRONG["euler-state-clamped"][0]}
     report = refsdae.check(namespace["my_solver"], laws=["local.strong"], level="solver", explain=False)

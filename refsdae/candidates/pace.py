@@ -50,7 +50,7 @@ class Pace:
         self._deadline = math.inf
 
     def require_time_for(self, steps: int) -> None:
-        """Raise if this many steps would not fit into the law's time. A solver within ``SECONDS_PER_STEP`` always has time."""
+        """Raise if this many steps would not fit into the law's time, unless each is within ``SECONDS_PER_STEP``."""
         if self._expected(1) <= SECONDS_PER_STEP:
             return
         # Short calls are mostly overhead, and say little of a long one's speed.

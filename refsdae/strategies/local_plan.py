@@ -49,7 +49,16 @@ def _stretched(kinds: list[str], every: int) -> list[Pins]:
     plan, stretches = [], [(kind, bits) for kind in kinds for bits in STRETCHES[kind]]
     for k, (kind, bits) in list(enumerate(stretches))[::every]:
         d, rank = (2 + k % 2, 2) if kind == "one equation" else (2, 2 if kind == "time" and abs(bits) > 12 else 1)
-        case = full(k, d, rank=rank, m=1 + (k % 4 == 0), N=1, stretch=kind, bits=bits, variation="constant")
+        case = full(
+            k,
+            d,
+            rank=rank,
+            m=1 + (k % 4 == 0 and kind != "increments"),
+            N=1,
+            stretch=kind,
+            bits=bits,
+            variation="constant",
+        )
         case |= {"noise": "parallel", "g.0.0": 1, "g.1.0": -0.5} if kind == "one equation" else {}
         plan.append(case | {"x0.zero": kind != "state" and k % 2 == 0})
     return plan
