@@ -75,12 +75,27 @@ def test_a_constraint_that_is_never_updated_fails_at_the_end_of_a_long_run():
     assert "v after a late step" in STRONG.judge(solver, SeededChoices("", late).build(STRONG.build, Limits())).message
 
 
+def fails_on(solver, seed, is_wanted):
+    """Whether a solver fails any of these planned cases of local.strong, as a check with this seed draws them."""
+    solver = FunctionCandidate(solver)
+    choices = [SeededChoices(f"{seed} local.strong {k}", p) for k, p in enumerate(strong_plan(1)) if is_wanted(p)]
+    assert choices
+    return any(STRONG.judge(solver, each.build(STRONG.build, solver.limits)).failed for each in choices)
+
+
 def test_a_cut_that_moves_with_h_is_no_fault_even_if_the_drawn_signs_would_cancel():
-    solver = FunctionCandidate(RIGHT["clipped-increments"])
-    for k, pins in enumerate(strong_plan(1)):
-        if pins.get("stretch") == "increments":
-            case = SeededChoices(f"2005 local.strong {k}", pins).build(STRONG.build, solver.limits)
-            assert not STRONG.judge(solver, case).failed
+    assert not fails_on(RIGHT["clipped-increments"], 2005, lambda pins: pins.get("stretch") == "increments")
+
+
+@pytest.mark.parametrize(("name", "seed"), [("balanced", 2111), ("tamed-by-h^0.75", 2124)])
+def test_taming_that_holds_back_a_small_term_at_a_far_scale_is_no_fault(name, seed):
+    assert not fails_on(RIGHT[name], seed, lambda pins: pins.get("stretch") == "state" and pins["bits"] in (20, 30))
+
+
+@pytest.mark.parametrize("seed", [2001, 2002, 2004])
+def test_a_mass_matrix_that_is_stale_only_in_the_noise_is_caught(seed):
+    solver = WRONG["euler-mass-never-updated"][0]
+    assert fails_on(solver, seed, lambda pins: pins.get("late") and pins["variation"] == "fixed-kernel")
 
 
 def test_a_stretched_counterexample_survives_its_regression_test():

@@ -88,29 +88,29 @@ def judge_conditions(
             solver.note(f"The solver raises or returns NaN at a far scale of the {case.stretch}. That was not judged.")
             return Judgement(None)
         if finding.verdict == "wrong":
-            return Judgement(None) if _is_a_safeguard(solver, case, condition, degree) else _failure(case, finding)
+            return Judgement(None) if _is_a_safeguard(solver, case, finding, degree) else _failure(case, finding)
         findings.append(finding)
     if any(finding.verdict == "undecided" for finding in findings):
         return Judgement(None)
     return Judgement(max(f.ratio for f in findings), resolution=max(f.resolution for f in findings))
 
 
-def _is_a_safeguard(solver: Solver, case: LocalCase, condition: Condition, degree: int) -> bool:
+def _is_a_safeguard(solver: Solver, case: LocalCase, wrong: Finding, degree: int) -> bool:
     """Whether a defect at a stretched scale may be taming, truncation or clipping, which lets go as h → 0.
 
     At a far scale such a safeguard holds on at every h that can be read. But at the scale where it sets in, it
-    depends on h, and leaves the condition undecided. A fixed threshold does not, or gets worse as h falls.
+    depends on h: the condition is undecided, or its defect recedes. A fixed threshold stays, or gets worse as h falls.
     """
     for milder in case.less_stretched():
-        finding = Reader(solver, milder, degree).find(condition)
+        finding = Reader(solver, milder, degree).find(wrong.best.condition)
         if finding.verdict == "wrong":
-            return False
+            return finding.recedes
         readings = finding.readings
         if finding.verdict == "undecided" and not (
             readings and readings[-1].by_level[-1] > 2 * readings[0].by_level[0]
         ):
             return True
-    return False
+    return bool(case.bits) and wrong.recedes
 
 
 def _failure(case: LocalCase, finding: Finding) -> Judgement:

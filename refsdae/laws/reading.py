@@ -71,6 +71,12 @@ class Finding:
         return min(settled, key=lambda reading: reading.error)
 
     @property
+    def recedes(self) -> bool:
+        """Whether the defect falls ever faster, and beyond its error. One that has a limit moves less at each stage."""
+        falls = [earlier.size - later.size for earlier, later in pairwise(self.readings)]
+        return len(falls) > 1 and 0 < falls[-2] < falls[-1] and falls[-1] > self.readings[-1].error
+
+    @property
     def resolution(self) -> float:
         """The smallest relative defect that is ruled out."""
         return min(((r.size + r.error) / r.scale for r in self.readings), default=math.inf)

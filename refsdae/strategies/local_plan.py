@@ -72,13 +72,15 @@ def _moving(noise: str) -> Pins:
 
 
 def _late(count: int) -> list[Pins]:
-    late = {"late": True, "degree of f": 2, "degree of g": 2, "x0.zero": False, "time in B": True}
+    """g is linear, since the last steps of these runs are large, and a square would let them blow up."""
+    late = {"late": True, "degree of f": 2, "degree of g": 1, "x0.zero": False, "time in B": True}
     kinds = [(("parallel", "none")[k % 2], VARIATIONS[(0, 0, 1, 2, 2, 1)[k % 6]]) for k in range(count)]
     return [
         full(k, 2, rank=1, m=1, noise=noise, variation=variation)
         | late
         | _moving(noise)
         | ({"stretch": "time", "bits": 6} if k % 4 > 1 else {})  # These end long after t = 1.
+        | ({"variation.moves the image": False} if k % 6 == 2 else {})  # A(0) would still give the right noise.
         for k, (noise, variation) in enumerate(kinds)
     ]
 
