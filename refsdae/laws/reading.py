@@ -176,7 +176,7 @@ class Reader:
                 continue
             readings.append(reading)
             if self.case.late and not stage:  # If only the longest run is off, the next stages begin at its length.
-                self._is_far |= bool(reading.by_level[-1] > max(2 * reading.by_level[-2], self._floor(reading)))
+                self._is_far |= self._only_the_longest_is_off(reading)
             allowed = self._floor(reading) + 3 * reading.error
             is_final = reading.error <= max(self.tolerances.sharp * reading.scale, 4 * reading.rounding)
             if reading.size <= allowed and is_final:
@@ -188,6 +188,12 @@ class Reader:
         if finding.resolution > self.tolerances.coarse:
             return finding
         return Finding("holds", readings, min(1, *(r.size / (self._floor(r) + 3 * r.error) for r in readings)))
+
+    def _only_the_longest_is_off(self, reading: Reading) -> bool:
+        """Its defect leaps, or the limit vanishes without it, which makes the error equal to the limit."""
+        floor = self._floor(reading)
+        leaps = reading.by_level[-1] > max(2 * reading.by_level[-2], floor)
+        return bool(leaps or (reading.size > floor and abs(reading.error - reading.size) < 0.02 * reading.size))
 
     def _confirmed(self, readings: Sequence[Reading]) -> float:
         """The defect over what is allowed, if two stages in a row read it and no later one differs. Otherwise 0."""
