@@ -98,6 +98,10 @@ def test_a_mass_matrix_that_is_stale_only_in_the_noise_is_caught(seed):
     assert fails_on(solver, seed, lambda pins: pins.get("late") and pins["variation"] == "fixed-kernel")
 
 
+def test_a_clock_that_wraps_is_caught_even_if_higher_terms_hide_the_leap():
+    assert fails_on(WRONG["euler-clock-wraps"][0], 2000, lambda pins: pins.get("late"))
+
+
 def test_a_stretched_counterexample_survives_its_regression_test():
     namespace = {"my_solver": WRONG["euler-state-clamped"][0]}
     report = refsdae.check(namespace["my_solver"], laws=["local.strong"], level="solver", explain=False)
