@@ -172,18 +172,19 @@ class Ladder:
             directions = np.vstack([directions, np.cos(np.outer((1, 2.5), np.arange(1, r + 1))) / r**0.5])
         start, before, after = (self.u[:, :, n] @ directions.T for n in (-1 - self._active, -2, -1))
         z, step, defect = before - start, after - before, np.zeros_like(after)
-        for k in range(1, degree + 1):
-            moment = sum(
-                eps**power * term.reshape(z.shape)
-                for power in range(2, condition.power + 1, 2)
-                for term in self.true_last_step.moment_terms(k, power, directions).values()
-            )
-            defect += math.comb(degree, k) * z ** (degree - k) * (step**k - moment)
         if self._is_recorded:
             # Each path reaches its last step in a state of its own, so the lower terms must go path by path.
             means = self.true_last_step.moment_terms(1, condition.power, directions).values()
             defect = self._of_the_path(Condition(condition.power - 1, "path"))[0][:, :, -1]
             defect = defect - sum(eps**condition.power * term.reshape(z.shape) for term in means)
+        else:
+            for k in range(1, degree + 1):
+                moment = sum(
+                    eps**power * term.reshape(z.shape)
+                    for power in range(2, condition.power + 1, 2)
+                    for term in self.true_last_step.moment_terms(k, power, directions).values()
+                )
+                defect += math.comb(degree, k) * z ** (degree - k) * (step**k - moment)
         reach = np.abs(after - start).max(axis=(1, 2), initial=0)
         terms = self.true_last_step.moment_terms(degree, condition.power, directions)
         return defect, terms, self._sizes * degree * reach ** (degree - 1)

@@ -16,7 +16,7 @@ from refsdae.laws.declaration import Declaration
 from refsdae.laws.law import AnyCase, BreachError, ExactLaw, UnseenNoiseError, one_path
 from refsdae.laws.rate import RateLaw
 from refsdae.laws.rounded import rounds_increments
-from refsdae.runner.counterexample import Counterexample
+from refsdae.runner.counterexample import USUAL_SETTINGS, Counterexample
 from refsdae.runner.results import LawResult, Report
 from refsdae.runner.run import Outcome, Run
 from refsdae.runner.scope import not_checked
@@ -173,8 +173,7 @@ def _solver_words(settings: Mapping[str, Any]) -> list[str]:
 
 def _command_line(settings: Mapping[str, Any]) -> list[str]:
     words = ["refsdae", "check", *_solver_words(settings)]
-    usual = {"level": "scheme", "precision": "float64", "profile": "default"} | Declaration().to_dict()
-    for name, default in usual.items():
+    for name, default in USUAL_SETTINGS.items():
         option, value = f"--{name.replace('_', '-')}", settings[name]
         if isinstance(value, list):
             words += [word for item in value for word in (option, item)]

@@ -27,7 +27,8 @@ from refsdae.strategies.wide import Case, steppable
 KIND = "refsdae counterexample"
 FORMAT = 1
 _NO_PROBLEM = {"T": 1, "x0": [0], "A": [[1]], "B": [[0]], "f": [0], "g": [[0]]}
-_USUAL = {"level": "scheme", "precision": "float64", "profile": "default", "seed": 0} | Declaration().to_dict()
+USUAL_SETTINGS = {"level": "scheme", "precision": "float64", "profile": "default"} | Declaration().to_dict()
+"""What a command line or a regression test may leave out."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,7 +147,8 @@ class Counterexample:
 
     def regression_test(self) -> str:
         """A pytest test that fails until the solver is mended."""
-        settings = {key: value for key, value in self.settings.items() if value != _USUAL.get(key, value)}
+        usual = USUAL_SETTINGS | {"seed": 0}
+        settings = {key: value for key, value in self.settings.items() if value != usual.get(key, value)}
         data: dict[str, Any] = {"format": FORMAT, "law": self.law, "settings": settings}
         if self.dW is None:
             data["experiment"] = self.experiment
