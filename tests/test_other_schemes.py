@@ -87,7 +87,7 @@ def test_a_cut_that_moves_with_h_is_no_fault_even_if_the_drawn_signs_would_cance
     assert not fails_on(RIGHT["clipped-increments"], 2005, lambda pins: pins.get("stretch") == "increments")
 
 
-@pytest.mark.parametrize(("name", "seed"), [("balanced", 2111), ("tamed-by-h^0.75", 2124)])
+@pytest.mark.parametrize(("name", "seed"), [("balanced", 2111), ("balanced", 5036), ("tamed-by-h^0.75", 2124)])
 def test_taming_that_holds_back_a_small_term_at_a_far_scale_is_no_fault(name, seed):
     assert not fails_on(RIGHT[name], seed, lambda pins: pins.get("stretch") == "state" and pins["bits"] in (20, 30))
 

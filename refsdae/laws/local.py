@@ -99,13 +99,16 @@ def _is_a_safeguard(solver: Solver, case: LocalCase, wrong: Finding, degree: int
     """Whether a defect at a stretched scale may be taming, truncation or clipping, which lets go as h → 0.
 
     At a far scale such a safeguard holds on at every h that can be read. But at the scale where it sets in, it
-    depends on h: the condition is undecided, or its defect recedes. A fixed threshold stays, or gets worse as h falls.
+    depends on h: the condition is undecided, or its defect recedes, or only the stages with larger steps read it.
+    A fixed threshold stays, or gets worse as h falls.
     """
     for milder in case.less_stretched():
         finding = Reader(solver, milder, degree).find(wrong.best.condition)
         if finding.verdict == "wrong":
             return finding.recedes
         readings = finding.readings
+        if finding.verdict == "holds" and any(r.size > max(4 * r.error, wrong.best.size / 2) for r in readings):
+            return True
         if finding.verdict == "undecided" and not (
             readings and readings[-1].by_level[-1] > 2 * readings[0].by_level[0]
         ):
