@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from refsdae.candidates.declare import declare
     from refsdae.engines.brownian import brownian, coarsen
     from refsdae.errors import ProblemError, RefsdaeError
-    from refsdae.files.load import load
+    from refsdae.files.load import from_equations, load
     from refsdae.inspection.findings import Inspection
     from refsdae.inspection.inspect import inspect
     from refsdae.model.inherent import InherentSDE
@@ -51,6 +51,7 @@ __all__ = [
     "declare",
     "ensemble",
     "errors",
+    "from_equations",
     "inspect",
     "law_tests",
     "load",
@@ -69,7 +70,7 @@ _HOMES = {
     "inspection.findings": ("Inspection",),
     "inspection.inspect": ("inspect",),
     "model.inherent": ("InherentSDE",),
-    "files.load": ("load",),
+    "files.load": ("from_equations", "load"),
     "model.pencil": ("Pencil",),
     "model.polynomial_problem": ("PolynomialProblem",),
     "model.problem": ("Problem",),

@@ -16,6 +16,11 @@ def printable(text: str) -> str:
     return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], text)
 
 
+def percent(share: float) -> str:
+    """A relative error, to two digits."""
+    return "100% or more" if share >= 0.995 else f"{100 * share:.2g}%" if share >= 1e-4 else f"{share:.2g}"
+
+
 def styled(text: str, style: str = "") -> Text:
     """Text that is never read as markup."""
     return Text(printable(text), style=style)

@@ -68,4 +68,8 @@ class LagGainWarning(SchemeWarning):
 
 
 class TamingWarning(SchemeWarning):
-    """Taming removes most of the drift."""
+    """Taming removes much of the drift, or shrinks the constraint."""
+
+
+class AccuracyWarning(SchemeWarning):
+    """The estimated error or the constraint's residual is large, or the tolerance was not met."""

@@ -36,6 +36,7 @@ class _Commands(click.Group):
         gate.vectors,
         gate.compare,
         models.inspect,
+        models.show_model,
         models.solve,
         models.order,
         models.models,

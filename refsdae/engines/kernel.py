@@ -82,6 +82,7 @@ def advance(
     g_values: Array,
     tame: bool,
     h: float,
+    t0: float,
     first: int,
     every: int,
     X: Array,
@@ -108,7 +109,7 @@ def advance(
                 work[(x + i) * LANES + lane] = X[group + min(lane, width - 1), i]
         dW_n, record = scratch, every - 1
         for n in range(steps):
-            t = (first + n) * h
+            t = t0 + (first + n) * h
             store(work, 1, spread(t))
             if n == 0 or len(A_powers) > 1:
                 _factor(A_powers, B_powers, t, h, A, lu, order)

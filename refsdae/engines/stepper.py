@@ -1,5 +1,7 @@
 """Many paths at once, by any method, on the fastest engine at hand."""
 
+import copy
+
 import numpy as np
 
 from refsdae._types import Array
@@ -29,12 +31,27 @@ class Stepper:
         """``fast=False`` keeps to NumPy."""
         scheme = lookup(method)
         assert scheme.batch
-        self._h, self._tame = problem.T / steps, scheme.tames
+        self._problem, self._batch, self._tame = problem, scheme.batch, scheme.tames
+        self._h = problem.duration / steps
         self._step = scheme.batch(problem, self._h)
         self._kernel = compiled.kernel() if fast and is_compiled(problem, method) else None
         self._tables = compiled.tables(problem) if self._kernel and isinstance(problem, PolynomialProblem) else ()
         self.X = np.tile(problem.x0, (paths, 1))
         self.n = 0
+
+    def fork(self) -> "Stepper":
+        """A copy whose steps leave this one as it is."""
+        other = copy.copy(self)
+        vars(other).update(_step=copy.copy(self._step))
+        return other
+
+    def resize(self, steps: float, n: int) -> None:
+        """Go on from the same time, which is point ``n`` of a grid of this many equal steps."""
+        self.n, h = n, self._problem.duration / steps
+        if h != self._h:
+            step, self._h, self._step = self._step, h, self._batch(self._problem, h)
+            if hasattr(step, "memory"):
+                setattr(self._step, "memory", step.memory)  # noqa: B010
 
     def advance(self, dW: Array, every: int = 1) -> Array:
         """Take the steps dW (paths, n, m). Returns every ``every``-th new state; ``every`` must divide n."""
@@ -42,7 +59,7 @@ class Stepper:
         out = np.empty((paths, count // every, self.X.shape[1]))
         if self._kernel:
             dW = np.require(dW, float, ["C", "W"])
-            self._kernel(*self._tables, self._tame, self._h, self.n, every, self.X, dW, out)
+            self._kernel(*self._tables, self._tame, self._h, self._problem.t0, self.n, every, self.X, dW, out)
         else:
             X = self.X
             with np.errstate(all="ignore"):

@@ -88,11 +88,14 @@ class Program:
         return [values[slot] for slot in self.results]
 
 
-def rounding_scale(node: Node) -> Node:
-    """An expression for the scale of this one's rounding error, by running error analysis."""
-    if not node.args:
+def rounding_scale(node: Node, *, in_x: bool = False) -> Node:
+    """An expression for the scale of this one's rounding error, by running error analysis.
+
+    With ``in_x``, parts that are free of x count as exact.
+    """
+    if not node.args or (in_x and node.variables <= {0}):
         return number(abs(node.value)) if node.op == "number" else apply("abs", node)
-    sizes = [rounding_scale(arg) for arg in node.args]
+    sizes = [rounding_scale(arg, in_x=in_x) for arg in node.args]
     if node.op in ("+", "*"):
         return apply(node.op, *sizes)
     if node.op == "/":

@@ -9,9 +9,9 @@ from typing import Any
 
 import sympy
 
-from refsdae.expressions.functions import ARGUMENTS, FUNCTIONS
-from refsdae.expressions.parser import parse
-from refsdae.expressions.tree import Node, apply, number, variable
+from refsdae.expressions.functions import FUNCTIONS
+from refsdae.expressions.parser import fill_in
+from refsdae.expressions.tree import Node, apply, is_zero, number, variable
 
 _OPERATORS = {"+": sympy.Add, "*": sympy.Mul, "^": sympy.Pow}
 _NAMES = {function: name for name, function in _OPERATORS.items()} | {sympy.log: "log"}
@@ -26,8 +26,8 @@ class _Tabled(sympy.Function):
     """A function of the table, under its own name."""
 
     def fdiff(self, argindex: int = 1) -> Any:
-        function, names = FUNCTIONS[self.func.__name__], list(ARGUMENTS[: len(self.args)])
-        rule = parse(function.derivatives[argindex - 1], names, lambda name: variable(names.index(name)), internal=True)
+        function = FUNCTIONS[self.func.__name__]
+        rule = fill_in(function.derivatives[argindex - 1], [variable(k) for k in range(len(self.args))])
         slope = _fill_in(rule, self.args)
         return slope if function.continuous else slope + _Jump(*self.args)
 
@@ -83,7 +83,31 @@ def differentiate(node: Node, index: int) -> Node:
     """The exact partial derivative, between any jumps. That of abs is taken as 0 at its kink."""
     meanings = {symbol(index): variable(index)}
     slope = to_sympy(node, meanings).diff(symbol(index))
-    return _from_sympy(slope.xreplace(dict.fromkeys(slope.atoms(_Jump), sympy.S.Zero)), meanings)
+    return _guarded(_from_sympy(slope.xreplace(dict.fromkeys(slope.atoms(_Jump), sympy.S.Zero)), meanings))
+
+
+def _guarded(node: Node) -> Node:
+    """Turn each a·if(c, 1, 0) into if(c, a, 0). The slope of a branch that is not taken may be NaN or infinite."""
+    args = [_guarded(arg) for arg in node.args]
+    for k, arg in enumerate(args if node.op == "*" else []):
+        if arg.op == "if" and any(map(is_zero, arg.args[1:])):
+            others = args[:k] + args[k + 1 :]
+            branches = (branch if is_zero(branch) else _guarded(apply("*", *others, branch)) for branch in arg.args[1:])
+            return apply("if", arg.args[0], *branches)
+    return apply(node.op, *args) if args else node
+
+
+def antiderivative(node: Node, index: int) -> Node | None:
+    """An integral in one variable, of a sum of terms c·(a + b x)^p. None for anything else."""
+    x, meanings, parts = symbol(index), dict[Any, Node](), []
+    for term in sympy.Add.make_args(to_sympy(node, meanings)):
+        c, rest = term.as_independent(x, as_Add=False)
+        base, p = (x, sympy.S.Zero) if rest == 1 else rest.as_base_exp()
+        b = base.diff(x)
+        if b.has(x) or p.has(x) or b == 0:
+            return None
+        parts.append(c / b * (_tabled("log")(base) if p == -1 else base ** (p + 1) / (p + 1)))
+    return _from_sympy(sympy.Add(*parts), meanings | {x: variable(index)})
 
 
 def is_bounded_in_time(expression: Any) -> bool:

@@ -1,6 +1,7 @@
 """Expression trees: how they are built within limits, and when they are polynomials."""
 
 import math
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -44,6 +45,21 @@ def variable(index: int) -> Node:
     return Node("variable", value=Fraction(index), variables=frozenset([index]), degree=1)
 
 
+def is_zero(node: Node) -> bool:
+    """Whether it is the number 0."""
+    return node.op == "number" and not node.value
+
+
+def subtrees(nodes: Iterable[Node]) -> Iterator[Node]:
+    """Every node in these trees, once."""
+    seen, waiting = set(), list(nodes)
+    while waiting:
+        if id(node := waiting.pop()) not in seen:
+            seen.add(id(node))
+            waiting.extend(node.args)
+            yield node
+
+
 def whole_exponent(node: Node) -> int | None:
     """The node's value, if it is an integer."""
     return int(node.value) if node.op == "number" and node.value.denominator == 1 else None
@@ -51,7 +67,7 @@ def whole_exponent(node: Node) -> int | None:
 
 def apply(op: str, *args: Node) -> Node:
     """A node, with rational arithmetic folded. "+" and "*" take any number of arguments."""
-    if op == "/" and args[1].op == "number" and not args[1].value:
+    if op == "/" and is_zero(args[1]):
         raise ExpressionError("it divides by zero")
     if op in ("+", "*") and len(args) == 1:
         return args[0]

@@ -9,6 +9,7 @@ from mpmath import mpf
 
 from refsdae._numbers import to_mpf
 from refsdae._types import Array
+from refsdae.expressions.jumps import staircases, with_branches_at
 from refsdae.expressions.program import Program, rounding_scale
 from refsdae.expressions.tree import Node, number
 from refsdae.fields.field import Field, point_count
@@ -29,26 +30,62 @@ class ExpressionField(Field):
     def _sizes(self) -> Program:
         return Program([rounding_scale(node) for node in self.nodes])
 
+    @cached_property
+    def _jitters(self) -> Program:
+        return Program([rounding_scale(node, in_x=True) for node in self.nodes])
+
+    @cached_property
+    def _slopes(self) -> tuple[Array, Program]:
+        """The places (entry, variable) at which the Jacobian is not 0, and one program for them all."""
+        places = [(k, j) for k, node in enumerate(self.nodes) for j in sorted(node.variables - {0})]
+        return np.array(places, int).reshape(-1, 2), Program([self.derivative(j).nodes[k] for k, j in places])
+
+    @cached_property
+    def branches(self) -> "ExpressionField":
+        """The value of each step, sign, floor and comparison inside. While these stay the same, nothing jumps."""
+        found = staircases(self.nodes)
+        return ExpressionField(found, (len(found),))
+
+    @cached_property
+    def jumps_in_x(self) -> bool:
+        """Whether some branch depends on x."""
+        return any(node.variables - {0} for node in self.branches.nodes)
+
+    @cached_property
+    def held(self) -> "ExpressionField":
+        """This (d,) field as one of (t, x, y), which takes the branches that it would take at y."""
+        return ExpressionField([with_branches_at(node, self.shape[0]) for node in self.nodes], self.shape)
+
     def __call__(self, t: Any, x: Any = None) -> Array:
         if isinstance(t, mpf) or (x is not None and isinstance(x[0], mpf)):
             return self.precise(t, x)
         return self.many(t, None if x is None else np.array([x], dtype=float))[0]
 
     def _run(self, program: Program, t: Any, X: Array | None) -> Array:
+        """(points, results)."""
         count = point_count(t, X)
         if count == 1:  # One point runs on scalars, which is several times faster.
             values = program.run([np.float64(np.ravel(t)[0]), *(() if X is None else X[0])])
-            return np.array(values).reshape(1, *self.shape)
-        out = np.empty((len(self.nodes), count))
+            return np.array(values, float)[None]
+        out = np.empty((len(program.results), count))
         for row, value in zip(out, program.run([np.asarray(t, float), *(() if X is None else X.T)]), strict=True):
             row[:] = value
-        return out.T.reshape(count, *self.shape)
+        return out.T
 
     def many(self, t: Any, X: Array | None = None) -> Array:
-        return self._run(self._values, t, X)
+        return self._run(self._values, t, X).reshape(point_count(t, X), *self.shape)
 
     def size(self, t: Any, X: Array | None = None) -> Array:
-        return self._run(self._sizes, t, X)
+        return self._run(self._sizes, t, X).reshape(point_count(t, X), *self.shape)
+
+    def jitter(self, t: Any, X: Array) -> Array:
+        return self._run(self._jitters, t, X).reshape(len(X), *self.shape)
+
+    def jacobian(self, t: Any, X: Array) -> Array:
+        places, program = self._slopes
+        J = np.zeros((len(X), len(self.nodes), X.shape[1]))
+        J[:, places[:, 0], places[:, 1] - 1] = self._run(program, t, X)
+        return J.reshape(len(X), *self.shape, X.shape[1])
 
     def precise(self, t: Any, x: Any = None) -> Array:
         point = [to_mpf(value) for value in ([t] if x is None else [t, *x])]

@@ -35,6 +35,13 @@ class Field(ABC):
     def size(self, t: Any, X: Array | None = None) -> Array:
         """As ``many``, but with no cancellation: the scale of each entry's rounding error."""
 
+    def jitter(self, t: Any, X: Array) -> Array:
+        """The part of ``size`` that differs from one x to the next, and so limits Newton's method.
+
+        A source such as sin(1e9*t) has a large rounding error, but the same one at every iterate.
+        """
+        return self.size(t, X)
+
     @abstractmethod
     def precise(self, t: Any, x: Any = None) -> Array:
         """The value at one point in mpmath, at the working precision."""

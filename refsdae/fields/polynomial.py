@@ -88,8 +88,11 @@ class PolynomialField(Field):
             self._derivatives[variable] = PolynomialField(entries.reshape(self.shape), source)
         return self._derivatives[variable]
 
+    def _slopes(self, d: int) -> "PolynomialField":
+        if d not in self._jacobians:
+            slopes = [entry.derivative(j + 1) for entry in self.entries.flat for j in range(d)]
+            self._jacobians[d] = PolynomialField(np.array(slopes, dtype=object).reshape(*self.shape, d))
+        return self._jacobians[d]
+
     def jacobian_at(self, t: float, x: Array) -> Array:
-        if len(x) not in self._jacobians:
-            slopes = [entry.derivative(j + 1) for entry in self.entries.flat for j in range(len(x))]
-            self._jacobians[len(x)] = PolynomialField(np.array(slopes, dtype=object).reshape(*self.shape, len(x)))
-        return self._jacobians[len(x)](t, x)
+        return self._slopes(len(x))(t, x)

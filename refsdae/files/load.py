@@ -4,7 +4,7 @@ import json
 import os
 import re
 import tomllib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 from importlib.resources import as_file, files
 from pathlib import Path
@@ -13,6 +13,7 @@ from typing import Any
 from refsdae._arguments import suggestion
 from refsdae._files import PathLike, read_text
 from refsdae.errors import InputError, ProblemError, ProblemFileError
+from refsdae.files.equations import PRINTED_START
 from refsdae.files.reader import read_problem
 from refsdae.model.polynomial_problem import PolynomialProblem
 from refsdae.model.problem import Problem
@@ -38,10 +39,34 @@ def built_in_text(name: str) -> str:
     return (_BUILT_IN / f"{name}.toml").read_text(encoding="utf-8")
 
 
-def load(model: PathLike, *, validate: bool = True) -> Problem:
+def from_equations(
+    equations: str | Sequence[str],
+    start: Mapping[str, Any],
+    T: Any = 1.0,
+    *,
+    parameters: Mapping[str, Any] | None = None,
+    t0: Any = 0.0,
+    validate: bool = True,
+) -> Problem:
+    """A problem from equations as people write them. The arguments are the keys of a file in the equation form.
+
+        from_equations(["du = -u^3 dt + s*v dW", "v = u/2"], {"u": 1, "v": 0}, parameters={"s": 0.5})
+
+    ``equations`` may also be one text, with an equation a line. The start of an algebraic variable is only a guess.
+    """
+    tables = {"start": start, "parameters": {} if parameters is None else parameters}
+    for name, table in tables.items():
+        if not isinstance(table, Mapping) or not all(isinstance(key, str) for key in table):
+            raise ProblemError(f'{name} is {table!r:.60}. Give a dictionary from names to values, such as {{"u": 1}}.')
+    data = {"equations": list(equations) if isinstance(equations, tuple) else equations, "T": T, "t0": t0}
+    return read_problem(data | {name: dict(table) for name, table in tables.items()}, validate=validate)
+
+
+def load(model: PathLike, *, validate: bool = True, solve_start: bool = False) -> Problem:
     """Read a problem file, or the built-in model of this name. A polynomial one gives a ``PolynomialProblem``.
 
-    ``validate=False`` skips the checks of index, noise and start, as for ``Problem``.
+    ``validate=False`` skips the checks of index, noise and start, and ``solve_start=True`` takes the algebraic part of
+    the start as a guess, both as for ``Problem``.
 
     Raises:
         ProblemError: one of its subclasses, which names the entry and the fix.
@@ -50,7 +75,7 @@ def load(model: PathLike, *, validate: bool = True) -> Problem:
         raise ProblemFileError(f"Cannot load {model!r:.60}. Give the path of a problem file, or a built-in name.")
     if not Path(model).is_file() and str(model) in built_in_names():
         with as_file(_BUILT_IN / f"{model}.toml") as path:
-            return load(path, validate=validate)
+            return load(path, validate=validate, solve_start=solve_start)
     if not Path(model).exists():
         names = built_in_names()
         raise ProblemFileError(
@@ -64,10 +89,10 @@ def load(model: PathLike, *, validate: bool = True) -> Problem:
     try:
         data = _decode(text, Path(model).suffix.lower() == ".json")
         if not isinstance(data, dict):
-            raise ProblemFileError("it must hold one object, with the keys T, x0, A, B and f.")
+            raise ProblemFileError("it must hold one object, with the keys T, equations and start.")
         if "d" in data and "m" in data:  # The objects of the protocol.
             return PolynomialProblem.from_dict(json.loads(json.dumps(data, default=float)), validate=validate)
-        return read_problem(data, validate=validate)
+        return read_problem(data, validate=validate, solve_start=solve_start)
     except ProblemError as error:
         raise type(error)(f"{Path(model).name}: {error}") from None
 
@@ -99,6 +124,8 @@ def _decode(text: str, named_json: bool) -> dict[str, Any]:
     """The file as written; or, if that is not valid, as mended."""
     if not text.strip():
         raise ProblemFileError("the file is empty. For a model to start from, run: refsdae models ginzburg-landau")
+    if PRINTED_START.match(text.strip().splitlines()[-1]):  # Equations pasted from a report.
+        return {"equations": text}
     is_json = named_json or text.lstrip().startswith("{")
     for attempt in (text, _mend(text)):
         try:

@@ -17,7 +17,7 @@ from refsdae.model.problem import Problem
 from refsdae.model.validation import vector_text
 
 _FAST = 100
-"""A rate counts as fast above this many e-foldings in [0, T]."""
+"""A rate counts as fast above this many e-foldings from t0 to T."""
 
 
 def lag_gain(problem: Problem, algebra: Algebra | None, samples: Samples) -> Finding:
@@ -70,8 +70,8 @@ def one_sided_lipschitz(problem: Problem, algebra: Algebra | None, samples: Samp
         # A rate that faster decaying modes have drowned is unknown, not 0.
         earlier = np.fmax.accumulate(growth)
         growth[(growth == 0) & (earlier > 0) & (doubt > earlier)] = np.nan
-        if _grows(growth, 2) and np.nanmax(growth) * problem.T > _FAST:
-            k = int(np.argmax(growth * problem.T > _FAST))
+        if _grows(growth, 2) and np.nanmax(growth) * problem.duration > _FAST:
+            k = int(np.argmax(growth * problem.duration > _FAST))
             change = pencil.A_minus @ (J[k] - J[0])
             on_diagonal = np.diag(change).max() > growth[k] / 10
             row = int(np.argmax(np.diag(change) if on_diagonal else np.abs(change).max(axis=1)))
@@ -138,12 +138,3 @@ def trial_run(samples: Samples) -> Finding | None:
         "there, or leave the domain of f or g. Nothing later was sampled."
     )
     return refuted("trial-run", text, samples.t[-1], x)
-
-
-def is_stiff(samples: Samples) -> bool:
-    """Whether f brings fast rates along the paths, which an explicit treatment of f must resolve."""
-    for _, pencil, _, J in samples.slopes[::5]:
-        with_f, alone = (np.nanmax(np.abs(pencil.rates(M)[0]), initial=0) for M in (pencil.B + J, pencil.B[None]))
-        if (with_f - alone) * samples.problem.T > _FAST:
-            return True
-    return False

@@ -39,11 +39,15 @@ def refuted(id: str, text: str, t: float, x: Array | None = None, status: str = 
 
 @dataclass(frozen=True)
 class Inspection:
-    """The ``findings``, and the ``recommendation`` of a ``method``; that is None if no method can be relied on."""
+    """The ``findings``, and the ``recommendation`` of a ``method``; that is None if no method can be relied on.
+
+    ``steps`` is about how many equal steps that method needs for an error of 1%, or None if that is not known.
+    """
 
     findings: tuple[Finding, ...]
     recommendation: str
     method: str | None
+    steps: int | None = None
 
     @property
     def trusted(self) -> bool:
@@ -63,6 +67,7 @@ class Inspection:
         }
         return head | {
             "method": self.method,
+            "steps": self.steps,
             "recommendation": self.recommendation,
             "findings": [asdict(f) for f in self.findings],
         }

@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from refsdae.inspection import dynamics, structure
+from refsdae.inspection import dynamics, step_size, structure
 from refsdae.inspection.findings import Finding, Inspection
 from refsdae.inspection.proofs import Algebra
 from refsdae.inspection.samples import Samples, defined_everywhere
 from refsdae.model.pencil import Pencil
 from refsdae.model.problem import Problem, require_problem
 from refsdae.model.validation import require_finite_pencil, sample_times
+from refsdae.schemes import STURDY
 
 _TOPICS = (
     "rank",
@@ -20,6 +21,8 @@ _TOPICS = (
     "lag-gain",
     "one-sided-lipschitz",
     "diffusion-growth",
+    "taming",
+    "stiffness",
 )
 _OF_THE_MODEL = {
     "rank": "the rank of A changes",
@@ -37,14 +40,15 @@ def inspect(problem: Problem) -> Inspection:
     require_problem(problem)
     with np.errstate(all="ignore"):
         found, samples = _findings(defined_everywhere(problem))
-        method, advice = _recommend({id for id, finding in found.items() if finding.status == "trouble"}, samples)
+        method, advice = _recommend({id: finding.status for id, finding in found.items()})
+        steps, words = step_size.steps_needed(samples.problem, method) if method else (None, "")
     skipped = {id: Finding(id, "skipped", "", "Not defined until the troubles above are mended.") for id in _TOPICS}
-    return Inspection(tuple((skipped | found).values()), advice, method)
+    return Inspection(tuple((skipped | found).values()), f"{advice} {words}".strip(), method, steps)
 
 
 def _findings(problem: Problem) -> tuple[dict[str, Finding], Samples]:
     """Each analysis runs only if what it builds on is sound."""
-    times = sample_times(problem, 65) if problem.A.varies or problem.B.varies else [0.0]
+    times = sample_times(problem, 65) if problem.A.varies or problem.B.varies else [problem.t0]
     require_finite_pencil(problem, times)
     pencils, algebra = [Pencil(problem, t) for t in times], Algebra.of(problem)
     found: dict[str, Finding] = {}
@@ -65,11 +69,14 @@ def _findings(problem: Problem) -> tuple[dict[str, Finding], Samples]:
                 dynamics.one_sided_lipschitz(problem, algebra, samples),
                 dynamics.diffusion_growth(problem, algebra, samples),
             )
+            if len(samples.t) > 1:
+                sound(step_size.taming(samples), step_size.stiffness(samples))
             sound(dynamics.domain(problem, samples), dynamics.trial_run(samples))
     return found, samples
 
 
-def _recommend(troubles: set[str], samples: Samples) -> tuple[str | None, str]:
+def _recommend(statuses: dict[str, str]) -> tuple[str | None, str]:
+    troubles = {id for id, status in statuses.items() if status == "trouble"}
     if faults := [words for id, words in _OF_THE_MODEL.items() if id in troubles]:
         text = f"Do not solve this model by any method yet: {'; '.join(faults)}. Mend that as said above."
         split = "singular-steps" in troubles and "index" not in troubles
@@ -77,12 +84,12 @@ def _recommend(troubles: set[str], samples: Samples) -> tuple[str | None, str]:
     if troubles & {"one-sided-lipschitz", "diffusion-growth", "trial-run"}:
         return None, (
             "Do not trust the tamed scheme on this model, except while its paths stay small. No method here is "
-            'assured to converge. Prefer the method "implicit", which stops with an error where a step has no '
-            "solution, and confirm the result with refsdae order."
+            "assured to converge. Use refsdae solve --tol, which says so if its runs do not agree, or the method "
+            '"implicit", which stops with an error where a step has no solution.'
         )
-    stiff = "singular-steps" in troubles or dynamics.is_stiff(samples)
+    stiff = statuses.get("stiffness") != "ok"
     if troubles:
-        method = "implicit" if stiff else "projected"
+        method = STURDY if stiff or troubles & {"singular-steps", "taming"} else "projected"
         return method, f'Do not trust the tamed scheme on this model as it is split. Use the method "{method}".'
     hint = ' But f is stiff along the paths, so "implicit" will need fewer steps.' * stiff
     return "tamed", f'Use the method "tamed", the paper\'s scheme: no trouble was found.{hint}'

@@ -44,9 +44,10 @@ class Algebra:
         return algebra if algebra.rank == Pencil(problem).rank else None
 
     def _roots(self, polynomial: Any, variable: Any) -> list[float]:
-        """The real roots in [0, T] of a polynomial that is not zero, by exact isolation."""
-        end = sympy.Rational(Fraction(self.problem.T))
-        intervals = sympy.Poly(polynomial, variable).intervals(inf=0, sup=end, eps=end / 10**15)
+        """The times t or step sizes h at which a polynomial that is not zero vanishes, by exact isolation."""
+        ends = (self.problem.t0, self.problem.T) if variable == _t else (0, self.problem.duration)
+        start, end = (sympy.Rational(Fraction(value)) for value in ends)
+        intervals = sympy.Poly(polynomial, variable).intervals(inf=start, sup=end, eps=(end - start) / 10**15)
         return [float((a + b) / 2) for (a, b), _ in intervals]
 
     def rank_drops(self) -> list[float]:
@@ -65,10 +66,10 @@ class Algebra:
     def index_rises(self) -> list[float]:
         """The times at which G is singular."""
         leading = self._determinant.subs(_h, 0)
-        return [0.0] if leading == 0 else self._roots(leading, _t)
+        return [self.problem.t0] if leading == 0 else self._roots(leading, _t)
 
     def singular_steps(self) -> list[float]:
-        """The h in (0, T] at which a constant A − hB of index 1 is singular."""
+        """The h in (0, T − t0] at which a constant A − hB of index 1 is singular."""
         return self._roots(self._determinant, _h)
 
     def kernel_is_fixed(self) -> bool:

@@ -14,6 +14,7 @@ from refsdae.fields.callable import CallableField
 from refsdae.model.constraint import project
 from refsdae.model.pencil import Pencil, pencils_at
 from refsdae.model.problem import Problem
+from refsdae.schemes import STURDY
 
 _STEPS, _PATHS = 2000, 8
 RADII = 10.0 ** np.arange(13)
@@ -47,8 +48,8 @@ class Samples:
         self.problem = problem
         paths = 1 if problem.g.is_zero else _PATHS
         stepper, dW = (
-            Stepper(problem, _STEPS, paths, "implicit"),
-            brownian(_STEPS, problem.m, T=problem.T, paths=paths),
+            Stepper(problem, _STEPS, paths, STURDY),
+            brownian(_STEPS, problem.m, T=problem.duration, paths=paths),
         )
         states, self.failure = [stepper.X], None
         try:
@@ -56,7 +57,7 @@ class Samples:
         except NewtonError as error:
             self.failure = error
         self.X = np.array(states)
-        self.t = np.arange(len(states)) * (problem.T / _STEPS)
+        self.t = problem.t0 + np.arange(len(states)) * (problem.duration / _STEPS)
 
     def nearest(self, t: float) -> Array:
         """The first path's state at the time nearest to t."""
@@ -83,7 +84,7 @@ class Samples:
         directions = np.vstack([directions, -directions]) * np.where(ranges > 0, ranges, ranges.max() or 1.0)
         varies = any(field.varies for field in (problem.A, problem.B, problem.f, problem.g))
         rays = []
-        for t in np.array([0, 0.37, 1] if varies else [0]) * problem.T:
+        for t in problem.t0 + np.array([0, 0.37, 1] if varies else [0]) * problem.duration:
             pencil = Pencil(problem, t)
             for direction in directions:
                 X, solved = project(problem, pencil, t, problem.x0 + RADII[:, None] * direction)

@@ -25,7 +25,7 @@ def rank(problem: Problem, pencils: list[Pencil], algebra: Algebra | None) -> Fi
     if changes:
         text = f"The rank of A changes at t = {changes[0]:.6g}. Solve on an interval that leaves that time out."
         return refuted("rank", text, changes[0])
-    return fine("rank", f"A has rank {pencils[0].rank} of {problem.d} on all of [0, T].", proved=bool(algebra))
+    return fine("rank", f"A has rank {pencils[0].rank} of {problem.d} at all times.", proved=bool(algebra))
 
 
 def _pencil_fails_at(pencils: list[Pencil], algebra: Algebra | None) -> list[float]:
@@ -35,7 +35,7 @@ def _pencil_fails_at(pencils: list[Pencil], algebra: Algebra | None) -> list[flo
 def index(problem: Problem, pencils: list[Pencil], algebra: Algebra | None, samples: Samples) -> Finding:
     """Whether the constraint, f included, fixes the algebraic variables."""
     if trouble := index_trouble(problem, pencils[0]):
-        return refuted("index", str(trouble), 0, problem.x0)
+        return refuted("index", str(trouble), problem.t0, problem.x0)
     if pencils[0].rank == problem.d:
         return fine("index", "Index 0: A is regular, so there is no constraint.", proved=bool(algebra))
     for t in _pencil_fails_at(pencils, algebra):
@@ -69,7 +69,7 @@ def noise(problem: Problem, algebra: Algebra | None) -> Finding:
 def start(problem: Problem, pencil: Pencil) -> Finding:
     """Whether x0 satisfies the constraint."""
     if trouble := start_trouble(problem, pencil):
-        return refuted("start", str(trouble), 0, problem.x0)
+        return refuted("start", str(trouble), problem.t0, problem.x0)
     return fine("start", "x0 satisfies the constraint, to at least half the digits of its terms.", proved=True)
 
 
@@ -89,7 +89,7 @@ def kernel(problem: Problem, pencils: list[Pencil], algebra: Algebra | None) -> 
 
 
 def singular_steps(problem: Problem, pencils: list[Pencil], algebra: Algebra | None, samples: Samples) -> Finding:
-    """The h ≤ T at which A − hB is singular: the reciprocals of the pencil's positive eigenvalues."""
+    """The h ≤ T − t0 at which A − hB is singular: the reciprocals of the pencil's positive eigenvalues."""
     if times := _pencil_fails_at(pencils, algebra):
         text = (
             f"At t = {times[0]:.6g}, A − hB is singular for every h, or G is: B alone does not fix the algebraic "
@@ -98,13 +98,13 @@ def singular_steps(problem: Problem, pencils: list[Pencil], algebra: Algebra | N
         return refuted("singular-steps", text.strip(), times[0])
     if proved := algebra is not None and algebra.is_constant:
         assert algebra
-        found = [(h, 0.0) for h in algebra.singular_steps()]
+        found = [(h, problem.t0) for h in algebra.singular_steps()]
     else:
         rates = [(rate, pencil.t) for pencil in pencils for rate in pencil.rates(pencil.B[None])[0][0]]
-        found = [(1 / z.real, t) for z, t in rates if z.real * problem.T >= 1 and abs(z.imag) <= 1e-6 * z.real]
+        found = [(1 / z.real, t) for z, t in rates if z.real * problem.duration >= 1 and abs(z.imag) <= 1e-6 * z.real]
     if not found:
-        return fine("singular-steps", "A − hB is regular for every h ≤ T.", proved=proved)
+        return fine("singular-steps", "A − hB is regular for every h ≤ T − t0.", proved=proved)
     sizes = sorted({float(f"{h:.6g}") for h, _ in found})
     where = ", ".join(f"{h:g}" for h in sizes) if len(sizes) <= 8 else f"{sizes[0]:g} to {sizes[-1]:g}, as t varies"
-    text = f"A − hB is singular at h = {where}. Keep h well below that: N well above {problem.T / sizes[0]:.4g}."
+    text = f"A − hB is singular at h = {where}. Keep h well below that: N well above {problem.duration / sizes[0]:.4g}."
     return refuted("singular-steps", text, min(found)[1], status="caution")

@@ -34,8 +34,10 @@ def _law_of(method: Method) -> ExactLaw:
             expected = np.array(
                 [step(n, to_precise(steps.x[n]), to_precise(dW)) for n, dW in enumerate(case.dW)], float
             )
-        taken = zip(steps.t, steps.x, case.dW, expected, steps.bound, strict=True)
-        tolerance = [method.rounding(TakenStep(problem, t, steps.h, *rest)) for t, *rest in taken]
+        taken, tolerance = None, []
+        for t, x, dW, y, bound in zip(steps.t, steps.x, case.dW, expected, steps.bound, strict=True):
+            taken = TakenStep(problem, t, steps.h, x, dW, y, bound, previous=taken)
+            tolerance.append(method.rounding(taken))
         return compare("x", expected, X[1:], np.array(tolerance))
 
     statement = f"Each step equals the exact {method.name} step from the solver's own previous state, to rounding."

@@ -15,7 +15,7 @@ def project(problem: Equation, pencil: Pencil, t: float, X: Array) -> tuple[Arra
     def equations(z: Array, which: Array) -> tuple[Array, Array]:
         Y = X[which] + z @ Z.T
         reach = np.abs(X[which]) + np.abs(z) @ np.abs(Z.T)  # Y is known only to eps times this.
-        scale = problem.d * reach @ np.abs(B.T) + problem.f.roundings * problem.f.size(t, Y)
+        scale = problem.d * reach @ np.abs(B.T) + problem.f.roundings * problem.f.jitter(t, Y)
         return (Y @ B.T + problem.f.many(t, Y)) @ W.T, scale @ np.abs(W.T)
 
     def jacobian(z: Array, which: Array) -> Array:

@@ -1,4 +1,4 @@
-"""The equation A(t) dX = [B(t) X + f(t, X)] dt + g(t, X) dW on [0, T], with X(0) = x0, whatever its index."""
+"""The equation A(t) dX = [B(t) X + f(t, X)] dt + g(t, X) dW on [t0, T], with X(t0) = x0, whatever its index."""
 
 import copy
 import inspect
@@ -23,8 +23,9 @@ class Equation:
     f: Field
     g: Field
     exact_x0: Field
+    exact_t0: Field
     exact_T: Field
-    """x0 and T as they were given, for mpmath."""
+    """x0, t0 and T as they were given, for mpmath."""
 
     def __init__(
         self,
@@ -35,29 +36,27 @@ class Equation:
         x0: Any = None,
         T: Any = 1.0,
         *,
+        t0: Any = 0.0,
         variables: Sequence[str] | None = None,
     ) -> None:
         if x0 is None:
             raise ProblemError("The problem has no start. Pass x0, with one number for each variable.")
         self.exact_x0 = x0 if isinstance(x0, Field) else ConstantField("x0", x0)
-        self.exact_T = T if isinstance(T, Field) else ConstantField("T", T)
         self.x0: Array = _finite("x0", self.exact_x0(0.0))
         if self.x0.ndim != 1 or not self.x0.size:
             raise ShapeError(f"x0 has shape {self.x0.shape}. Give a flat list, with one number for each variable.")
         self.x0.flags.writeable = False
-        if self.exact_T.shape != ():
-            raise ShapeError(f"T has shape {self.exact_T.shape}. Give one number, the end time.")
-        self.T = float(_finite("T", self.exact_T(0.0)))
-        if self.T <= 0:
-            raise ProblemError(f"T is {self.T:g}. Give an end time above 0.")
+        (self.exact_t0, self.t0), (self.exact_T, self.T) = _time("t0", t0), _time("T", T)
+        if not 0 < self.duration < np.inf:
+            raise ProblemError(f"T is {self.T:g}. Give an end time above {self.t0:g}, the start time.")
         self.d = d = len(self.x0)
         self.variables = tuple(f"x{j + 1}" for j in range(d)) if variables is None else tuple(variables)
         if len(self.variables) != d:
             raise ShapeError(f"There are {len(self.variables)} variable names, but x0 has {d} entries.")
 
-        self.A, self.B = self._field("A", A, (0.0,)), self._field("B", B, (0.0,))
-        self.f = self._field("f", np.zeros(d) if f is None else f, (0.0, self.x0.copy()))
-        self.g = self._field("g", np.zeros((d, 1)) if g is None else g, (0.0, self.x0.copy()))
+        self.A, self.B = self._field("A", A, (self.t0,)), self._field("B", B, (self.t0,))
+        self.f = self._field("f", np.zeros(d) if f is None else f, (self.t0, self.x0.copy()))
+        self.g = self._field("g", np.zeros((d, 1)) if g is None else g, (self.t0, self.x0.copy()))
         for name, field, shape in (("A", self.A, (d, d)), ("B", self.B, (d, d)), ("f", self.f, (d,))):
             if field.shape != shape:
                 raise ShapeError(f"{name} has shape {field.shape}, but x0 has {d} entries. Make it {shape}.")
@@ -81,13 +80,26 @@ class Equation:
                     f"{name}{signature} raised {error!r} at the start. It is called as {call}, with a number t"
                     + (f" and x of shape ({self.d},)." if len(arguments) == 2 else ".")
                 ) from error
-            scales = np.array([self.T, *typical_sizes(self.x0)])
+            scales = np.array([self.duration, *typical_sizes(self.x0)])
             field = CallableField(call, given, to_floats(call, value).shape, scales)
         else:
             field = ConstantField(name, given)
         with np.errstate(all="ignore"):
             _finite(name, field(*arguments), " at the start")
         return field
+
+    @property
+    def duration(self) -> float:
+        """T − t0."""
+        return self.T - self.t0
+
+    def precise_duration(self) -> Any:
+        """T − t0 in mpmath."""
+        return self.exact_T.precise(0)[()] - self.exact_t0.precise(0)[()]
+
+    def precise_time(self, n: Any, h: Any) -> Any:
+        """t0 + nh in mpmath."""
+        return self.exact_t0.precise(0)[()] + n * h if self.t0 else n * h
 
     def until(self, T: float) -> Self:
         """The same equation with another end time."""
@@ -97,6 +109,13 @@ class Equation:
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} d={self.d} m={self.m} T={self.T:g}>"
+
+
+def _time(name: str, given: Any) -> tuple[Field, float]:
+    exact = given if isinstance(given, Field) else ConstantField(name, given)
+    if exact.shape != ():
+        raise ShapeError(f"{name} has shape {exact.shape}. Give one number, a time.")
+    return exact, float(_finite(name, exact(0.0)))
 
 
 def _finite(name: str, values: Array, where: str = "") -> Array:

@@ -65,7 +65,7 @@ class _Matrices:
 def _matrices_of(problem: Equation) -> Callable[[float], _Matrices]:
     if problem.A.varies or problem.B.varies:
         return lru_cache(_KEPT)(partial(_Matrices, problem))
-    fixed = _Matrices(problem, 0.0)
+    fixed = _Matrices(problem, problem.t0)
     return lambda t: fixed
 
 
@@ -112,10 +112,10 @@ class InherentSDE:
 
     def __init__(self, problem: Equation) -> None:
         is_data = isinstance(problem.A, PolynomialField) and isinstance(problem.B, PolynomialField)
-        place = _shared(problem.A, problem.B, problem.f, problem.T) if is_data else []
+        place = _shared(problem.A, problem.B, problem.f, problem.duration) if is_data else []
         if not place:
             place.append(_matrices_of(problem))
-        self._problem, self._at, first = problem, place[0], place[0](0.0)
+        self._problem, self._at, first = problem, place[0], place[0](problem.t0)
         self._v0 = first.Q @ problem.x0
         self._points: dict[tuple[float, bytes], _Point] = {}
         self.u0: Array = first.P @ problem.x0

@@ -60,7 +60,7 @@ def condition(M: Array, size: Array, exact_above: float) -> Array:
 
 
 class Pencil:
-    """The matrices of the method at one time t. ``A_minus`` is the pseudo-inverse A⁻.
+    """The matrices of the method at one time t, the start by default. ``A_minus`` is the pseudo-inverse A⁻.
 
     P = A⁻A and Q = I − P split the variables; R = I − AA⁻ picks out the constraint; G = A + RB.
 
@@ -68,10 +68,10 @@ class Pencil:
     ``units`` holds a typical size of each variable, as the pencil sees it.
     """
 
-    def __init__(self, problem: Equation, t: float = 0.0) -> None:
-        self._problem, self.t = problem, float(t)
+    def __init__(self, problem: Equation, t: float | None = None) -> None:
+        self._problem, self.t = problem, problem.t0 if t is None else float(t)
         self.A, self.B = problem.A(self.t), problem.B(self.t)
-        self._rows, self.units = balance(np.abs(self.A) + problem.T * np.abs(self.B))
+        self._rows, self.units = balance(np.abs(self.A) + problem.duration * np.abs(self.B))
         U, sigma, Vt = np.linalg.svd(self._rows[:, None] * self.A * self.units)
         self.rank = int(np.sum(sigma > RANK_TOLERANCE * sigma[0]))
         # Bases with W A = 0 and A Z = 0, sparse where they can be; Wr and Zr complete them.

@@ -31,11 +31,13 @@ class PolynomialProblem(Problem):
         x0: Any,
         T: Any = 1.0,
         *,
+        t0: Any = 0.0,
         variables: Sequence[str] | None = None,
         validate: bool = True,
+        solve_start: bool = False,
     ) -> None:
-        A, B, f, g, x0, T = (v if isinstance(v, Field) else PolynomialField(v) for v in (A, B, f, g, x0, T))
-        super().__init__(A, B, f, g, x0, T, variables=variables, validate=validate)
+        A, B, f, g, x0, T, t0 = (v if isinstance(v, Field) else PolynomialField(v) for v in (A, B, f, g, x0, T, t0))
+        super().__init__(A, B, f, g, x0, T, t0=t0, variables=variables, validate=validate, solve_start=solve_start)
 
     def to_dict(self, *, exact: bool = True) -> dict[str, Any]:
         """The problem in the objects of the line protocol, ready for JSON.
@@ -54,7 +56,7 @@ class PolynomialProblem(Problem):
             return [nested(row, write) for row in entries] if isinstance(entries, np.ndarray) else write(entries)
 
         data: dict[str, Any] = {"d": self.d, "m": self.m}
-        for name, field in (("T", self.exact_T), ("x0", self.exact_x0)):
+        for name, field in (*[("t0", self.exact_t0)] * bool(self.t0), ("T", self.exact_T), ("x0", self.exact_x0)):
             assert isinstance(field, PolynomialField)
             data[name] = nested(field.entries[()], lambda entry: number(entry.terms.get((), Fraction(0))))
         return data | {name: nested(getattr(self, name).entries, terms) for name in "ABfg"}
@@ -72,10 +74,14 @@ class PolynomialProblem(Problem):
         if any(entry.degree for entry in (*A.flat, *B.flat)):
             raise ProblemError("A and B may depend on t only. Move the terms in x into f.")
         x0 = [_read_number("x0", value) for value in data["x0"]]
-        return cls(A, B, f, g, x0, _read_number("T", data["T"]), validate=validate)
+        t0, T = _read_number("t0", data.get("t0", 0)), _read_number("T", data["T"])
+        return cls(A, B, f, g, x0, T, t0=t0, validate=validate)
 
     def equations(self) -> str:
-        """The problem as a person would write it: one equation a line, with B x and f kept apart."""
+        """The problem as a person would write it: one equation a line, with B x and f kept apart.
+
+        Saved as a file, the text loads as the same problem.
+        """
         names = ["t", *self.variables]
 
         def combination(entries: Array, symbols: Sequence[str]) -> str:
@@ -95,7 +101,9 @@ class PolynomialProblem(Problem):
             lines.append(f"{combination(A, [f'd{name}' for name in self.variables]) or 0} = {right or 0}")
         note = "  (f is in braces)" if any(self.f.entries) else ""
         start = ", ".join(map(number_text, self.x0.tolist()))
-        return "\n".join([*lines, f"x(0) = ({start}), T = {number_text(self.T)}{note}"])
+        is_numbered = all(name == f"x{j + 1}" for j, name in enumerate(self.variables))
+        state = "x" if is_numbered else f"({', '.join(self.variables)})"
+        return "\n".join([*lines, f"{state}({number_text(self.t0)}) = ({start}), T = {number_text(self.T)}{note}"])
 
     def __str__(self) -> str:
         return self.equations()

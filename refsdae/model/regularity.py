@@ -14,10 +14,10 @@ _LIMIT = 0.25 / EPS
 
 def require_regular(problem: Problem, steps: int) -> None:
     """Raise unless A − hB is regular at each t_n."""
-    h = problem.T / steps
+    h = problem.duration / steps
     count = steps if problem.A.varies or problem.B.varies else 1
     for first in range(0, count, 4096):
-        t = np.arange(first, min(count, first + 4096)) * h
+        t = problem.t0 + np.arange(first, min(count, first + 4096)) * h
         with np.errstate(all="ignore"):
             A, hB = problem.A.many(t), h * problem.B.many(t)
         if not np.isfinite(A + hB).all():

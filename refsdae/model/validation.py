@@ -20,8 +20,8 @@ def require_index_one(problem: Equation) -> None:
     for pencil in later:
         if pencil.rank != first.rank:
             raise HighIndexError(
-                f"The rank of A is {first.rank} at t = 0 and {pencil.rank} at t = {pencil.t:g}. Index 1 needs a "
-                "constant rank: solve on an interval that leaves out the change."
+                f"The rank of A is {first.rank} at t = {problem.t0:g} and {pencil.rank} at t = {pencil.t:g}. "
+                "Index 1 needs a constant rank: solve on an interval that leaves out the change."
             )
     if leak := noise_leak(problem, times):
         raise NoisyConstraintError(leak[0])
@@ -36,12 +36,12 @@ def require_finite_pencil(problem: Equation, times: Sequence[float]) -> None:
             finite = np.isfinite(field.many(np.array(times))).all(axis=(1, 2))
         if not finite.all():
             t = times[int(np.argmin(finite))]
-            raise NonFiniteError(f"{name} is not finite at t = {t:g}. It must be finite on all of [0, T].")
+            raise NonFiniteError(f"{name} is not finite at t = {t:g}. It must be finite on the whole interval.")
 
 
 def sample_times(problem: Equation, count: int) -> list[float]:
-    """Equally spaced times from 0 to T."""
-    return np.linspace(0, problem.T, count).tolist()
+    """Equally spaced times from t0 to T."""
+    return np.linspace(problem.t0, problem.T, count).tolist()
 
 
 def nearby_points(problem: Equation, count: int) -> Array:
@@ -87,7 +87,7 @@ def fixes_algebraic_part(problem: Equation, pencil: Pencil, t: float, x: Array) 
 
 def index_trouble(problem: Equation, pencil: Pencil) -> HighIndexError | None:
     """Neither B nor B + f′(x0) fixes the algebraic variables. One of them is enough for some method to run."""
-    if pencil.is_index_one or fixes_algebraic_part(problem, pencil, 0.0, problem.x0):
+    if pencil.is_index_one or fixes_algebraic_part(problem, pencil, problem.t0, problem.x0):
         return None
     return HighIndexError(
         "The index is above 1: the constraint does not fix the algebraic variables (G = A + RB is singular, "
@@ -95,19 +95,46 @@ def index_trouble(problem: Equation, pencil: Pencil) -> HighIndexError | None:
     )
 
 
-def start_trouble(problem: Equation, pencil: Pencil) -> InconsistentStartError | None:
-    """A start that misses the constraint. The message offers the nearest one with the same A·x0."""
-    x0 = problem.x0
-    terms = np.abs(pencil.B) @ np.abs(x0) + problem.f.size(0.0, x0[None])[0]
+def _starts_on_constraint(problem: Equation, pencil: Pencil) -> bool:
+    t0, x0 = problem.t0, problem.x0
+    terms = np.abs(pencil.B) @ np.abs(x0) + problem.f.size(t0, x0[None])[0]
     # A start computed in float64 has an error of eps·‖x0‖ even in a component that should be 0.
     rounding = 64 * EPS * np.abs(pencil.B) @ pencil.units * np.abs(x0 / pencil.units).max()
-    if pencil.is_zero_on_constraint(pencil.B @ x0 + problem.f(0.0, x0), terms + rounding / ZERO_TOLERANCE).all():
-        return None
-    nearest, solved = project(problem, pencil, 0.0, x0[None])
-    fix = (
-        f"The nearest consistent start with the same A·x0 is x0 = {vector_text(nearest[0])}."
-        if solved[0]
-        else "No consistent start was found near it: check the constraint, or choose another x0."
+    return bool(
+        pencil.is_zero_on_constraint(pencil.B @ x0 + problem.f(t0, x0), terms + rounding / ZERO_TOLERANCE).all()
     )
-    miss = np.hypot.reduce(np.append(pencil.residual(x0), 0.0))
+
+
+def consistent_start(problem: Equation) -> Array | None:
+    """The start on the constraint that has the same A·x0. None if x0 is on it already, or if none is found.
+
+    Newton's method cannot leave a guess at which the constraint is flat, as v = 0 is for v³ = u. So if x0 fails, it
+    starts again from points ever farther along ker A.
+    """
+    pencil = Pencil(problem)
+    if _starts_on_constraint(problem, pencil):
+        return None
+    along = (pencil.Z / np.abs(pencil.Z).max(axis=0)).sum(axis=1)
+    for distance in (0, *(sign * 10.0**power for power in (0, -2, 2, -4, 4) for sign in (1, -1))):
+        try:
+            nearest, solved = project(problem, pencil, problem.t0, problem.x0[None] + distance * along)
+        except (ArithmeticError, ValueError):
+            continue  # Outside the domain of a user's f.
+        if solved[0]:
+            return nearest[0]
+    return None
+
+
+def start_trouble(problem: Equation, pencil: Pencil) -> InconsistentStartError | None:
+    """A start that misses the constraint. The message offers the nearest one with the same A·x0."""
+    if _starts_on_constraint(problem, pencil):
+        return None
+    nearest = consistent_start(problem)
+    fix = (
+        "No consistent start was found near it: check the constraint, or choose another x0."
+        if nearest is None
+        else f"The nearest consistent start with the same A·x0 is x0 = {vector_text(nearest)}. To start there, "
+        "set solve_start to true, or pass --solve-start."
+    )
+    miss = np.hypot.reduce(np.append(pencil.residual(problem.x0), 0.0))
     return InconsistentStartError(f"The start is inconsistent: x0 misses the constraint by {miss:.6g}. {fix}")

@@ -67,8 +67,8 @@ class Steps:
 
     def __init__(self, problem: Problem, dW: Array, X: Array, precision: Precision = FLOAT64) -> None:
         self.problem, self.dW, self.X, self.precision = problem, dW, X, precision
-        self.h = h = problem.T / len(dW)
-        self.t = np.arange(len(dW)) * h
+        self.h = h = problem.duration / len(dW)
+        self.t = problem.t0 + np.arange(len(dW)) * h
         self.x = x = np.where(np.isfinite(X[:-1]), X[:-1], 0.0)
         # A constant pencil is a stack of one matrix, which broadcasts.
         self._times = self.t if problem.A.varies or problem.B.varies else self.t[:1]
@@ -86,7 +86,7 @@ class Steps:
         """Each entry's error in units of eps: from evaluating it, and from a clock that adds h, n times over."""
         size = field.roundings * field.size(t, x)
         if field.varies:
-            drift = (np.arange(len(t)) + 1) * t
+            drift = (np.arange(len(t)) + 1) * (abs(self.problem.t0) + np.abs(t - self.problem.t0))
             size = size + (drift * field.derivative(0).size(t, x).T).T
         if x is not None:  # Each product may underflow.
             underflow = np.nan_to_num(field.size(t[:1], np.maximum(np.abs(self.problem.x0), 1.0)[None]), posinf=0)
@@ -112,7 +112,7 @@ class Steps:
         d_noise = norm(
             _apply(dg, np.abs(self.dW)) + _apply(np.abs(self.g), W + np.roll(W, 1, axis=0) * (n > 0)[:, None])
         )
-        data = (dA + h * dB) * states + h * dF + d_noise + n * h * (B * states + F)
+        data = (dA + h * dB) * states + h * dF + d_noise + (abs(problem.t0) + n * h) * (B * states + F)
 
         # A direct solve: backward stable, or through an inverse whose columns are each backward stable.
         terms = _apply(np.abs(self.A) + h * np.abs(self.B), np.abs(x)) + h * np.abs(self.F) + floor

@@ -42,13 +42,13 @@ def exact_step(steps: Steps, n: int) -> ExactStep:
     scale = max(float(np.abs(x).max()), float(np.abs(steps.expected[n]).max())) or magnification
     digits = DIGITS + max(0, math.ceil(math.log10(magnification) - math.log10(scale)))
     with mp.workdps(digits):
-        h = problem.exact_T.precise(0)[()] / len(steps.dW)
+        h = problem.precise_duration() / len(steps.dW)
         start = to_precise(x)
 
         def value(field: Field, state: Array | None) -> Array:
             if isinstance(field, CallableField):  # It may not take mpf. Its float64 value is the datum.
                 return to_precise(field(float(steps.t[n]), None if state is None else x))
-            return field.precise(n * h, state)
+            return field.precise(problem.precise_time(n, h), state)
 
         A, B, f, g = (
             value(problem.A, None),

@@ -79,7 +79,13 @@ def plot_study(path: PathLike, title: str, study: OrderStudy) -> None:
         capsize=3,
         label=f"{study.method}: order {study.order:.2f}{interval}",
     )
-    axes.plot(study.h, 0.6 * study.error[0] * np.sqrt(study.h / study.h[0]), "--", color="gray", label="slope ½")
+    if not study.fitted.all():
+        left_out = ~study.fitted
+        axes.plot(study.h[left_out], study.error[left_out], "o", mfc="white", color="gray", zorder=3, label="left out")
+    first = np.argmax(study.fitted)
+    axes.plot(
+        study.h, 0.6 * study.error[first] * np.sqrt(study.h / study.h[first]), "--", color="gray", label="slope ½"
+    )
     where = "sup over the grid" if study.norm == "sup" else "at T"
     axes.set(xscale="log", yscale="log", xlabel="step size h", ylabel=f"RMS error, {where}")
     for axis in (

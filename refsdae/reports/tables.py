@@ -69,7 +69,7 @@ def write_study(path: PathLike, study: OrderStudy) -> None:
         "low": study.error_interval[0],
         "high": study.error_interval[1],
     }
-    more = {"order": study.order, "interval": study.interval, "path_errors": study.path_errors}
+    more = {"order": study.order, "interval": study.interval, "path_errors": study.path_errors, "fitted": study.fitted}
     _write(
         path,
         columns | more,

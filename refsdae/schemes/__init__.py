@@ -1,6 +1,6 @@
 """The methods. Each file here is one method, and is named after it: its formula in float64, then in mpmath.
 
-Nothing else names a method. ``lookup`` finds one by its file, so a new file is all that a new method needs.
+Only the three roles below name a method. ``lookup`` finds one by its file, so a new method is one new file.
 """
 
 import functools
@@ -14,6 +14,10 @@ if TYPE_CHECKING:
     from refsdae.schemes._method import Method
 
 DEFAULT = "tamed"
+STIFF = "bdf2"
+"""What ``tol`` tries beside the default."""
+STURDY = "implicit"
+"""For a first look at a model, with steps that may be far too long."""
 
 
 @functools.cache

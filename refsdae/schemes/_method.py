@@ -22,6 +22,7 @@ class TakenStep:
     dW: Array
     y: Array
     tamed_bound: float
+    previous: "TakenStep | None" = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,12 +32,17 @@ class Method:
     name: str
     order: float
     """Its strong order, on any noise."""
+    drift_order: int = 1
+    """Its order without noise."""
     require: Callable[[Problem, int], None] = lambda problem, steps: None
     """Raises if it cannot take this many steps on this problem."""
     precise: Callable[[Problem, Any], Step]
     """(problem, h) → its step in mpmath, on one path: x is (d,), and ΔW is (m,)."""
     batch: Callable[[Problem, float], Step] | None = None
-    """(problem, h) → its step in float64, on many paths: X is (paths, d), and ΔW is (paths, m)."""
+    """(problem, h) → its step in float64, on many paths: X is (paths, d), and ΔW is (paths, m).
+
+    A step that remembers earlier ones has an attribute ``memory``, which is handed on when h changes.
+    """
     path: Callable[[Problem, Array], Array] | None = None
     """(problem, dW) → one whole path, by a plain loop. Without it, one path is a batch of one."""
     rounding: Callable[[TakenStep], float] | None = None
@@ -45,5 +51,7 @@ class Method:
     """Whether it divides f by 1 + h‖f‖."""
     lags: bool = False
     """Whether it takes the constraint's f from the previous state."""
+    iterates: bool = False
+    """Whether each step runs Newton's method, which costs about as much as 20 steps without it."""
     compiled: bool = False
     """Whether the compiled kernel takes this step: the paper's, with or without taming."""

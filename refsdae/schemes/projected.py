@@ -24,7 +24,7 @@ class ProjectedSteps(tamed.TamedSteps):
         self._pencil = Pencil(problem) if self._fixed else None
 
     def __call__(self, n: int, X: Array, dW: Array) -> Array:
-        t = (n + 1) * self.h
+        t = self.problem.t0 + (n + 1) * self.h
         Y, solved = project(self.problem, self._pencil or Pencil(self.problem, t), t, super().__call__(n, X, dW))
         if not solved.all():
             raise NewtonError(n + 1, t)
@@ -36,7 +36,7 @@ def precise_steps(problem: Problem, h: Any) -> Step:
     papers_step = tamed.precise_steps(problem, h)
 
     def step(n: int, x: Array, dW: Array) -> Array:
-        t, y = n * h + h, papers_step(n, x, dW)
+        t, y = problem.precise_time(n, h) + h, papers_step(n, x, dW)
         _, W, Z = singular_bases(problem, t)
         if not len(W):
             return y
@@ -68,4 +68,5 @@ METHOD = Method(
     precise=precise_steps,
     rounding=rounding,
     tames=True,
+    iterates=True,
 )

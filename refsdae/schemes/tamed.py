@@ -22,12 +22,12 @@ from refsdae.schemes._mpmath import eliminate
 
 def tamed_path(problem: Problem, dW: Array, *, tame: bool = True) -> Array:
     """The path (N + 1, d) for the increments ``dW``, (N, m). With ``tame=False``, F_n is f(t_n, X_n)."""
-    h = problem.T / len(dW)
+    h = problem.duration / len(dW)
     pencil_varies = problem.A.varies or problem.B.varies
     x = problem.x0
     path = [x]
     for n, dW_n in enumerate(dW):
-        t = n * h
+        t = problem.t0 + n * h
         if n == 0 or pencil_varies:
             A = problem.A(t)
             lu, pivots, _ = lu_factor(A - h * problem.B(t))
@@ -48,7 +48,7 @@ def precise_steps(problem: Problem, h: Any, *, tame: bool = True) -> Step:
     """The steps in mpmath."""
 
     def step(n: int, x: Array, dW: Array) -> Array:
-        t = n * h
+        t = problem.precise_time(n, h)
         A, B = problem.A.precise(t), problem.B.precise(t)
         return precise_step(A, B, problem.f.precise(t, x), problem.g.precise(t, x), h, x, dW, tame=tame)
 
@@ -60,7 +60,7 @@ class TamedSteps:
 
     def __init__(self, problem: Problem, h: float, *, tame: bool = True) -> None:
         self.problem, self.h, self._tame = problem, h, tame
-        self._fixed = None if problem.A.varies or problem.B.varies else self._factor(0.0)
+        self._fixed = None if problem.A.varies or problem.B.varies else self._factor(problem.t0)
 
     def _factor(self, t: float) -> tuple[Array, Array, Array]:
         A = self.problem.A(t)
@@ -68,7 +68,7 @@ class TamedSteps:
         return A, lu, pivots
 
     def __call__(self, n: int, X: Array, dW: Array) -> Array:
-        h, t = self.h, n * self.h
+        h, t = self.h, self.problem.t0 + n * self.h
         A, lu, pivots = self._fixed or self._factor(t)
         f = self.problem.f.many(t, X)
         weight = h / (1 + h * row_norms(f)[:, None]) if self._tame else h

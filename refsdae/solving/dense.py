@@ -15,19 +15,19 @@ from refsdae.model.pencil import pencils_at
 from refsdae.model.problem import Problem
 
 
-def interpolate(problem: Problem, X: Array, dW: Array, t: Array, W: Array | None) -> Array:
+def interpolate(problem: Problem, X: Array, dW: Array, t: Array, W: Array | None, grid: Array | None = None) -> Array:
     """The paths X (paths, N + 1, d) at the times t (k,), given W(t) as (paths, k, m). Returns (paths, k, d).
 
-    Without W, the bracket takes its mean given the grid, which is zero.
+    Without W, the bracket takes its mean given the grid, which is zero. ``grid`` holds the times of X, if
+    they are not evenly spaced.
     """
-    steps = dW.shape[1]
-    h = problem.T / steps
-    n = np.minimum((t / h).astype(int), steps - 1)
-    theta = np.where(t == problem.T, 1.0, (t - n * h) / h)[:, None]
+    grid = np.linspace(problem.t0, problem.T, dW.shape[1] + 1) if grid is None else grid
+    n = np.minimum(np.searchsorted(grid, t, "right"), dW.shape[1]) - 1
+    theta = ((t - grid[n]) / (grid[n + 1] - grid[n]))[:, None]
     result = (1 - theta) * X[:, n] + theta * X[:, n + 1]
     if W is not None:
         bridge = W - (np.cumsum(dW, axis=1) - dW)[:, n] - theta * dW[:, n]
-        for k, at in enumerate(pencils_at(problem, n * h)):
-            du = np.einsum("pij,pj->pi", problem.g.many(n[k] * h, X[:, n[k]]), bridge[:, k]) @ at.A_minus.T
+        for k, at in enumerate(pencils_at(problem, grid[n])):
+            du = np.einsum("pij,pj->pi", problem.g.many(grid[n[k]], X[:, n[k]]), bridge[:, k]) @ at.A_minus.T
             result[:, k] += du - du @ (at.GR @ at.B).T
     return result

@@ -21,7 +21,7 @@ def precise_path(problem: Problem, dW: Any, method: Method, digits: int) -> tupl
     Conditioning and chaos use up digits, so the path is computed with more and more guard digits until two
     runs agree to ``digits`` digits of the largest entry so far.
     """
-    _require_precision(problem, 0, problem.x0)
+    _require_precision(problem, problem.t0, problem.x0)
     previous = None
     for guard in (15, 30, 60, 120, 240, 480, 960, 1920):
         with mp.workdps(digits + guard):
@@ -44,16 +44,16 @@ def _require_precision(problem: Problem, t: Any, x: Array) -> None:
 
 
 def _run(problem: Problem, dW: Array, method: Method) -> tuple[Array, Array]:
-    h = problem.exact_T.precise(0)[()] / len(dW)
+    h = problem.precise_duration() / len(dW)
     X = [problem.exact_x0.precise(0)]
     step, n = method.precise(problem, h), 0
     try:
         for n, dW_n in enumerate(dW):
             X.append(step(n, X[n], dW_n))
     except NoRootError:
-        raise NewtonError(n + 1, float((n + 1) * h)) from None
+        raise NewtonError(n + 1, float(problem.precise_time(n + 1, h))) from None
     except ZeroDivisionError:
-        raise singular_step(problem, float(h), float(n * h)) from None
+        raise singular_step(problem, float(h), float(problem.precise_time(n, h))) from None
     if not all(mp.isfinite(value) for x in X for value in x):
         raise NonFiniteError("The path leaves the domain of f or g. Take more steps, or guard the expression.")
-    return np.array([n * h for n in range(len(X))], dtype=object), np.array(X, dtype=object)
+    return np.array([problem.precise_time(n, h) for n in range(len(X))], dtype=object), np.array(X, dtype=object)

@@ -1,6 +1,7 @@
 """``solve``: one path by any method."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,14 +9,17 @@ import numpy as np
 from refsdae._arguments import whole
 from refsdae._numbers import to_floats
 from refsdae._types import Array
+from refsdae.engines.bridge import Motion
 from refsdae.engines.brownian import brownian
 from refsdae.engines.stepper import many_paths, require_runnable
 from refsdae.errors import InputError, ShapeError
 from refsdae.model.equation import as_increments
 from refsdae.model.problem import Problem, require_problem
-from refsdae.schemes import lookup
+from refsdae.schemes import DEFAULT, lookup
+from refsdae.solving.accuracy import Accuracy, accuracy_of
 from refsdae.solving.dense import interpolate
 from refsdae.solving.precise_path import precise_path
+from refsdae.solving.tolerance import BASE_STEPS, Progress, as_tolerance, meet
 from refsdae.solving.trouble import warn_of_trouble
 
 
@@ -28,6 +32,18 @@ class Solution:
     dW: Array
     method: str
     problem: Problem = field(repr=False)
+    _known: Accuracy | None = field(default=None, repr=False)
+
+    @cached_property
+    def accuracy(self) -> Accuracy:
+        """Each variable's estimated error, and the constraint's residual. It costs 2½ more runs, when first asked."""
+        motion = Motion(self.problem, len(self.dW), seed=0, given=self.dW)
+        return self._known or accuracy_of(self.problem, self.method, motion, self.x.astype(float))
+
+    @property
+    def error(self) -> float:
+        """An estimate of the largest error in any variable, relative to that variable's largest size."""
+        return self.accuracy.error
 
     def at(self, t: Any, W: Any = None) -> Array:
         """Dense output in float64, at a time or at a list of k times: (d,) or (k, d).
@@ -36,14 +52,15 @@ class Solution:
         interpolant's mean given the grid: the straight line between grid points.
         """
         times = to_floats("t", t)
-        if times.ndim > 1 or not np.all((times >= 0) & (times <= self.problem.T)):
-            raise InputError(f"Give a time, or a flat list of times, in [0, {self.problem.T:g}].")
+        if times.ndim > 1 or not np.all((times >= self.problem.t0) & (times <= self.problem.T)):
+            raise InputError(f"Give a time, or a flat list of times, in [{self.problem.t0:g}, {self.problem.T:g}].")
         if W is not None:
             W = to_floats("W", W)
             if W.shape != (*times.shape, self.problem.m):
                 raise ShapeError(f"W has shape {W.shape}. Make it {(*times.shape, self.problem.m)}: a row a time.")
             W = W.reshape(1, times.size, self.problem.m)
-        values = interpolate(self.problem, self.x.astype(float)[None], self.dW[None], times.ravel(), W)
+        X, grid = self.x.astype(float)[None], self.t.astype(float)
+        values = interpolate(self.problem, X, self.dW[None], times.ravel(), W, grid)
         return values.reshape(*times.shape, self.problem.d)
 
 
@@ -53,39 +70,52 @@ def solve(
     *,
     steps: int | None = None,
     seed: int | None = None,
-    method: str = "tamed",
+    method: str | None = None,
     digits: int | None = None,
+    tol: float | None = None,
+    progress: Progress | None = None,
 ) -> Solution:
     """Solve along one Brownian path.
 
     Args:
         dW: the increments, (N, m). Or give ``steps``, and they are drawn from ``seed`` (0 if left out).
-        method: "tamed" (the paper's scheme), "dual", "untamed", "projected" or "implicit".
+        method: "tamed" (the paper's scheme, and the default), "dual", "untamed", "projected", "implicit" or "bdf2".
         digits: work in mpmath, and return ``t`` and ``x`` as mpf that are right to this many digits.
+        tol: choose the steps, and the method unless one is given, so that ``error`` is at most this. The steps may
+            then be unequal. They refine the Brownian path of ``dW`` or of ``steps``, which is 1,024 if left out.
+        progress: with ``tol``, it is called with what is being tried, and the share of that which is done.
 
     Raises:
         SingularStepError: A − hB is singular at this h.
-        NewtonError: "projected" or "implicit" found no root in some step.
+        NewtonError: Newton's method found no root in some step.
         PrecisionError: with ``digits``, a callable drops to float.
 
     Warns:
-        SchemeWarning: the lag gain reaches 1, taming swamps the drift, or the path overflows.
+        SchemeWarning: the lag gain reaches 1, taming swamps the drift, the path overflows, or ``tol`` is not met.
     """
     require_problem(problem)
-    scheme = lookup(method)
+    scheme = lookup(DEFAULT if method is None else method)
     if dW is None:
-        if steps is None:
-            raise InputError("Give the increments as dW=, or the number of steps as steps= (and a seed=).")
-        dW = brownian(steps, problem.m, T=problem.T, seed=0 if seed is None else seed)
-    elif steps is not None or seed is not None:
+        if steps is None and tol is None:
+            raise InputError("Give a tolerance as tol=, the number of steps as steps=, or the increments as dW=.")
+        steps = BASE_STEPS if steps is None else steps
+        dW = brownian(steps, problem.m, T=problem.duration, seed=0 if seed is None else seed)
+    elif steps is not None or (seed is not None and tol is None):
         raise InputError("dW already fixes the steps and the noise. Give either dW, or steps and seed.")
     increments = as_increments(problem, dW)
+    if tol is not None:
+        if digits is not None:
+            raise InputError("tol works in float64, and digits on equal steps. Give one of them.")
+        motion = Motion(problem, len(increments), whole("seed", seed or 0, 0), given=increments)
+        best = meet(problem, as_tolerance(tol), method, motion, progress)
+        return Solution(best.grid.times(problem), best.x, motion.on(best.grid)[0], best.method, problem, best.accuracy)
+    method = scheme.name
     scheme.require(problem, len(increments))
     with np.errstate(all="ignore"):
         if digits is not None:
             t, x = precise_path(problem, dW, scheme, whole("digits", digits, 1))
         else:
-            t = np.linspace(0, problem.T, len(increments) + 1)
+            t = np.linspace(problem.t0, problem.T, len(increments) + 1)
             x = scheme.path(problem, increments) if scheme.path else many_paths(problem, increments[None], method)[0]
     # A path in mpmath that passes the range of float64 has not overflowed.
     floats = x if digits is None else np.nan_to_num(x.astype(float))

@@ -5,16 +5,24 @@ import warnings
 import numpy as np
 
 from refsdae._numbers import row_norms
+from refsdae._text import percent
 from refsdae._types import Array
-from refsdae.errors import LagGainWarning, SchemeWarning, TamingWarning
+from refsdae.errors import AccuracyWarning, LagGainWarning, SchemeWarning, TamingWarning
 from refsdae.fields.callable import CallableField
 from refsdae.model.pencil import ZERO_TOLERANCE, Pencil, pencils_at
 from refsdae.model.problem import Problem
 from refsdae.schemes import lookup
+from refsdae.solving.accuracy import Accuracy
+
+LARGE = 0.05
+"""A relative error above this gets a warning."""
 
 
-def warn_of_trouble(problem: Problem, method: str, steps: int, t: Array, x: Array) -> None:
-    """Warn the caller's caller if the states x, at the times t of a run of ``steps`` steps, are suspect."""
+def warn_of_trouble(problem: Problem, method: str | None, steps: int, t: Array, x: Array) -> None:
+    """Warn the caller's caller if the states x, at the times t of a run of ``steps`` steps, are suspect.
+
+    Without a method, only that they are finite is checked.
+    """
     finite = np.isfinite(x).all(axis=1)
     if not finite.all():
         text = (
@@ -22,6 +30,8 @@ def warn_of_trouble(problem: Problem, method: str, steps: int, t: Array, x: Arra
             "of f or g."
         )
         warnings.warn(text, SchemeWarning, stacklevel=3)
+    if method is None:
+        return
     one_by_one = isinstance(problem.f, CallableField) or problem.A.varies or problem.B.varies
     sample = np.flatnonzero(np.isfinite(x[:-1]).all(axis=1))[:: 1 + len(t) // (32 if one_by_one else 2048)]
     with np.errstate(all="ignore"):
@@ -31,14 +41,46 @@ def warn_of_trouble(problem: Problem, method: str, steps: int, t: Array, x: Arra
                 'small h is. Move the constraint\'s slope from f into B, or use "projected" or "implicit".'
             )
             warnings.warn(text, LagGainWarning, stacklevel=3)
-        if lookup(method).tames:
-            load = problem.T / steps * row_norms(problem.f.many(t[sample], x[sample]))
-            if np.mean(load > 1) >= 0.1:
-                text = (
-                    f"Taming swamps the drift: h‖f‖ reaches {np.nanmax(load):.3g}, and above 1 it removes more than "
-                    'half of f. Take more steps, move the linear part of f into B, or use "implicit".'
-                )
-                warnings.warn(text, TamingWarning, stacklevel=3)
+        if lookup(method).tames and (found := _high_load(problem, problem.duration / steps, t[sample], x[sample])):
+            warnings.warn(found, TamingWarning, stacklevel=3)
+
+
+def warn_of_error(problem: Problem, accuracy: Accuracy) -> None:
+    """Warn if the estimated error or the residual is large."""
+    advice = "Pass --tol 1e-2 to have the method and the steps chosen."
+    if not np.isfinite(accuracy.error):
+        text = "The error cannot be estimated: this run, or one with half its step, is not finite or finds no root."
+        warnings.warn(f"{text} {advice}", AccuracyWarning, stacklevel=2)
+    elif accuracy.error > LARGE:
+        name = problem.variables[int(np.argmax(accuracy.errors))]
+        text = f"The error in {name} is estimated at {percent(accuracy.error)} of its largest size."
+        warnings.warn(f"{text} {advice}", AccuracyWarning, stacklevel=2)
+    if accuracy.residual > LARGE:
+        text = f"The path misses the constraint by {percent(accuracy.residual)} of its largest term."
+        warnings.warn(f'{text} The methods "projected", "implicit" and "bdf2" keep it.', AccuracyWarning, stacklevel=2)
+
+
+def _high_load(problem: Problem, h: float, t: Array, x: Array) -> str | None:
+    """What taming does, if it does much on a tenth of these states."""
+    f = problem.f.many(t, x)
+    load = h * row_norms(f)
+    if np.mean(load > 1) >= 0.1:
+        return (
+            f"Taming swamps the drift: h‖f‖ reaches {np.nanmax(load):.3g}, and above 1 it removes more than "
+            'half of f. Take more steps, move the linear part of f into B, or use "implicit".'
+        )
+    if np.mean(load > LARGE) >= 0.1 and is_in_constraint(problem, t[load > LARGE], f[load > LARGE]):
+        return (
+            f"Taming shrinks the constraint: the scheme divides its terms in f by 1 + h‖f‖, which reaches "
+            f'{1 + np.nanmax(load):.3g}. Take more steps, or use "implicit".'
+        )
+    return None
+
+
+def is_in_constraint(problem: Problem, t: Array, f: Array) -> bool:
+    """Whether any of these values of f, at these times, has a part in the constraint."""
+    pairs = zip(pencils_at(problem, t[:: 1 + len(t) // 32]), f[:: 1 + len(t) // 32], strict=True)
+    return not all(pencil.is_zero_on_constraint(value, np.abs(value)).all() for pencil, value in pairs)
 
 
 def _high_lag_gain(problem: Problem, t: Array, x: Array) -> str | None:

@@ -1,19 +1,26 @@
 """``ensemble``: running statistics of many paths."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
-from dataclasses import dataclass
-from functools import partial, reduce
+from dataclasses import dataclass, field
+from functools import cached_property, partial, reduce
 
 import numpy as np
 
 from refsdae._arguments import whole
 from refsdae._types import Array
+from refsdae.engines.bridge import Motion
 from refsdae.engines.brownian import Noise
+from refsdae.engines.grid import Grid
 from refsdae.engines.stepper import Stepper, is_compiled, require_runnable
+from refsdae.engines.walk import Walk
+from refsdae.errors import InputError
 from refsdae.model.problem import Problem, require_problem
+from refsdae.schemes import DEFAULT
+from refsdae.solving.accuracy import MOST_PATHS, Accuracy, accuracy_of
+from refsdae.solving.tolerance import BASE_STEPS, as_tolerance, meet
 from refsdae.solving.trouble import warn_of_trouble
-from refsdae.statistics.parallel import Progress, block_steps, chunks, run_chunks
+from refsdae.statistics.parallel import Job, Progress, block_steps, chunks, run_chunks
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +37,21 @@ class Ensemble:
     max: Array
     x: Array
     paths: int
+    method: str = DEFAULT
+    steps: int = 0
+    _estimate: Callable[[], Accuracy] | Accuracy | None = field(default=None, repr=False)
+
+    @cached_property
+    def accuracy(self) -> Accuracy:
+        """As for one path, in the root mean square over the first 256. It is computed when first asked."""
+        if self._estimate is None:
+            raise InputError("Only a result of refsdae.ensemble has an error estimate.")
+        return self._estimate() if callable(self._estimate) else self._estimate
+
+    @property
+    def error(self) -> float:
+        """The estimated error of the paths. That of ``mean`` also has a part from sampling, std/√paths."""
+        return self.accuracy.error
 
 
 @dataclass(frozen=True)
@@ -57,10 +79,11 @@ class _Summary:
 def ensemble(
     problem: Problem,
     *,
-    steps: int,
+    steps: int | None = None,
     paths: int,
     seed: int = 0,
-    method: str = "tamed",
+    method: str | None = None,
+    tol: float | None = None,
     points: int = 256,
     keep: int = 0,
     executor: Executor | None = None,
@@ -70,25 +93,38 @@ def ensemble(
     """Solve many paths, in memory that does not grow with ``steps``.
 
     Args:
-        method: "tamed", "untamed", "projected" or "implicit".
+        method: "tamed" (the default), "untamed", "projected", "implicit" or "bdf2".
+        tol: as for ``solve``. The method and the steps are chosen on the first 256 paths.
         points: record the start and at most this many later times, evenly spaced, and ending at T.
         keep: also return this many of the paths themselves. Path i has the noise of ``brownian``'s path i.
         executor, threads: where the work runs; by default on a thread a core. The result is the same.
         progress: called with the share of the work that is done.
     """
     require_problem(problem)
-    steps, paths, seed = whole("steps", steps, 1), whole("paths", paths, 1), whole("seed", seed, 0)
-    require_runnable(problem, method, steps)
+    if steps is None and tol is None:
+        raise InputError("Give a tolerance as tol=, or the number of steps as steps=.")
+    steps = whole("steps", BASE_STEPS if steps is None else steps, 1)
+    paths, seed = whole("paths", paths, 1), whole("seed", seed, 0)
     stride, keep = -(-steps // whole("points", points, 1)), whole("keep", keep, 0)
-    job = partial(_summarise, problem, steps, stride, seed, method, max(keep, 1))
+    first, best = Motion(problem, steps, seed, range(min(paths, MOST_PATHS))), None
+    if tol is None:
+        require_runnable(problem, method := DEFAULT if method is None else method, steps)
+        states = partial(_on_equal_steps, problem, steps, stride, seed, method)
+    else:
+        best = meet(problem, as_tolerance(tol), method, first, progress and (lambda _, share: progress(share)))
+        method = best.method
+        states = partial(_on_grid, problem, best.grid, stride, seed, method)
+    job = partial(_summarise, states, max(keep, 1))
     with np.errstate(all="ignore"):
         parts = chunks(paths, is_compiled(problem, method))
         total = reduce(_Summary.merge, run_chunks(job, parts, executor, threads, progress))
-    t = np.append(np.arange(0, steps, stride) * (problem.T / steps), problem.T)
+    t = np.append(problem.t0 + np.arange(0, steps, stride) * (problem.duration / steps), problem.T)
     x = np.concatenate(total.kept)
-    warn_of_trouble(problem, method, steps, t, np.where(np.isfinite(total.mean), x[0], np.nan))
+    watched = np.where(np.isfinite(total.mean), x[0], np.nan)
+    warn_of_trouble(problem, None if best else method, steps, t, watched)
     std = np.sqrt(total.squares / max(paths - 1, 1))
-    return Ensemble(t, total.mean, std, total.low, total.high, x[:keep], paths)
+    run = (len(best.grid), best.accuracy) if best else (steps, partial(accuracy_of, problem, method, first))
+    return Ensemble(t, total.mean, std, total.low, total.high, x[:keep], paths, method, *run)
 
 
 def _blocks(steps: int, stride: int, block: int) -> Iterator[tuple[int, int, bool]]:
@@ -101,11 +137,12 @@ def _blocks(steps: int, stride: int, block: int) -> Iterator[tuple[int, int, boo
         yield count, stride if strides else count, n % stride == 0 or n == steps
 
 
-def _summarise(
-    problem: Problem, steps: int, stride: int, seed: int, method: str, keep: int, paths: range, tick: Progress
-) -> _Summary:
+def _on_equal_steps(
+    problem: Problem, steps: int, stride: int, seed: int, method: str, paths: range, tick: Progress
+) -> Array:
+    """The recorded states, (paths, times, d)."""
     noise, stepper = (
-        Noise(seed, paths, steps, problem.m, problem.T),
+        Noise(seed, paths, steps, problem.m, problem.duration),
         Stepper(problem, steps, len(paths), method),
     )
     block = block_steps(len(paths), problem.m) if is_compiled(problem, method) else 256
@@ -115,7 +152,21 @@ def _summarise(
         if record:
             recorded.append(states)
         tick(count / steps)
-    X = np.concatenate(recorded, axis=1)
+    return np.concatenate(recorded, axis=1)
+
+
+def _on_grid(problem: Problem, grid: Grid, stride: int, seed: int, method: str, paths: range, tick: Progress) -> Array:
+    """The same, on a grid that refines the equal steps."""
+    walk, recorded = Walk(problem, grid, len(paths), method), [np.tile(problem.x0, (len(paths), 1, 1))]
+    for block in Motion(problem, grid.base, seed, paths).blocks(len(grid)):
+        points = grid.between(block.start, block.end)[1:]
+        recorded.append(walk.through(block)[:, 1:][:, (points % stride == 0) | (points == grid.base)])
+        tick((block.end - block.start) / grid.base)
+    return np.concatenate(recorded, axis=1)
+
+
+def _summarise(states: Job[Array], keep: int, paths: range, tick: Progress) -> _Summary:
+    X = states(paths, tick)
     with np.errstate(all="ignore"):
         mean = X.mean(axis=0)
         kept = [X[: keep - paths.start].copy()] if paths.start < keep else []

@@ -1,0 +1,53 @@
+"""Many paths by any method, on a grid of unequal steps."""
+
+import numpy as np
+
+from refsdae._types import Array
+from refsdae.engines.bridge import Block
+from refsdae.engines.grid import Grid, stretches
+from refsdae.engines.stepper import Stepper
+from refsdae.errors import NewtonError
+from refsdae.model.problem import Problem
+from refsdae.schemes import lookup
+
+_MOST_HALVINGS = 24
+_MOST_RETRIES = 256
+"""For one step of the grid, so that a solution that ends is soon given up."""
+_WORTH_COMPILING = 2**15
+"""Fewer steps than this take NumPy less time than it takes to load the kernel."""
+
+
+class Walk:
+    """Paths that are advanced block by block. A step in which Newton's method fails is taken as two halves."""
+
+    def __init__(self, problem: Problem, grid: Grid, paths: int, method: str) -> None:
+        self.grid, self._iterates = grid, lookup(method).iterates
+        self._stepper = Stepper(problem, grid.base, paths, method, fast=len(grid) * paths**0.5 >= _WORTH_COMPILING)
+        self._retries = 0
+
+    def through(self, block: Block) -> Array:
+        """The states at the grid's points in this block, both ends included: (paths, points, d)."""
+        points = self.grid.between(block.start, block.end)
+        dW, states = block.increments(points), [self._stepper.X[:, None]]
+        for first, last in stretches(points):
+            length = float(points[first + 1] - points[first])
+            if self._iterates:
+                for k in range(first, last):
+                    self._retries = 0
+                    states.append(self._step(block, float(points[k]), length, dW[:, k : k + 1], 0))
+            else:
+                self._stepper.resize(self.grid.base / length, int(points[first] / length))
+                states.append(self._stepper.advance(dW[:, first:last]))
+        return np.concatenate(states, axis=1)
+
+    def _step(self, block: Block, start: float, length: float, dW: Array, halvings: int) -> Array:
+        self._stepper.resize(self.grid.base / length, int(start / length))
+        try:
+            return self._stepper.advance(dW)
+        except NewtonError as error:
+            self._retries += 1
+            if halvings == _MOST_HALVINGS or self._retries > _MOST_RETRIES or start + length / 4 == start:
+                raise NewtonError(int(np.searchsorted(self.grid.points, start, "right")), error.time) from None
+        first = block.first_halves(dW, np.array([start + length / 2]), np.array([length]))
+        self._step(block, start, length / 2, first, halvings + 1)
+        return self._step(block, start + length / 2, length / 2, dW - first, halvings + 1)

@@ -1,0 +1,56 @@
+"""What a few states of a run say about it: the constraint's residual, the load on the taming, and rounding."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from refsdae._numbers import EPS, row_norms
+from refsdae._types import Array
+from refsdae.model.pencil import pencils_at
+from refsdae.model.problem import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Gauges:
+    """The states X (k, paths, d) at the times t (k,), where the steps are h (k,) long."""
+
+    problem: Problem
+    t: Array
+    h: Array
+    X: Array
+
+    @cached_property
+    def _drift(self) -> tuple[Array, Array, Array]:
+        """At each state: f, the Jacobian of Bx + f, and the scale of the rounding error of Bx + f."""
+        f, shape = self.problem.f, self.X.shape
+        t, X, B = np.repeat(self.t, shape[1]), self.X.reshape(-1, shape[2]), self.problem.B.many(self.t)
+        J = np.nan_to_num(f.jacobian(t, X), posinf=0, neginf=0).reshape(*shape, -1) + B[:, None]
+        size = np.nan_to_num(f.jitter(t, X), posinf=0).reshape(shape) + np.abs(self.X) @ np.abs(B).swapaxes(1, 2)
+        return f.many(t, X).reshape(shape), J, size
+
+    def load(self) -> Array:
+        """h‖f‖, (k, paths). Taming removes the share load/(1 + load) of f."""
+        return self.h[:, None] * row_norms(self._drift[0])
+
+    def residual(self, skipped: Array) -> float:
+        """The most by which a constraint is missed, over its largest term along the path; the RMS over the paths."""
+        misses, terms = [], []
+        for at, X, f, J, size in zip(pencils_at(self.problem, self.t), self.X, *self._drift, strict=True):
+            miss = np.abs((X @ at.B.T + f) @ at.W.T)
+            misses.append(np.where(miss <= 64 * EPS * size @ np.abs(at.W.T), 0.0, miss))
+            terms.append(np.maximum(np.abs(at.W @ J * X[:, None]).max(axis=2), miss))
+        if len({miss.shape for miss in misses}) > 1:  # The rank of A changes.
+            return np.nan
+        worst, largest = np.where(skipped[..., None], 0.0, misses).max(axis=0), np.max(terms, axis=0)
+        return float(np.sqrt(np.mean(np.where(worst == 0, 0.0, worst / largest).max(axis=1, initial=0) ** 2)))
+
+    def rounding(self) -> Array:
+        """How far rounding may move each variable in one step, (d,): |(A − hJ)⁻¹| times the rounding of the terms."""
+        _, J, size = self._drift
+        A, h = self.problem.A.many(self.t), self.h[:, None, None]
+        S, terms = A[:, None] - h[..., None] * J, np.abs(self.X) @ np.abs(A).swapaxes(1, 2) + h * size
+        usable = np.isfinite(np.linalg.slogdet(S).logabsdet) & np.isfinite(terms).all(axis=2)
+        moves = (np.abs(np.linalg.inv(S[usable])) @ terms[usable][..., None])[..., 0]
+        # The median, since a step that is all but singular would excuse any error.
+        return 8 * EPS * np.median(moves, axis=0) if len(moves) else np.zeros(self.problem.d)

@@ -1,0 +1,84 @@
+"""Grids that miss nothing of a model's *sources*: its parts that depend on t alone.
+
+Runs at several step sizes agree, and are all wrong, if a pulse falls between the points of every one. So the sources
+are looked at between the points too.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from refsdae._types import Array
+from refsdae.engines.grid import Grid
+from refsdae.expressions.jumps import landmarks
+from refsdae.expressions.tree import Node, subtrees
+from refsdae.fields.callable import CallableField
+from refsdae.fields.expression import ExpressionField
+from refsdae.model.problem import Problem
+
+_SCAN = 2**14
+"""At how many times the sources are first looked at."""
+_GOLDEN = (5**0.5 - 1) / 2
+_NOTABLE = 0.01
+"""The share of a source's range that a step may miss."""
+_MOST_ADDED = 2**15
+_EXTRA_HALVINGS = 5
+"""For a step with a jump in it, which leaves 1/32 of the error that the jump's place causes."""
+
+
+def resolving_sources(problem: Problem, grid: Grid) -> Grid:
+    """The grid, with steps cut until no source leaves the range of its values at a step's ends."""
+    fields = problem.A, problem.B, problem.f, problem.g
+    trees = [node for field in fields if isinstance(field, ExpressionField) for node in field.nodes]
+    if not (sources := _sources(problem, trees)):
+        return grid
+    # An irrational offset keeps the scan from sharing a period with a source.
+    scan = problem.t0 + (np.arange(_SCAN) + np.arange(1, _SCAN + 1) * _GOLDEN % 1) * (problem.duration / _SCAN)
+    marks = _landmark_times(trees, np.concatenate([[problem.t0], scan, [problem.T]]))
+    probes = np.concatenate([scan if trees else scan[::4], marks, (marks[1:] + marks[:-1]) / 2])
+    values, most = sources(probes), len(grid) + _MOST_ADDED
+    finite = np.where(np.isfinite(values), values, 0.0)
+    notable = _NOTABLE * np.ptp(finite, axis=0) + 1e-9 * np.abs(finite).max(axis=0)
+
+    def cut(grid: Grid, is_missed: Callable[[Array, Array, Array], Array], rounds: int) -> Grid:
+        """``is_missed`` is given the sources at both ends of each probe's step, and the probe's place in it."""
+        for _ in range(rounds):
+            t = grid.times(problem)
+            n = np.clip(np.searchsorted(t, probes, "right") - 1, 0, len(grid) - 1)
+            ends, at = np.unique(np.stack([n, n + 1]), return_inverse=True)
+            left, right = sources(t[ends])[at.reshape(2, -1)]
+            missed = np.unique(n[is_missed(left, right, ((probes - t[n]) / (t[n + 1] - t[n]))[:, None]).any(axis=1)])
+            if not len(missed) or len(grid) + len(missed) > most:
+                break
+            grid = grid.split(missed)
+        return grid
+
+    grid = cut(grid, lambda a, b, _: np.maximum(values - np.maximum(a, b), np.minimum(a, b) - values) > notable, 30)
+    return cut(grid, lambda a, b, share: np.abs(values - a - share * (b - a)) > notable, _EXTRA_HALVINGS)
+
+
+def _sources(problem: Problem, trees: list[Node]) -> Callable[[Array], Array] | None:
+    """A function from k times to the sources there, (k, sources). A Python callable counts as one, at x0."""
+    inner = [arg for node in subtrees(trees) if node.variables - {0} for arg in node.args]
+    nodes = list({id(node): node for node in (*trees, *inner) if node.variables == {0}}.values())
+    parts: list[Callable[[Array], Array]] = [ExpressionField(nodes, (len(nodes),)).many] if nodes else []
+    for field, x in ((problem.A, None), (problem.B, None), (problem.f, problem.x0), (problem.g, problem.x0)):
+        if isinstance(field, CallableField):
+            parts.append(lambda t, field=field, x=x: np.array([field(s, x).ravel() for s in t.tolist()]))  # type: ignore[misc]
+    return (lambda t: np.hstack([part(t) for part in parts])) if parts else None
+
+
+def _landmark_times(trees: list[Node], scan: Array) -> Array:
+    """The times just before and just after each landmark, found by bisection."""
+    found = [np.empty(0)]
+    for node in landmarks(trees):
+        stairs = ExpressionField([node], ()).many
+        levels = stairs(scan)
+        k = np.flatnonzero(np.abs(np.diff(levels)) > 0)
+        before, after = scan[k], scan[k + 1]
+        for _ in range(30 * bool(len(k))):
+            middle = (before + after) / 2
+            is_before = stairs(middle) == levels[k]
+            before, after = np.where(is_before, middle, before), np.where(is_before, after, middle)
+        found += [before, after]
+    return np.unique(np.concatenate(found))

@@ -1,0 +1,145 @@
+"""Choosing a method and a grid whose estimated error is within a tolerance."""
+
+import math
+import numbers
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from refsdae._text import percent
+from refsdae._types import Array
+from refsdae.engines.bridge import Motion
+from refsdae.engines.grid import Grid
+from refsdae.engines.stepper import require_runnable
+from refsdae.engines.walk import Walk
+from refsdae.errors import AccuracyWarning, InputError, NewtonError, ProblemError
+from refsdae.model.problem import Problem
+from refsdae.schemes import DEFAULT, STIFF, lookup
+from refsdae.solving.accuracy import Accuracy, Comparison
+from refsdae.solving.pilot import piloted
+from refsdae.solving.sources import resolving_sources
+
+BASE_STEPS = 1024
+"""On how many steps the noise is first drawn, unless the caller says."""
+SMALLEST = 1e-10
+MOST_WORK = 2**22
+"""In steps without Newton's method."""
+_NEWTON_WORK = 32
+NO_DIGIT = 0.3
+"""An error this large says nothing of how fast it will fall. Such a run is refined up to 1/8 of the most work."""
+
+Progress = Callable[[str, float], None]
+
+
+def as_tolerance(tol: Any) -> float:
+    """``tol`` as a checked float."""
+    if isinstance(tol, bool) or not isinstance(tol, numbers.Real) or not SMALLEST <= float(tol) < 1:
+        raise InputError(f"tol is {tol!r:.40}. Give a relative error from {SMALLEST:g} to below 1, such as 1e-3.")
+    return float(tol)
+
+
+@dataclass(frozen=True, eq=False)
+class Attempt:
+    """One method on one grid. ``x`` is the first path."""
+
+    method: str
+    coarse: Grid
+    accuracy: Accuracy
+    x: Array
+    failure: NewtonError | None = None
+
+    @property
+    def grid(self) -> Grid:
+        """The grid of x."""
+        return self.coarse.halved(2)
+
+    def work(self, halvings: float) -> float:
+        """What a run costs after so many more halvings."""
+        return 4 * len(self.coarse) * 2 ** min(halvings, 200) * (_NEWTON_WORK if lookup(self.method).iterates else 1)
+
+    def halvings_left(self, tol: float) -> int:
+        """How often to halve the steps next; 0 if there is no hope within the most work."""
+        room = int(math.log2(MOST_WORK / self.work(0)))
+        if self.accuracy.error >= NO_DIGIT:
+            return max(0, min(2, room - (5 if self.failure else 3)))
+        if self.accuracy.halvings_to(tol, faster=0.25) > room + 1:
+            return 0
+        return max(0, min(math.ceil(self.accuracy.halvings_to(tol)), 4, room))
+
+
+def meet(problem: Problem, tol: float, method: str | None, motion: Motion, progress: Progress | None = None) -> Attempt:
+    """Refine until the estimate is within ``tol``, always with the method that promises the least work.
+
+    If that is out of reach, it warns the caller's caller and returns the best attempt.
+    """
+
+    def attempt(name: str, coarse: Grid) -> Attempt:
+        walks = [Walk(problem, coarse.halved(k), len(motion.paths), name) for k in range(3)]
+        comparison, activity = Comparison(problem, name, walks, judged=2), f"{name}, {4 * len(coarse):,} steps"
+        try:
+            accuracy = comparison.run(motion, progress and (lambda share: progress(activity, share)))
+        except NewtonError as failure:
+            return Attempt(name, coarse, Accuracy(np.full(problem.d, np.inf), np.nan), np.empty(0), failure)
+        return Attempt(name, coarse, accuracy, np.concatenate(comparison.kept))
+
+    names = _candidates(problem, method, motion.base)
+    with np.errstate(all="ignore"):
+        grid = resolving_sources(
+            problem, Grid.even(motion.base, min(4, 2.0 ** math.floor(math.log2(motion.base / 256))))
+        )
+        grid = piloted(problem, grid, tol)
+    latest: dict[str, Attempt] = {}
+    while not any(one.accuracy.error <= tol for one in latest.values()):
+        if untried := [name for name in names if name not in latest]:
+            latest[untried[0]] = attempt(untried[0], grid)
+            continue
+        # Where the stiff method finds no solution, or no finite one, another with no right digit will not either.
+        hopeful = [
+            one
+            for one in latest.values()
+            if one.halvings_left(tol) and (one.method == names[-1] or one.accuracy.error < NO_DIGIT)
+        ]
+        if not hopeful:
+            break
+        one = min(hopeful, key=lambda one: one.work(one.accuracy.halvings_to(tol)))
+        latest[one.method] = attempt(one.method, one.coarse.halved(one.halvings_left(tol)))
+    best = min(reversed(latest.values()), key=lambda one: one.accuracy.error)
+    if best.accuracy.error > tol:
+        if best.accuracy.error >= NO_DIGIT and (failure := latest[names[-1]].failure):
+            raise failure
+        warnings.warn(_why_not(problem, best, tol, method is not None), AccuracyWarning, stacklevel=3)
+    return best
+
+
+def _candidates(problem: Problem, method: str | None, steps: int) -> list[str]:
+    if method is not None:
+        require_runnable(problem, method, steps)
+        return [method]
+    try:
+        require_runnable(problem, DEFAULT, steps)
+    except ProblemError:
+        return [STIFF]
+    return [DEFAULT, STIFF]
+
+
+def _why_not(problem: Problem, best: Attempt, tol: float, is_chosen: bool) -> str:
+    accuracy, steps = best.accuracy, 4 * len(best.coarse)
+    name = problem.variables[int(np.argmax(accuracy.errors))]
+    head = f'The tolerance {tol:g} was not met. With "{best.method}" on {steps:,} steps, '
+    other = " Leave the method out, so that one is chosen." * is_chosen
+    if not np.isfinite(accuracy.error):
+        return (
+            f"{head}a path is not finite, or a step has no solution. The solution may blow up, or leave the domain of "
+            f"f or g: guard a root as in sqrt(max(u, 0)).{other}"
+        )
+    head += f"the error in {name} is about {percent(accuracy.error)}"
+    if accuracy.error >= NO_DIGIT:
+        return f"{head}: runs with different steps do not agree. The model may be chaotic, or may blow up.{other}"
+    most = int(MOST_WORK * steps / best.work(0))
+    return (
+        f"{head}. It would take about {steps * 2 ** min(accuracy.halvings_to(tol), 200):.0e} steps, and the limit is "
+        f"{most:,}. Ask for a larger tolerance, or a shorter time.{other}"
+    )
