@@ -26,3 +26,11 @@ def test_a_lagged_residual_falls_no_faster(rate):
     u, _ = variables(2)
     problem = refsdae.PolynomialProblem([[1, 0], [0, 0]], [[0, 0], [0, -1]], [0, u], [[1], [0]], [0, 0])
     assert rate(Experiment("lag", problem, near(0.5), constraint_residual(problem))).verdict == "pass"
+
+
+@pytest.mark.parametrize("total", [1, 100, 10_000])
+def test_taming_shrinks_the_constraint_itself(total):
+    """The same conservation law in three units. f is the constant total, so each step keeps total/(1 + h·total)."""
+    problem = refsdae.from_equations(["da = (2*b - 10*a) dt + a/10 dW", f"a + b = {total}"], {"a": 0.8 * total, "b": 0})
+    X = refsdae.solve_paths(problem, refsdae.brownian(1024, paths=1))[0]
+    assert X[1:].sum(axis=1) == pytest.approx(total / (1 + total / 1024), rel=1e-10)

@@ -1,4 +1,4 @@
-"""The projected and the drift-implicit method: exact steps, an exact constraint, and the right limit."""
+"""The methods beyond the paper: exact steps, an exact constraint, and the right limit."""
 
 import numpy as np
 import pytest
@@ -8,7 +8,7 @@ from refsdae.model.roots import RESIDUAL_TOLERANCE
 from refsdae.strategies.choices import Limits, SeededChoices
 from refsdae.strategies.known import known_problem
 
-pytestmark = pytest.mark.parametrize("name", ["projected", "implicit"])
+pytestmark = pytest.mark.parametrize("name", ["projected", "implicit", "bdf2"])
 
 
 def test_each_step_matches_its_mpmath_counterpart(holds, name):
@@ -28,7 +28,7 @@ def test_the_residual_vanishes(holds, name):
 def test_the_constraint_holds_to_rounding(seed, name, family, pinned):
     """The residual is Newton's tolerance, and as much again for rounding, times the terms of what Newton solves.
 
-    The projected method solves the constraint itself. The implicit method solves the whole step, in which the
+    The projected method solves the constraint itself. An implicit method solves the whole step, in which the
     constraint carries a factor h: so its residual grows like eps/h. The pinned seeds pass 1e-12 at N = 256.
     """
     seed, N = pinned or seed, 256
@@ -38,6 +38,8 @@ def test_the_constraint_holds_to_rounding(seed, name, family, pinned):
     for n in range(16, N + 1, 16):
         at, size = refsdae.Pencil(problem, n * h), norm(X[n - 1]) + norm(X[n])
         terms = problem.d * norm(at.B) * size + problem.f.roundings * norm(problem.f.size(n * h, X[n][None]))
-        if name == "implicit":
-            terms += (problem.d * norm(at.A) * size + norm(problem.g((n - 1) * h, X[n - 1]) @ dW[n - 1])) / h
+        if name != "projected":
+            used = (n - 1,) if name == "implicit" else (n - 1, n - 2)
+            noise = sum(norm(problem.g(k * h, X[k]) @ dW[k]) for k in used)
+            terms += (problem.d * norm(at.A) * size * len(used) + noise) / (h if name == "implicit" else 2 * h / 3)
         assert norm(at.residual(X[n])) <= 2 * RESIDUAL_TOLERANCE * terms

@@ -34,7 +34,7 @@ def inspect(tmp_path, short_trial_runs):
         ("ascher", set(), "tamed", "The kernel of A turns"),
         ("circuit", set(), "tamed", "rank 2 of 3"),
         ("lag-counterexample", {"lag-gain"}, "projected", "add -2 to B[2][2] and 2*v to f[2]"),
-        ("blowup-counterexample", {"one-sided-lipschitz", "trial-run"}, None, "that of u is u^3"),
+        ("blowup-counterexample", {"one-sided-lipschitz", "trial-run", "taming"}, None, "that of u is u^3"),
         ("paper", {"lag-gain", "one-sided-lipschitz"}, None, "+ x3^3"),
         ("amplifier", {"lag-gain"}, "implicit", "0.00115 at the start and peaks at 1.1"),
     ],
@@ -105,7 +105,7 @@ def test_the_verdict_does_not_depend_on_units_or_on_being_a_file(model, rows, co
         "lag-counterexample": {"lag-gain"},
         "blowup-counterexample": {"one-sided-lipschitz", "trial-run"},
     }
-    assert troubles(refsdae.inspect(scaled)) == expected[model]
+    assert troubles(refsdae.inspect(scaled)) - {"taming"} == expected[model]  # Taming does depend on the units.
 
 
 def test_a_callable_that_raises_outside_its_domain_is_inspected():

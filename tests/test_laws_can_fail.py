@@ -44,6 +44,7 @@ BREAKS = {
     "oracle.batch": altered(mixing_paths),
     "oracle.projected": by_method("tamed"),
     "oracle.implicit": by_method("projected"),
+    "oracle.bdf2": by_method("implicit"),
     "constraint.discrete": "mass-ignored",
     "constraint.exact": "mass-ignored",
     "constraint.rate": altered(offset),

@@ -97,7 +97,7 @@ def solve(
     scheme = lookup(DEFAULT if method is None else method)
     if dW is None:
         if steps is None and tol is None:
-            raise InputError("Give a tolerance as tol=, the number of steps as steps=, or the increments as dW=.")
+            raise InputError("Give the increments as dW=, or the number of steps as steps=, or a tolerance as tol=.")
         steps = BASE_STEPS if steps is None else steps
         dW = brownian(steps, problem.m, T=problem.duration, seed=0 if seed is None else seed)
     elif steps is not None or (seed is not None and tol is None):
