@@ -71,9 +71,7 @@ def main(seed: int, models: int, workers: int | None) -> None:
         for found in pool.map(partial(pairs, seed=seed), [*BUILT_IN, *range(models)]):
             for kind, true, estimate in found:
                 runs[kind] += [(true, estimate)] * bool(true > 1e-10)
-    print(
-        "| Run | Runs | Error above the estimate | Above twice it | Median error/estimate | Largest | Over 5%, no warning |"
-    )
+    print("| Run | Runs | Error > estimate | Above twice it | Median error/estimate | Largest | Over 5%, no warning |")
     print("|---|---|---|---|---|---|---|")
     for kind in sorted(runs):
         true, estimate = np.transpose(runs[kind])

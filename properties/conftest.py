@@ -35,6 +35,7 @@ STEPPERS = {
     "untamed": all_paths("untamed"),
     "projected": all_paths("projected"),
     "implicit": all_paths("implicit"),
+    "bdf2": all_paths("bdf2"),
 }
 
 

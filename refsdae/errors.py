@@ -59,6 +59,17 @@ class NewtonError(RefsdaeError, ArithmeticError):
         )
 
 
+class DeadEndError(NewtonError):
+    """With a tolerance, no step could be taken past ``time``, however short."""
+
+    def __str__(self) -> str:
+        return (
+            f"The solution cannot be followed past t = {self.time:.6g}, however short the steps. It blows up there, "
+            "or leaves the domain of f or g, or the constraint loses its root. End the run earlier, or mend the model: "
+            "guard a square root as in sqrt(max(u, 0))."
+        )
+
+
 class SchemeWarning(UserWarning):
     """The result is the scheme's, but it may be far from the solution."""
 

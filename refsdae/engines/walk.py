@@ -6,7 +6,7 @@ from refsdae._types import Array
 from refsdae.engines.bridge import Block
 from refsdae.engines.grid import Grid, stretches
 from refsdae.engines.stepper import Stepper
-from refsdae.errors import NewtonError
+from refsdae.errors import DeadEndError, NewtonError
 from refsdae.model.problem import Problem
 from refsdae.schemes import lookup
 
@@ -47,7 +47,7 @@ class Walk:
         except NewtonError as error:
             self._retries += 1
             if halvings == _MOST_HALVINGS or self._retries > _MOST_RETRIES or start + length / 4 == start:
-                raise NewtonError(int(np.searchsorted(self.grid.points, start, "right")), error.time) from None
+                raise DeadEndError(int(np.searchsorted(self.grid.points, start, "right")), error.time) from None
         first = block.first_halves(dW, np.array([start + length / 2]), np.array([length]))
         self._step(block, start, length / 2, first, halvings + 1)
         return self._step(block, start + length / 2, length / 2, dW - first, halvings + 1)

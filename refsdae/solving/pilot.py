@@ -6,15 +6,16 @@ The noise is left out because steps that depend on the increments ahead of them 
 import copy
 import math
 from collections import deque
+from contextlib import suppress
 
 import numpy as np
 
 from refsdae._types import Array
 from refsdae.engines.bridge import Motion
-from refsdae.engines.grid import Grid
+from refsdae.engines.grid import Grid, times_of
 from refsdae.engines.stepper import Stepper
 from refsdae.engines.walk import Walk
-from refsdae.errors import NewtonError
+from refsdae.errors import DeadEndError, NewtonError
 from refsdae.fields.field import ConstantField
 from refsdae.model.problem import Problem
 from refsdae.schemes import STIFF, STURDY
@@ -25,6 +26,8 @@ _SHORTEST = 2.0**-32
 """Of the time that has passed. It leaves 20 bits for cutting the steps further."""
 _SHORTEST_AT_FIRST = 2.0**-100
 _ONE_DIGIT, _NEGLIGIBLE = 0.1, 1e-10
+_LEAP = 0.01
+"""A miss of this share of the size, at the shortest step, is the end of the solution."""
 _PATIENCE = 4
 """Steps between doublings. BDF2 overshoots a decay like 1/t if each step is twice the last."""
 
@@ -32,15 +35,12 @@ _PATIENCE = 4
 def piloted(problem: Problem, grid: Grid, tol: float) -> Grid:
     """The grid, cut until each step of the pilot ends within ``tol`` of the parabola through the last three points.
 
-    That is measured on A·x, which cannot jump. A part of it that has become tiny must still keep a digit or so: a
+    That is measured on A·x, which cannot jump. A part of it that is dying out must still keep a digit or so: a
     concentration that is let below 0 can make a reaction run away.
 
-    If the pilot fails, or needs too many steps, the grid stays as it is.
+    If the pilot needs too many steps, the grid stays as it is. So it does if the pilot of a noisy model ends early.
     """
-    try:
-        sizes, rounding = _sizes(problem, grid)
-    except NewtonError:
-        return grid
+    sizes, rounding = _sizes(problem, grid)
     quiet = copy.copy(problem)
     quiet.g = ConstantField("g", np.zeros(problem.g.shape))
     stepper, rest = Stepper(quiet, grid.base, 1, STIFF), np.zeros((1, 1, problem.m))
@@ -58,8 +58,9 @@ def piloted(problem: Problem, grid: Grid, tol: float) -> Grid:
             A = problem.A(problem.t0 + (start + length) * problem.duration / grid.base)
             allowed = tol * np.maximum(sizes, np.abs(x))
             if len(recent) == 3:
-                now = np.abs([x, *(state for _, state in recent)]).max(axis=0)
-                allowed = np.minimum(allowed, _ONE_DIGIT * now + _NEGLIGIBLE * sizes)
+                earlier, last = np.abs(recent[0][1]), np.abs(recent[2][1])
+                keeps_a_digit = _ONE_DIGIT * earlier + _NEGLIGIBLE * sizes
+                allowed = np.where(last < earlier, np.minimum(allowed, keeps_a_digit), allowed)
             miss = np.abs(A @ (x - _extrapolated(recent, start + length)))
             error = np.where(miss == 0, 0.0, miss / (np.abs(A) @ (allowed + rounding))).max()
         except NewtonError:
@@ -67,7 +68,9 @@ def piloted(problem: Problem, grid: Grid, tol: float) -> Grid:
         if error > 1 and length > max(_SHORTEST * start, _SHORTEST_AT_FIRST):
             length, waited = length / (2 if error < 16 else 4), 0
             continue
-        if error == np.inf:
+        if error == np.inf or np.any(miss > _LEAP * np.abs(A) @ np.maximum(sizes, np.abs(x)) + np.abs(A) @ rounding):
+            if problem.g.is_zero:
+                raise DeadEndError(len(points), float(times_of(problem, grid.base, np.array(start))))
             break
         stepper, sizes, waited = trial, np.maximum(sizes, np.abs(x)), waited + 1
         points.append(start + length)
@@ -80,10 +83,12 @@ def piloted(problem: Problem, grid: Grid, tol: float) -> Grid:
 def _sizes(problem: Problem, grid: Grid) -> tuple[Array, Array]:
     """How large each variable gets along one path, and what rounding may do to it."""
     walk, blocks = Walk(problem, grid, 1, STURDY), Motion(problem, grid.base, 0).blocks(len(grid))
-    X, t = np.concatenate([walk.through(block)[0, 1:] for block in blocks]), grid.times(problem)
-    every = slice(None, None, 1 + len(X) // 32)
-    rounding = Gauges(problem, t[1:][every], np.diff(t)[every], X[every, None]).rounding()
-    return np.maximum(np.abs(problem.x0), np.abs(X).max(axis=0)), 8 * rounding
+    states = [problem.x0[None]]
+    with suppress(NewtonError):
+        states.extend(walk.through(block)[0, 1:] for block in blocks)
+    X, t = np.concatenate(states), grid.times(problem)
+    n = np.arange(0, min(len(X), len(grid)), 1 + len(X) // 32)
+    return np.abs(X).max(axis=0), 8 * Gauges(problem, t[n], np.diff(t)[n], X[n, None]).rounding()
 
 
 def _extrapolated(known: deque[tuple[float, Array]], at: float) -> Array:

@@ -1,5 +1,6 @@
 """``solve``: one path by any method."""
 
+import zlib
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -37,7 +38,8 @@ class Solution:
     @cached_property
     def accuracy(self) -> Accuracy:
         """Each variable's estimated error, and the constraint's residual. It costs 2½ more runs, when first asked."""
-        motion = Motion(self.problem, len(self.dW), seed=0, given=self.dW)
+        # One seed for all would make the estimates of different paths err together.
+        motion = Motion(self.problem, len(self.dW), seed=zlib.crc32(self.dW.tobytes()), given=self.dW)
         return self._known or accuracy_of(self.problem, self.method, motion, self.x.astype(float))
 
     @property
