@@ -56,6 +56,9 @@ PULSES = {
     "box": ("1e6*(0.3 < t < 0.300001)", 1),
     "steps": ("1e6*(step(t - 0.3) - step(t - 0.300001))", 1),
     "bell": ("1e6*exp(-(1e6*(t - 0.3))^2)", np.pi**0.5),
+    "on a point": ("1e6*(0.5 < t < 0.500001)", 1),
+    "from the start": ("1e4*(mod(t, 0.25) < 0.000025)*(t < 1)", 1),
+    "spike at the start": ("1e6*exp(-1e6*t)", 1),
     "train": ("1e4*(0.01 < mod(t, 0.25) < 0.010025)", 1),
 }
 
@@ -64,7 +67,7 @@ PULSES = {
 def test_a_pulse_between_the_points_of_every_grid_is_found(source, area):
     problem = from_equations(f"du = {source} dt", {"u": 1})
     plain = solve(problem, steps=64, method="implicit")
-    assert (plain.x[-1, 0], plain.error > 0.5) == (1, True)
+    assert (abs(plain.x[-1, 0] - 1 - area) >= area, plain.error > 0.5) == (True, True)
     assert solve(problem, tol=1e-3).x[-1, 0] == pytest.approx(1 + area, rel=1e-3)
 
 
@@ -104,6 +107,27 @@ def test_a_steep_switch_does_not_loosen_or_stop_newtons_method(gate):
     smooth, steep = (from_equations(f"du = (({one}) - u^3) dt", {"u": 2}) for one in ("1", gate))
     with np.errstate(all="ignore"):
         np.testing.assert_allclose(*(solve(p, steps=8, method="implicit").x for p in (smooth, steep)), rtol=1e-13)
+
+
+@pytest.mark.parametrize(
+    ("pulse", "area"),
+    [("1e4*(0.3 < c < 0.3001)", 1), ("1e4*exp(-((c - 0.3337)*1e4)^2)", np.pi**0.5)],
+    ids=["box", "bell"],
+)
+def test_a_pulse_that_is_placed_by_a_variable_is_not_passed_in_silence(pulse, area):
+    path = solve(from_equations(["dc = dt", f"du = {pulse} dt"], {"c": 0, "u": 1}), steps=64)
+    assert path.x[-1, 1] == 1
+    assert path.error >= area
+
+
+def test_growth_that_every_implicit_run_damps_is_not_passed_in_silence():
+    path = solve(from_equations("du = 1e6*u*(1 - u) dt", {"u": 1e-12}), steps=64, method="implicit")
+    assert (abs(path.x[-1, 0]) < 1e-12, path.error >= 1) == (True, True)
+
+
+def test_a_tank_may_run_dry():
+    path = solve(from_equations("du = -sqrt(u)/2 dt", {"u": 1}, T=5), tol=1e-3)
+    assert error_of(path, np.maximum(1 - path.t / 4, 0) ** 2) <= 1e-3
 
 
 def test_a_variable_that_is_zero_but_for_rounding_has_no_error():

@@ -92,10 +92,15 @@ def test_taming_that_holds_back_a_small_term_at_a_far_scale_is_no_fault(name, se
     assert not fails_on(RIGHT[name], seed, lambda pins: pins.get("stretch") == "state" and pins["bits"] in (20, 30))
 
 
-@pytest.mark.parametrize("seed", [2001, 2002, 2004])
+@pytest.mark.parametrize("seed", [2001, 2002, 2004, 6002, 6003])
 def test_a_mass_matrix_that_is_stale_only_in_the_noise_is_caught(seed):
     solver = WRONG["euler-mass-never-updated"][0]
     assert fails_on(solver, seed, lambda pins: pins.get("late") and pins["variation"] == "fixed-kernel")
+
+
+@pytest.mark.parametrize("seed", [6004, 6008, 6020])
+def test_a_threshold_on_the_increments_is_caught_whatever_the_drawn_noise(seed):
+    assert fails_on(WRONG["euler-tiny-increments-skipped"][0], seed, lambda pins: pins.get("stretch") == "time")
 
 
 def test_a_clock_that_wraps_is_caught_even_if_higher_terms_hide_the_leap():

@@ -38,6 +38,11 @@ def parse_equation(text: str, variables: list[str], names: list[str], lookup: Ca
     """``names`` and ``lookup`` are as for ``parse``. An equation without a differential is a constraint."""
     d = len(variables)
     known = {f"d{name}": d + 2 + j for j, name in enumerate(variables)} | {"dt": d + 1}
+    if re.search(r"/\s*dt\s*(\^?2|²|\*\*2)|\w''", text):
+        raise ExpressionError("it has a second derivative. Write two equations, as in dx/dt = v and dv/dt = -x")
+    if "==" in text:
+        raise ExpressionError("it has ==. Write a single =, and compare with < <= > >=")
+    text = re.sub(r"\b(dW\w*)\(t\)", r"\1", text)
     text, rates = re.subn(rf"\b(d{NAME})\s*/\s*dt\b", r"\1", text)
     words = dict.fromkeys(map(normal_name, re.findall(NAME, text)))
     noises = [word for word in words if _NOISE.fullmatch(word) and word not in names and word not in known]

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from refsdae.expressions.functions import FUNCTIONS
-from refsdae.expressions.tree import Node, apply, subtrees, variable
+from refsdae.expressions.tree import Node, apply, number, subtrees, variable
 
 
 def _is_staircase(node: Node) -> bool:
@@ -24,6 +24,15 @@ def landmarks(nodes: Iterable[Node]) -> list[Node]:
     timed = [node for node in subtrees(nodes) if node.variables == {0}]
     crossings = [apply("sign", node) for node in timed if node.op in ("+", "sin", "cos")]
     return crossings + [node for node in timed if _is_staircase(node)]
+
+
+def thresholds(nodes: Iterable[Node]) -> list[Node]:
+    """Expressions in x that pass through 0 where these trees may do something abrupt. They place pulses as sums do."""
+    inner = subtrees(arg for node in subtrees(nodes) if node.op not in ("+", "*") for arg in node.args)
+    sums = [node for node in inner if node.op in ("+", "variable")]
+    sides = [node.args for node in staircases(nodes) if len(node.args) == 2]
+    found = sums + [apply("+", u, apply("*", number(-1), v)) for u, v in sides]
+    return [node for node in found if node.variables - {0}]
 
 
 def with_branches_at(node: Node, d: int, *, inside: bool = False) -> Node:

@@ -38,6 +38,8 @@ _HINTS = {
     "=": "Give only the right-hand side, and compare with < <= > >=",
     "?": "Write if(condition, a, b)",
     "&": "Multiply the conditions, as in (u > 0)*(u < 1)",
+    "and": "Write 0 < u < 1, or multiply the conditions",
+    "or": "Write max(u < 0, u > 1)",
     "'": "Write a derivative as du = (…) dt",
     "|": "Write abs(u)",
     "√": "Write sqrt(u)",
@@ -109,7 +111,7 @@ class Parser:
             return ExpressionError("it ends too early. Finish the last operation, and close every bracket")
         hint = _HINTS.get(self.token, "Use numbers, names, + - * / ^ and ( )")
         if self._kind in (1, 2) or self.token == "(":
-            hint = "Write * between factors, as in 2*u, and exponents as in 1e-3"
+            hint = _HINTS.get(self.token, "Write * between factors, as in 2*u, and exponents as in 1e-3")
         return ExpressionError(f"unexpected {self.token!r:.40} at character {self._column}. {hint}")
 
     def whole(self) -> Node:
@@ -182,6 +184,8 @@ class Parser:
 
     def _unknown(self, name: str) -> ExpressionError:
         hint = " Write exp(u) for e^u." if name == "e" else suggestion(name, [*self._names, "pi"])
+        if halves := [(name[:k], name[k:]) for k in range(len(name)) if {name[:k], name[k:]} <= set(self._names)]:
+            hint = f" Did you mean {'*'.join(halves[0])}?"
         return ExpressionError(
             f"unknown name {name!r:.40}.{hint} Define it under [parameters], or use one of: "
             f"{', '.join(self._names):.200}"

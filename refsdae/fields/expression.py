@@ -9,7 +9,7 @@ from mpmath import mpf
 
 from refsdae._numbers import to_mpf
 from refsdae._types import Array
-from refsdae.expressions.jumps import staircases, with_branches_at
+from refsdae.expressions.jumps import staircases, thresholds, with_branches_at
 from refsdae.expressions.program import Program, rounding_scale
 from refsdae.expressions.tree import Node, number
 from refsdae.fields.field import Field, point_count
@@ -44,6 +44,12 @@ class ExpressionField(Field):
     def branches(self) -> "ExpressionField":
         """The value of each step, sign, floor and comparison inside. While these stay the same, nothing jumps."""
         found = staircases(self.nodes)
+        return ExpressionField(found, (len(found),))
+
+    @cached_property
+    def thresholds(self) -> "ExpressionField":
+        """Expressions in x that pass through 0 wherever this field may do something abrupt."""
+        found = thresholds(self.nodes)
         return ExpressionField(found, (len(found),))
 
     @cached_property

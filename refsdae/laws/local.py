@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from refsdae.laws.declaration import Declaration
-from refsdae.laws.ladder import Condition
+from refsdae.laws.ladder import Condition, Reading
 from refsdae.laws.law import ExactLaw, Judgement, Solver
 from refsdae.laws.reading import STAGES, Finding, Reader
 from refsdae.laws.rungs import seeds_for_a_mean
@@ -109,11 +109,15 @@ def _is_a_safeguard(solver: Solver, case: LocalCase, wrong: Finding, degree: int
         readings = finding.readings
         if finding.verdict == "holds" and any(r.size > max(4 * r.error, wrong.best.size / 2) for r in readings):
             return True
-        if finding.verdict == "undecided" and not (
-            readings and readings[-1].by_level[-1] > 2 * readings[0].by_level[0]
-        ):
+        if finding.verdict == "undecided" and not (readings and _gets_worse(readings, wrong.best.size)):
             return True
     return bool(case.bits) and wrong.recedes
+
+
+def _gets_worse(readings: Sequence[Reading], full: float) -> bool:
+    """Whether the defect doubles as h falls: from the largest h, or from its least to the ``full`` size."""
+    last, least = readings[-1].by_level[-1], min(reading.by_level.min() for reading in readings)
+    return bool(last > 2 * readings[0].by_level[0] or (last > 2 * least and abs(last - full) < 0.1 * full))
 
 
 def _failure(case: LocalCase, finding: Finding) -> Judgement:

@@ -3,8 +3,8 @@
     A [X_{n+1} − X_n − β (X_n − X_{n−1})] = γ h [B X_{n+1} + f(X_{n+1})] + g_n ΔW_n − β g_{n−1} ΔW_{n−1}
 
 A, B and f are taken at t_{n+1}. With ω = h_n/h_{n−1}, β = ω²/(1 + 2ω) and γ = (1 + ω)/(1 + 2ω): for equal steps, ⅓ and
-⅔. The first step has ω = 0, which makes it drift-implicit Euler's. The strong order is still ½, so it gains where the
-noise is small.
+⅔. The first step has ω = 0, which makes it drift-implicit Euler's; in float64, so has a step that finds no root
+otherwise. The strong order is still ½, so it gains where the noise is small.
 """
 
 from typing import Any
@@ -32,6 +32,8 @@ class Steps:
         beta, gamma = omega**2 / (1 + 2 * omega), (1 + omega) / (1 + 2 * omega)
         t, noise = problem.t0 + (n + 1) * h, np.einsum("pij,pj->pi", problem.g.many(problem.t0 + n * h, X), dW)
         Y, solved = backward_step(problem, t, gamma * h, X + beta * last_change, noise - beta * last_noise, X)
+        if omega and not solved.all():  # It can overshoot the edge of f's domain, as when a tank runs dry.
+            Y[~solved], solved[~solved] = backward_step(problem, t, h, X[~solved], noise[~solved], X[~solved])
         if not solved.all():
             raise NewtonError(n + 1, t)
         self.memory = h, Y - X, noise

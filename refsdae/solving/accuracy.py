@@ -14,7 +14,7 @@ from refsdae.fields.expression import ExpressionField
 from refsdae.model.pencil import Pencil
 from refsdae.model.problem import Problem
 from refsdae.schemes import DEFAULT, lookup
-from refsdae.solving.gauges import Gauges
+from refsdae.solving.gauges import Gauges, stepped_over
 from refsdae.solving.sources import resolving_sources
 
 SAFETY = 1.25
@@ -72,6 +72,7 @@ class Comparison:
         self._can_jump = Pencil(problem).Z.any(axis=1)
         self._gaps: Array = np.zeros((2, 1, problem.d))
         self._sizes: Array = np.zeros((1, problem.d))
+        self._missed: Array = np.zeros(problem.d)
         self._gauged: list[tuple[Array, ...]] = []
         self.kept: list[Array] = [problem.x0[None]]
         """The first path of the fine run, in pieces, if that is the one judged."""
@@ -104,6 +105,7 @@ class Comparison:
             at_a_jump = self._at_a_jump(t, states[k], states[k + 1][:, at])
             gap = np.abs(states[k] - states[k + 1][:, at])
             gaps.append(np.where(at_a_jump[..., None] & self._can_jump, 0 * gap, gap).max(axis=1))
+        self._missed += stepped_over(self._problem, times_of(self._problem, base, points[2]), states[2][0])
         judged = states[self._judged]
         self._gaps, self._sizes = np.maximum(self._gaps, gaps), np.maximum(self._sizes, np.abs(judged).max(axis=1))
         if self._judged == 2:
@@ -145,6 +147,9 @@ class Comparison:
         errors = SAFETY * gap / (1 - ratio) * remains ** (self._judged - 1)
         if method.tames:  # With λ = h‖f‖, taming's error is 2 + λ gaps, not 2: where it saturates, h matters little.
             errors = errors * (1 + np.quantile(gauges.load(), 0.99) * self._judged / 2)
+        errors += np.where(self._can_jump | (self._missed == 0), 0, self._missed / self._sizes[0])
+        if fine.any() and gauges.outruns_steps():
+            errors[np.argmax(errors)] += 1
         order = np.clip(-np.log2(seen[np.argmax(errors)]), 0.5, method.drift_order)
         return Accuracy(np.nan_to_num(errors, nan=np.inf, posinf=np.inf), gauges.residual(at_a_jump), float(order))
 

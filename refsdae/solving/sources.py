@@ -22,12 +22,13 @@ _GOLDEN = (5**0.5 - 1) / 2
 _NOTABLE = 0.01
 """The share of a source's range that a step may miss."""
 _MOST_ADDED = 2**15
-_EXTRA_HALVINGS = 5
+_MOST_HALVINGS = 30
+_FEWEST_HALVINGS = 5
 """For a step with a jump in it, which leaves 1/32 of the error that the jump's place causes."""
 
 
 def resolving_sources(problem: Problem, grid: Grid) -> Grid:
-    """The grid, with steps cut until no source leaves the range of its values at a step's ends."""
+    """The grid, with steps cut until each source is known from its values at the steps' ends."""
     fields = problem.A, problem.B, problem.f, problem.g
     trees = [node for field in fields if isinstance(field, ExpressionField) for node in field.nodes]
     if not (sources := _sources(problem, trees)):
@@ -35,26 +36,30 @@ def resolving_sources(problem: Problem, grid: Grid) -> Grid:
     # An irrational offset keeps the scan from sharing a period with a source.
     scan = problem.t0 + (np.arange(_SCAN) + np.arange(1, _SCAN + 1) * _GOLDEN % 1) * (problem.duration / _SCAN)
     marks = _landmark_times(trees, np.concatenate([[problem.t0], scan, [problem.T]]))
-    probes = np.concatenate([scan if trees else scan[::4], marks, (marks[1:] + marks[:-1]) / 2])
-    values, most = sources(probes), len(grid) + _MOST_ADDED
-    finite = np.where(np.isfinite(values), values, 0.0)
-    notable = _NOTABLE * np.ptp(finite, axis=0) + 1e-9 * np.abs(finite).max(axis=0)
-
-    def cut(grid: Grid, is_missed: Callable[[Array, Array, Array], Array], rounds: int) -> Grid:
-        """``is_missed`` is given the sources at both ends of each probe's step, and the probe's place in it."""
-        for _ in range(rounds):
-            t = grid.times(problem)
-            n = np.clip(np.searchsorted(t, probes, "right") - 1, 0, len(grid) - 1)
-            ends, at = np.unique(np.stack([n, n + 1]), return_inverse=True)
-            left, right = sources(t[ends])[at.reshape(2, -1)]
-            missed = np.unique(n[is_missed(left, right, ((probes - t[n]) / (t[n + 1] - t[n]))[:, None]).any(axis=1)])
-            if not len(missed) or len(grid) + len(missed) > most:
-                break
-            grid = grid.split(missed)
-        return grid
-
-    grid = cut(grid, lambda a, b, _: np.maximum(values - np.maximum(a, b), np.minimum(a, b) - values) > notable, 30)
-    return cut(grid, lambda a, b, share: np.abs(values - a - share * (b - a)) > notable, _EXTRA_HALVINGS)
+    marks = np.concatenate([marks, (marks[1:] + marks[:-1]) / 2, scan if trees else scan[::4]])
+    values, most = sources(marks), len(grid) + _MOST_ADDED
+    finite = np.nan_to_num(np.vstack([values, sources(grid.times(problem)[[0, -1]])]), posinf=0, neginf=0)
+    usual, notable = np.median(finite, axis=0), _NOTABLE * np.ptp(finite, axis=0) + 1e-9 * np.abs(finite).max(axis=0)
+    for halvings in range(_MOST_HALVINGS):
+        t = grid.times(problem)
+        n = np.clip(np.searchsorted(t, marks, "right") - 1, 0, len(grid) - 1)
+        h, ends = np.diff(t), np.nan_to_num(sources(t), posinf=0, neginf=0)
+        left, right, share = ends[n], ends[n + 1], ((marks - t[n]) / h[n])[:, None]
+        is_hidden = np.maximum(values - np.maximum(left, right), np.minimum(left, right) - values) > notable
+        is_abrupt = np.zeros_like(ends[1:], bool)
+        np.logical_or.at(is_abrupt, n, np.abs(values - left - share * (right - left)) > notable)
+        is_abrupt |= np.abs(np.diff(ends, axis=0)) > notable / (2 * _NOTABLE)
+        # A method may take a source at either end of a step. That choice must matter little beside the area that is
+        # certain, or a pulse that begins or ends on a point of the grid could be lost.
+        doubt = np.abs(np.diff(ends, axis=0)) * h[:, None] * is_abrupt
+        certain = h @ np.minimum(np.abs(ends[1:] - usual), np.abs(ends[:-1] - usual))
+        is_vague = doubt * is_abrupt.sum(axis=0) > _NOTABLE * certain
+        missed = np.flatnonzero((is_abrupt if halvings < _FEWEST_HALVINGS else is_vague).any(axis=1))
+        missed = np.union1d(missed, n[is_hidden.any(axis=1)])
+        if not len(missed) or len(grid) + len(missed) > most:
+            break
+        grid = grid.split(missed)
+    return grid
 
 
 def _sources(problem: Problem, trees: list[Node]) -> Callable[[Array], Array] | None:

@@ -28,8 +28,9 @@ SMALLEST = 1e-10
 MOST_WORK = 2**22
 """In steps without Newton's method."""
 _NEWTON_WORK = 32
+_OUT_OF_PHASE = 0.03
 NO_DIGIT = 0.3
-"""An error this large says nothing of how fast it will fall. Such a run is refined up to 1/8 of the most work."""
+"""An error this large says nothing of how fast it will fall. Such a run is refined up to 1/2 of the most work."""
 
 Progress = Callable[[str, float], None]
 
@@ -64,7 +65,7 @@ class Attempt:
         """How often to halve the steps next; 0 if there is no hope within the most work."""
         room = int(math.log2(MOST_WORK / self.work(0)))
         if self.accuracy.error >= NO_DIGIT:
-            return max(0, min(2, room - (5 if self.failure else 3)))
+            return max(0, min(2, room - (5 if self.failure or not np.isfinite(self.accuracy.error) else 1)))
         if self.accuracy.halvings_to(tol, faster=0.25) > room + 1:
             return 0
         return max(0, min(math.ceil(self.accuracy.halvings_to(tol)), 4, room))
@@ -87,10 +88,10 @@ def meet(problem: Problem, tol: float, method: str | None, motion: Motion, progr
 
     names = _candidates(problem, method, motion.base)
     with np.errstate(all="ignore"):
-        grid = resolving_sources(
+        plain = resolving_sources(
             problem, Grid.even(motion.base, min(4, 2.0 ** math.floor(math.log2(motion.base / 256))))
         )
-        grid = piloted(problem, grid, tol)
+        grid = piloted(problem, plain, tol)
     latest: dict[str, Attempt] = {}
     while not any(one.accuracy.error <= tol for one in latest.values()):
         if untried := [name for name in names if name not in latest]:
@@ -105,7 +106,14 @@ def meet(problem: Problem, tol: float, method: str | None, motion: Motion, progr
         if not hopeful:
             break
         one = min(hopeful, key=lambda one: one.work(one.accuracy.halvings_to(tol)))
-        latest[one.method] = attempt(one.method, one.coarse.halved(one.halvings_left(tol)))
+        finer = one.coarse.halved(one.halvings_left(tol))
+        if problem.g.is_zero and one.method == STIFF and one.accuracy.error > _OUT_OF_PHASE:
+            # The pilot was so far off that its short steps may be in the wrong places. Its steps go as ∛tol.
+            halvings = round(math.log2(len(finer) / len(grid)))
+            with np.errstate(all="ignore"):
+                again = piloted(problem, plain.halved(halvings), max(tol / 8**halvings, SMALLEST))
+            finer = again if len(one.coarse) * 1.5 <= len(again) <= 2 * len(finer) else finer
+        latest[one.method] = attempt(one.method, finer)
     best = min(reversed(latest.values()), key=lambda one: one.accuracy.error)
     if best.accuracy.error > tol:
         if best.accuracy.error >= NO_DIGIT and (failure := latest[names[-1]].failure):
@@ -137,7 +145,10 @@ def _why_not(problem: Problem, best: Attempt, tol: float, is_chosen: bool) -> st
         )
     head += f"the error in {name} is about {percent(accuracy.error)}"
     if accuracy.error >= NO_DIGIT:
-        return f"{head}: runs with different steps do not agree. The model may be chaotic, or may blow up.{other}"
+        return (
+            f"{head}: runs with different steps do not agree. The model may be chaotic, move faster than these steps, "
+            f"chatter at a jump, or blow up. Try a shorter time, or soften a jump with tanh.{other}"
+        )
     most = int(MOST_WORK * steps / best.work(0))
     return (
         f"{head}. It would take about {steps * 2 ** min(accuracy.halvings_to(tol), 200):.0e} steps, and the limit is "

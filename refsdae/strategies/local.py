@@ -193,6 +193,6 @@ def local_case(choices: Choices, limits: Limits) -> LocalCase:
     f, g = substituted(np.concatenate([p, q]), disguise.y), substituted(np.vstack([sigma, zeros(d - r, m)]), disguise.y)
     unit = disguise.problem(B, f, g, y0, _survived_time(hidden, np.array(u0, float)))
     steps, late = choices.pick("N", STEPS, first=4), choices.pick("late", (False, True), first=1)
-    # A cut that moves with h must show as moving, so large increments have one sign, and what is cut cannot cancel.
-    pattern = np.abs(_pattern(choices, m)) if stretch == "increments" else _pattern(choices, m)
+    # Few cases are late or stretch the noise, so their increments have one sign: what is cut or stale cannot cancel.
+    pattern = np.abs(_pattern(choices, m)) if late or stretch in ("increments", "time") else _pattern(choices, m)
     return LocalCase(unit, hidden, pattern, steps, late, stretch, bits)

@@ -53,22 +53,24 @@ def _stretched(kinds: list[str], every: int) -> list[Pins]:
             k,
             d,
             rank=rank,
-            m=1 + (k % 4 == 0 and kind != "increments"),
+            m=1 + (k % 4 == 0 and kind not in ("time", "increments")),
             N=1,
             stretch=kind,
             bits=bits,
             variation="constant",
         )
         case |= {"noise": "parallel", "g.0.0": 1, "g.1.0": -0.5} if kind == "one equation" else {}
+        # A threshold on h or ΔW shows only where there is a drift and a noise to lose, also from a start of 0.
+        case |= {"noise": "parallel", "g.0.0": 1, "f.0.0": 1} if kind in ("time", "increments") else {}
         plan.append(case | {"x0.zero": kind != "state" and k % 2 == 0})
     return plan
 
 
 def _moving(noise: str) -> Pins:
-    """u moves, and f, g and v follow u, v and t, so that whatever is frozen shows."""
+    """u moves, and f, g and v follow u, v and t, so that whatever is frozen shows. g stays clear of 0."""
     pins: Pins = {"x0.0": 0.5, "C.0.0": 0, "f.0.0": 1, "f.0.1": -0.5, "f.0.1.0": 1, "f.0.2": 0, "f.0.t": 1}
     pins |= {"time in the constraint": True, "J.0.0": 0, "J.0.1": 0}
-    return pins | ({} if noise == "none" else {"g.0.1": 0.5, "g.0.1.0": 1, "g.0.t": 0.5, "g.0.t.degree": 0})
+    return pins | ({} if noise == "none" else {"g.0.0": 1, "g.0.1": 0.5, "g.0.1.0": 1, "g.0.t": 0.5, "g.0.t.degree": 0})
 
 
 def _late(count: int) -> list[Pins]:
