@@ -5,15 +5,18 @@ import numbers
 from collections.abc import Iterable
 from typing import Any
 
+from refsdae._limits import MOST
 from refsdae.errors import InputError
 
 
 def whole(name: str, value: Any, least: int) -> int:
-    """``value`` as an int, which must be at least ``least``."""
+    """``value`` as an int, which must be at least ``least``, and within any limit for its name."""
     if isinstance(value, float) and value.is_integer():
         value = int(value)
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
         raise InputError(f"{name} is {value!r}; give a whole number of {least} or more.")
+    if int(value) > MOST.get(name, value):
+        raise InputError(f"{name} is above the limit of {MOST[name]:,}. Ask for fewer.")
     return int(value)
 
 

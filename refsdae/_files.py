@@ -4,7 +4,8 @@ import codecs
 import json
 import os
 import secrets
-from collections.abc import Iterator
+import stat
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any, TypeAlias
@@ -13,6 +14,7 @@ from refsdae.errors import InputError
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
+_SOURCES = (".py", ".m", ".jl", ".c", ".cpp", ".f90", ".R")
 _MARKS = (  # UTF-32 first: its little-endian mark starts with UTF-16's.
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -89,3 +91,22 @@ def write_text(path: PathLike, text: str) -> None:
     """Write UTF-8 text atomically."""
     with atomic(path) as file:
         file.write(text.encode("utf-8", "backslashreplace"))
+
+
+def require_apart(outputs: Iterable[PathLike | None], inputs: Iterable[PathLike | None]) -> None:
+    """Fail now if an output would replace an input, a program's source or another output, by any spelling or link."""
+
+    def identity(path: PathLike) -> Any:
+        try:
+            status = os.stat(path)
+        except (OSError, ValueError):
+            return os.path.normcase(os.path.realpath(path))
+        return (status.st_dev, status.st_ino) if stat.S_ISREG(status.st_mode) else object()  # A device may be shared.
+
+    taken = {identity(path): f"the input {path}" for path in inputs if path and os.path.isfile(path)}
+    for path in filter(None, outputs):
+        if os.path.isfile(path) and Path(os.path.realpath(path)).suffix in _SOURCES:
+            taken.setdefault(identity(path), "a program's source")
+        if identity(path) in taken:
+            raise InputError(f"Writing {path} would overwrite {taken[identity(path)]}. Give the output another name.")
+        taken[identity(path)] = f"the output {path}"

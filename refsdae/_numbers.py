@@ -1,15 +1,28 @@
 """Conversions between float64 and mpmath, and norms that do not overflow."""
 
 import numbers
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
-from mpmath import mpf
+from mpmath import mp, mpf
 
 from refsdae._types import Array
 from refsdae.errors import ProblemError, ShapeError
 
 EPS = float(np.finfo(float).eps)
+
+
+_PRECISION = threading.RLock()
+
+
+@contextmanager
+def working_digits(digits: int) -> Iterator[None]:
+    """mpmath's precision belongs to the whole process, and users' functions rely on it. So threads take turns."""
+    with _PRECISION, mp.workdps(digits):
+        yield
 
 
 def to_mpf(value: Any) -> Any:

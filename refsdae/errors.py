@@ -84,3 +84,7 @@ class TamingWarning(SchemeWarning):
 
 class AccuracyWarning(SchemeWarning):
     """The estimated error or the constraint's residual is large, or the tolerance was not met."""
+
+
+class SpeedWarning(UserWarning):
+    """The result is right, but it comes more slowly than it could."""

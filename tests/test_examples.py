@@ -37,12 +37,15 @@ def test_the_c_solver(examples, tmp_path, change, fault):
 
 
 @pytest.mark.parametrize(("change", "fault"), [(None, None), (("t = (n - 1) * h", "t = n * h"), "all-at-next-time")])
-def test_the_octave_solver(examples, tmp_path, change, fault):
+@pytest.mark.parametrize("route", ["streams", "folder"])
+def test_the_octave_solver(examples, tmp_path, change, fault, route):
     require("octave-cli")
     shutil.copy(examples / "octave" / "serve.m", tmp_path)
     edited(examples / "octave" / "tamed_scheme.m", tmp_path / "tamed_scheme.m", change)
+    call = "serve" if route == "streams" else "disp('a banner'); serve('{folder}')"
     report = refsdae.check(
-        command=shlex.join(["octave-cli", "--quiet", "--norc", "--path", str(tmp_path), "--eval", "serve"])
+        command=shlex.join(["octave-cli", "--quiet", "--norc", "--path", str(tmp_path), "--eval", call]),
+        profile="default" if route == "streams" else "quick",
     )
     assert (report.verdict, report.fault) == ("fail" if fault else "pass", fault), str(report)
 

@@ -103,6 +103,10 @@ def test_a_threshold_on_the_increments_is_caught_whatever_the_drawn_noise(seed):
     assert fails_on(WRONG["euler-tiny-increments-skipped"][0], seed, lambda pins: pins.get("stretch") == "time")
 
 
+def test_a_difference_along_a_huge_g_is_no_fault():
+    assert not fails_on(RIGHT["milstein-by-differences"], 8016, lambda pins: pins.get("stretch") == "time")
+
+
 def test_a_clock_that_wraps_is_caught_even_if_higher_terms_hide_the_leap():
     assert fails_on(WRONG["euler-clock-wraps"][0], 2000, lambda pins: pins.get("late"))
 

@@ -1,11 +1,20 @@
-function serve()
-% Speaks refsdae's line protocol for tamed_scheme.m, using only what Octave and MATLAB share.
+function serve(folder)
+% Speaks refsdae's protocol for tamed_scheme.m, on the standard streams or through files in a folder:
 %
 %   refsdae check --command "octave-cli --quiet --norc --path examples/octave --eval serve"
+%   refsdae check --command "octave-cli --norc --path examples/octave --eval \"serve('{folder}')\""
 %
 % Numbers are read with sscanf and written with %.17g. jsondecode and jsonencode may lose the last digits,
 % and they change the shape of an array that has one row.
 warning('off', 'all');  % A badly scaled matrix is part of the test.
+if nargin == 0
+    serve_streams();
+else
+    serve_folder(folder);
+end
+end
+
+function serve_streams()
 while true
     try
         line = input('', 's');
@@ -15,15 +24,33 @@ while true
     if isempty(line)
         return
     end
-    id = regexp(line, '"id":\s*([^,}]+)', 'tokens', 'once');
-    try
-        fprintf('{"id":%s,"x":[%s]}\n', id{1}, answer(line));
-    catch failure
-        fprintf('{"id":%s,"error":%s}\n', id{1}, jsonencode(failure.message));
+    fprintf('%s\n', reply(line));
+    fflush(stdout);
+end
+end
+
+function serve_folder(folder)
+count = 1;
+while isfolder(folder)
+    request = fullfile(folder, sprintf('request-%d.json', count));
+    if isfile(request)
+        text = reply(fileread(request));
+        file = fopen(fullfile(folder, sprintf('reply-%d.json', count)), 'w');
+        fprintf(file, '%s\n', text);
+        fclose(file);
+        count = count + 1;
+    else
+        pause(0.001);
     end
-    if exist('OCTAVE_VERSION', 'builtin')
-        fflush(stdout);
-    end
+end
+end
+
+function text = reply(line)
+id = regexp(line, '"id":\s*([^,}]+)', 'tokens', 'once');
+try
+    text = ['{"id":', id{1}, ',"x":[', answer(line), ']}'];
+catch failure
+    text = ['{"id":', id{1}, ',"error":', jsonencode(failure.message), '}'];
 end
 end
 

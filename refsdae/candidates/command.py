@@ -3,7 +3,6 @@
 import contextlib
 import json
 import os
-import queue
 import re
 import shlex
 import signal
@@ -17,6 +16,7 @@ import numpy as np
 
 from refsdae._types import Array
 from refsdae.candidates.candidate import Candidate
+from refsdae.candidates.channels import FOLDER, Folder, Streams
 from refsdae.errors import InputError
 from refsdae.laws.declaration import Declaration
 from refsdae.laws.law import BreachError
@@ -51,54 +51,43 @@ def unsqueeze(array: Array, shape: tuple[int, ...]) -> Array | None:
     return array.reshape(shape) if array.squeeze().shape == tuple(n for n in shape if n != 1) else None
 
 
+def split_command(command: str, *, posix: bool = os.name == "posix") -> list[str]:
+    """A command's words. On Windows a backslash is part of a path, and only double quotes group. Raises ValueError."""
+    lexer = shlex.shlex(command, posix=True)
+    lexer.whitespace_split, lexer.commenters = True, ""
+    if not posix:
+        lexer.escape, lexer.quotes = "", '"'
+    return list(lexer)
+
+
 class CommandCandidate(Candidate):
     """Starts the program, without a shell, in a process group of its own. ``close`` ends the whole group."""
 
     def __init__(self, command: str, precision: str, declaration: Declaration, timeout: float | None = None) -> None:
         super().__init__(command, declaration, precision, DEFAULT_TIMEOUT if timeout is None else timeout)
+        self._channel = Folder() if FOLDER in command else Streams()
         try:
-            words = shlex.split(command, posix=os.name == "posix")
+            words = [self._channel.filled_in(word) for word in split_command(command)]
             if not words:
                 raise ValueError("it is empty")
-            pipe = subprocess.PIPE
-            self._process = subprocess.Popen(words, stdin=pipe, stdout=pipe, stderr=pipe, start_new_session=True)
+            self._process = subprocess.Popen(words, **self._channel.options, start_new_session=True)
         except (OSError, ValueError) as error:
+            self._channel.close()
             raise InputError(
                 f"Cannot start the command {command!r}: {getattr(error, 'strerror', error)}. Give a program on the "
                 "PATH or a path such as ./solver, then its arguments. No shell reads it."
             ) from None
         self._stderr, self._unread = b"", bytearray()
-        self._requests: queue.SimpleQueue[bytes | None] = queue.SimpleQueue()
-        self._output: queue.Queue[bytes] = queue.Queue(maxsize=16)  # Bounded, so a flood waits in the child.
         self._closed = False
-        self._threads = [
-            threading.Thread(target=work, daemon=True) for work in (self._write, self._read, self._keep_stderr)
-        ]
+        self._threads = [*self._channel.start(self._process), threading.Thread(target=self._keep_stderr, daemon=True)]
         for thread in self._threads:
             thread.start()
 
-    def _write(self) -> None:
-        assert self._process.stdin
-        with contextlib.suppress(OSError), self._process.stdin as stdin:
-            while (request := self._requests.get()) is not None:
-                stdin.write(request)
-                stdin.flush()
-
-    def _read(self) -> None:
-        assert self._process.stdout
-        with self._process.stdout as stdout:
-            piece = None
-            while piece != b"" and not self._closed:
-                piece = os.read(stdout.fileno(), 2**16)
-                while not self._closed:
-                    with contextlib.suppress(queue.Full):
-                        self._output.put(piece, timeout=0.05)
-                        break
-
     def _keep_stderr(self) -> None:
-        assert self._process.stderr
-        with self._process.stderr as stderr:
-            while piece := os.read(stderr.fileno(), 2**16):
+        log = self._process.stderr or self._process.stdout
+        assert log
+        with log:
+            while piece := os.read(log.fileno(), 2**16):
                 self._stderr = (self._stderr + piece)[-_TAIL:]
 
     def close(self) -> None:
@@ -106,7 +95,7 @@ class CommandCandidate(Candidate):
         if self._closed:
             return
         self._closed = True
-        self._requests.put(None)
+        self._channel.close()
         try:
             with contextlib.suppress(subprocess.TimeoutExpired):
                 self._process.wait(0.5)
@@ -145,10 +134,8 @@ class CommandCandidate(Candidate):
                 raise self._fatal(
                     f"The program floods its output: over {limit:,} bytes and still no reply. Send logs to stderr."
                 )
-            try:
-                piece = self._output.get(timeout=0.1)
-            except queue.Empty:
-                piece = b"" if self._process.poll() is not None and self._output.empty() else None
+            if (piece := self._channel.receive()) is None and self._process.poll() is not None:
+                piece = self._channel.receive() or b""
             if piece == b"":
                 raise self._fatal(self._how_it_ended())
             if time.monotonic() > deadline:
@@ -179,13 +166,13 @@ class CommandCandidate(Candidate):
         request = {"protocol": PROTOCOL, "id": self._calls, **problem.to_dict(exact=False)}
         request |= {"dW": dW.tolist()} if seeds is None else {"steps": dW.shape[1], "seeds": list(seeds)}
         request |= {name: value.tolist() for name, value in areas.items()}
-        self._requests.put(json.dumps(request).encode() + b"\n")
+        self._channel.send(json.dumps(request).encode() + b"\n")
         with self.pace.timing(steps := dW[..., 0].size):
             line = self._next_line(self.pace.allowed(steps), 2**20 + 200 * int(np.prod(shape)))
         if not line.startswith("{"):
             raise self._fatal(
                 f"The program printed {line[:200]!r}, which is not a JSON reply. Standard output is for replies "
-                "alone: send banners and logs to stderr."
+                "alone: send banners and logs to stderr, or exchange files by putting {folder} in the command."
             )
         try:
             reply = parse_json(line)

@@ -1,11 +1,10 @@
 """A Python function as a solver under test."""
 
 import signal
-import threading
 import traceback
 import warnings
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +13,9 @@ import numpy as np
 from refsdae._types import Array
 from refsdae.candidates.candidate import Candidate
 from refsdae.candidates.declare import declaration_of
+from refsdae.candidates.naming import name_of
 from refsdae.candidates.watch import watched
+from refsdae.candidates.watchdog import ProcessEnded, TimeIsUp, Watchdog
 from refsdae.errors import InputError
 from refsdae.laws.declaration import Declaration
 from refsdae.laws.law import BreachError
@@ -22,10 +23,6 @@ from refsdae.model.problem import Problem
 from refsdae.solving.solve import Solution
 
 _SAME_ARRAY = "The solver returns the same array from different calls. A caller who keeps a result must copy it."
-
-
-class _TimeIsUp(BaseException):
-    """Not an ``Exception``, so that a solver's own handlers let it through."""
 
 
 class FunctionCandidate(Candidate):
@@ -42,11 +39,8 @@ class FunctionCandidate(Candidate):
     ) -> None:
         if not callable(function):
             raise InputError(f"The solver is {function!r:.60}. Pass a function solver(problem, dW).")
-        name = (
-            name
-            or f"{getattr(function, '__module__', None) or '<unknown>'}:{getattr(function, '__qualname__', 'solver')}"
-        )
-        super().__init__(name, declaration or declaration_of(function), precision, timeout)
+        super().__init__(name or name_of(function), declaration or declaration_of(function), precision, timeout)
+        self._watchdog: Watchdog | None = None
         self._function = function
         self._lent: tuple[Problem, Problem, dict[str, Any]] | None = None
         self._strays: list[str] = []
@@ -81,7 +75,11 @@ class FunctionCandidate(Candidate):
         try:
             with self.pace.timing(dW[..., 0].size), self._time_limit(dW[..., 0].size):
                 result = self._function(lent, *noise, **lent_areas)
-        except _TimeIsUp:
+        except ProcessEnded as ended:
+            (status,) = ended.args
+            how = f"signal {-status} ({signal.strsignal(-status)})" if status < 0 else f"exit status {status}"
+            raise BreachError(f"The solver ended the whole process, with {how}.", fatal=True) from None
+        except TimeIsUp:
             text = f"The solver did not return within {self.pace.timeout:g} s. Look for an endless loop, or raise "
             raise BreachError(text + "--timeout.", fatal=True) from None
         except KeyboardInterrupt:
@@ -107,41 +105,42 @@ class FunctionCandidate(Candidate):
         self._lent, self._returned = (problem, lent, given), result
         return _as_path(result, (*dW.shape[:-2], dW.shape[-2] + 1, problem.d))
 
-    @contextmanager
-    def _time_limit(self, steps: int) -> Iterator[None]:
-        if (
-            self.pace.timeout is None
-            or not hasattr(signal, "setitimer")
-            or threading.current_thread() is not threading.main_thread()
-        ):
-            yield
-            return
+    def _time_limit(self, steps: int) -> AbstractContextManager[None]:
+        if self.pace.timeout is None:
+            return nullcontext()
+        self._watchdog = self._watchdog or Watchdog()
+        if not self._watchdog.can_wake:
+            self.note("Off the main thread or on Windows, the time limit cannot end a call that sleeps or waits.")
+        return self._watchdog.limit(self.pace.allowed(steps))
 
-        def ring(number: int, frame: Any) -> None:
-            raise _TimeIsUp
-
-        previous = signal.signal(signal.SIGALRM, ring)
-        signal.setitimer(signal.ITIMER_REAL, self.pace.allowed(steps))
-        try:
-            yield
-        finally:
-            signal.setitimer(signal.ITIMER_REAL, 0)
-            signal.signal(signal.SIGALRM, previous)
+    def close(self) -> None:
+        if self._watchdog:
+            self._watchdog.close()
+            self._watchdog = None
 
 
 def _as_path(result: Any, shape: tuple[int, ...]) -> Array:
-    result = result.x if isinstance(result, Solution) else result
+    result, fix = result.x if isinstance(result, Solution) else result, f"Return the path, of shape {shape}."
+    if result is None:
+        raise BreachError(f"The solver returned None. {fix}")
     try:
-        if result is None or np.iscomplexobj(result):
-            raise TypeError
+        if isinstance(result, tuple | list) and len(result) == 2 and np.ndim(result[0]) != np.ndim(result[1]):
+            raise BreachError(f"The solver returned a pair, such as (t, x). {fix} Leave out the times.")
+        if np.iscomplexobj(result):
+            raise BreachError(f"The solver returned complex numbers. {fix} Look for a root of a negative number.")
         X = np.array(result, dtype=float)
-    except (TypeError, ValueError, OverflowError):
-        kind = "None" if result is None else f"a {type(result).__name__} that is not an array of real numbers"
-        raise BreachError(f"The solver returned {kind}. Return the path, of shape {shape}.") from None
+    except BreachError:
+        raise
+    except Exception as error:  # Any library's own, as from a tensor that requires grad.
+        raise BreachError(
+            f"The solver returned a {type(result).__name__} that is not an array of real numbers. Converting it raised "
+            f"{type(error).__name__}: {error!s:.300}\n{fix}"
+        ) from error
     if X.shape != shape:
         hints = {
-            shape[::-1]: " It is transposed.",
             (shape[0] - 1, *shape[1:]): " Is x0 or the last step missing?",
+            (2, *shape[:-1]): " Is it a pair (t, x)?",
+            shape[::-1]: " It is transposed.",
         }
         raise BreachError(f"The solver returned shape {X.shape}, not (N+1, d) = {shape}.{hints.get(X.shape, '')}")
     return X

@@ -9,6 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeAlias
+from weakref import WeakSet
 
 from refsdae._arguments import suggestion
 from refsdae.candidates.candidate import Candidate
@@ -19,6 +20,8 @@ from refsdae.errors import InputError
 from refsdae.laws.declaration import Declaration
 
 SolverLike: TypeAlias = Callable[..., Any] | str
+_LOADED: "WeakSet[ModuleType]" = WeakSet()
+"""The modules that were first imported here. A later solver of the same name may take their place."""
 
 
 def open_candidate(
@@ -53,8 +56,8 @@ def load_function(spec: str) -> Callable[..., Any]:
         raise InputError(f"There is no file {where}. Check the path.")
     # As when Python runs it, a file sees the modules beside it, and a module is looked for here.
     folder = str(Path(where).resolve().parent if is_file else Path.cwd())
-    if folder not in sys.path:
-        sys.path.insert(0, folder)
+    if is_file or folder not in sys.path:
+        sys.path[:] = [folder, *(other for other in sys.path if other != folder)]
     try:
         found: Any = _run_file(Path(where)) if is_file else importlib.import_module(where)
     except (Exception, SystemExit) as error:
@@ -69,11 +72,38 @@ def load_function(spec: str) -> Callable[..., Any]:
 
 
 def _run_file(path: Path) -> ModuleType:
-    """Import a file under a name that cannot shadow an installed module."""
-    name = f"_refsdae_solver_{path.stem}"
+    """Run a file afresh, under the name that ``import`` gives it: numba's cache and worker processes go by that."""
+    path = path.resolve()
+    root = path.parent
+    while (root / "__init__.py").is_file() and root != root.parent:
+        root = root.parent
+    try:
+        return _run_from(root, path)
+    except ImportError as error:
+        if "relative import" not in str(error):
+            raise
+        return _run_from(root.parent, path)  # A package needs no __init__.py.
+
+
+def _run_from(root: Path, path: Path) -> ModuleType:
+    parts = (path.parent if path.stem == "__init__" else path.with_suffix("")).relative_to(root).parts
+    name, top = ".".join(parts), sys.modules.get(parts[0])
+    place = str(getattr(top, "__file__", None) or next(iter(getattr(top, "__path__", ())), ""))
+    is_taken = top is not None and top not in _LOADED and not Path(place).resolve().is_relative_to(root / parts[0])
+    if "." in "".join(parts) or (is_taken and Path(place).resolve() != path):  # Never displace another module.
+        name = f"_refsdae_solver_{path.stem.replace('.', '_')}"
+    elif len(parts) > 1:
+        if top in _LOADED:  # It may be another package of the same name, and its files may have changed.
+            for other in [other for other in sys.modules if other.split(".")[0] == parts[0]]:
+                del sys.modules[other]
+        sys.path[:] = [str(root), *(folder for folder in sys.path if folder != str(root))]
+        importlib.invalidate_caches()
+        importlib.import_module(name.rpartition(".")[0])
     spec = importlib.util.spec_from_file_location(name, path)
     if spec is None or spec.loader is None:
         raise ImportError("it is not a .py file")
     module = sys.modules[name] = importlib.util.module_from_spec(spec)
+    if top is None or top in _LOADED:
+        _LOADED.add(sys.modules[name.split(".")[0]])
     spec.loader.exec_module(module)
     return module

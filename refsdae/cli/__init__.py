@@ -7,8 +7,10 @@ from typing import Any
 
 import click
 
+from refsdae._plain import HANDLER
 from refsdae._version import __version__
 from refsdae.cli import gate, models
+from refsdae.cli.terminal import say
 from refsdae.errors import NewtonError, RefsdaeError
 
 
@@ -17,13 +19,18 @@ class _Commands(click.Group):
         """Turn every error that a user can cause into one message and an exit status."""
         try:
             return super().invoke(ctx)
+        except click.ClickException as error:
+            from refsdae._text import printable
+
+            vars(error).update(message=printable(error.message))
+            raise
         except RefsdaeError as error:
             status, message = 1 if isinstance(error, NewtonError) else 2, f"Error: {error}"
         except MemoryError:
             status, message = 2, "Error: out of memory. Ask for fewer steps, paths or points."
         except KeyboardInterrupt:
             status, message = 130, "Interrupted."
-        click.echo(message, err=True)
+        say(message, err=True)
         ctx.exit(status)
 
 
@@ -55,7 +62,7 @@ def main() -> None:
     """The entry point."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")  # Reports hold symbols that a code page may lack.
+            stream.reconfigure(errors=HANDLER)
     # A cancelled CI job unwinds as Ctrl-C does, so no child process or partial file is left.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    cli(prog_name="refsdae")
+    cli(prog_name="refsdae", obj={"owns the process": True})

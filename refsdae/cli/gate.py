@@ -3,14 +3,16 @@
 import json
 import shlex
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import click
 
-from refsdae._files import require_writable, write_text
+from refsdae._files import require_apart, require_writable, write_text
 from refsdae.cli.declarations import claim_options, given, limit_options
-from refsdae.cli.terminal import progress_bar, show
+from refsdae.cli.supervisor import supervise
+from refsdae.cli.terminal import progress_bar, say, show
 from refsdae.errors import InputError
 
 if TYPE_CHECKING:
@@ -39,14 +41,29 @@ def _report_options(command: Callable[..., Any]) -> Callable[..., Any]:
     return command
 
 
+def _prepare(solver: str | None, command: str | None, outputs: list[str | None], inputs: Sequence[str] = ()) -> None:
+    """Keep the outputs off the solver's own files, and watch over a Python solver."""
+    words = [(solver or "").rpartition(":")[0], *(command or "").split()]
+    with suppress(ValueError):
+        words += shlex.split(command or "")
+    require_apart(outputs, [*inputs, *words, *(word.partition("=")[2] for word in words)])
+    if command is None:
+        supervise()
+
+
 def _finish(
-    report: "Report", json_file: str | None, junit_file: str | None, html_file: str | None, saved: str = ""
+    report: "Report",
+    json_file: str | None,
+    junit_file: str | None,
+    html_file: str | None,
+    saved: str = "",
+    is_whole: bool = True,
 ) -> NoReturn:
     from refsdae.runner.results import EXIT_STATUS
 
     show(report.view())
     if saved:
-        click.echo(saved)
+        say(saved)
     if json_file:
         write_text(json_file, json.dumps(report.to_dict(), indent=1, allow_nan=False) + "\n")
     if junit_file:
@@ -57,6 +74,8 @@ def _finish(
         from refsdae.reports.html import html_page
 
         write_text(html_file, html_page(report))
+    if not is_whole:
+        raise KeyboardInterrupt
     sys.exit(EXIT_STATUS[report.verdict])
 
 
@@ -98,10 +117,14 @@ def check(
 
     SOLVER is FILE.py:NAME or MODULE:NAME: a function solver(problem, dW) that returns the path, (N+1, d).
     """
-    from refsdae.runner.check import check
+    _prepare(solver, options["command"], [counterexample, json_file, junit_file, html_file])
+    from refsdae.runner.check import Interrupted, check
 
-    with progress_bar() as progress:
-        report = check(solver, laws=laws or None, progress=progress, **given(options))
+    try:
+        with progress_bar() as progress:
+            report, is_whole = check(solver, laws=laws or None, progress=progress, **given(options)), True
+    except Interrupted as interrupt:
+        report, is_whole = interrupt.report, False
     saved = ""
     if report.counterexample:
         try:
@@ -115,7 +138,7 @@ def check(
             saved = f"The counterexample is saved. To rerun it: {shlex.join(words)}"
         except InputError as error:  # The verdict stands, even in a folder that cannot be written.
             saved = f"The counterexample is not saved. {error}"
-    _finish(report, json_file, junit_file, html_file, saved)
+    _finish(report, json_file, junit_file, html_file, saved, is_whole)
 
 
 @click.command()
@@ -131,6 +154,7 @@ def measure(solver: str | None, json_file: str | None, **options: Any) -> None:
 
     SOLVER is as for check. The exit status is 1 if it has no order at all, and 3 if none could be read.
     """
+    _prepare(solver, options["command"], [json_file])
     from refsdae.runner.measure import measure
 
     with progress_bar() as progress:
@@ -152,9 +176,11 @@ def replay(counterexample: str, solver: str | None, command: str | None, timeout
 
     SOLVER defaults to the Python function named in the file. A command must be given again.
     """
+    _prepare(solver, command, list(files.values()), [counterexample])
     from refsdae.runner.check import replay
 
-    report = replay(counterexample, solver, command=command, timeout=timeout)
+    with progress_bar():
+        report = replay(counterexample, solver, command=command, timeout=timeout)
     _finish(report, files["json_file"], files["junit_file"], files["html_file"])
 
 
@@ -168,7 +194,7 @@ def vectors(file: str) -> None:
     from refsdae.vectors.vectors import write_vectors
 
     count, schema = write_vectors(file)
-    click.echo(f"Wrote {count} vectors to {file}, and their schema to {schema}.")
+    say(f"Wrote {count} vectors to {file}, and their schema to {schema}.")
 
 
 @click.command()
@@ -189,9 +215,6 @@ def compare(results: tuple[str, ...], vectors_file: str | None, partial: bool, *
     """
     from refsdae.vectors.compare import compare
 
-    _finish(
-        compare(results, vectors_file, partial=partial),
-        files["json_file"],
-        files["junit_file"],
-        files["html_file"],
-    )
+    with progress_bar():
+        report = compare(results, vectors_file, partial=partial, outputs=files.values())
+    _finish(report, files["json_file"], files["junit_file"], files["html_file"])

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from refsdae._arguments import one_of
-from refsdae._files import require_writable, write_text
-from refsdae.cli.terminal import plain_warnings, progress_bar, show
+from refsdae._files import require_apart, require_writable, write_text
+from refsdae.cli.terminal import plain_warnings, progress_bar, say, show
 from refsdae.cli.workers import open_executor, worker_options
 from refsdae.schemes import DEFAULT, method_names
 
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from refsdae.model.problem import Problem
 
 _METHODS = click.Choice(method_names())
-_COUNT = click.IntRange(1, 2**40)
+_COUNT = click.IntRange(min=1)
 _SEED = click.option("--seed", type=click.IntRange(min=0), default=0, show_default=True)
 _OUT = click.option("--out", "-o", metavar="FILE", help="Write the numbers to a .csv or .npz file.")
 
@@ -33,13 +33,14 @@ def _load(model: str, solve_start: bool, *, validate: bool = True) -> "Problem":
 
     problem = load(model, validate=validate, solve_start=solve_start)
     for note in problem.notes:
-        click.echo(f"Note: {note}", err=True)
+        say(f"Note: {note}", err=True)
     return problem
 
 
-def _require_outputs(out: str | None, plot: str | None) -> None:
+def _require_outputs(model: str, out: str | None, plot: str | None) -> None:
     from refsdae.reports import plots, tables
 
+    require_apart([out, plot], [model])
     if out:
         tables.require_table_file(out)
     if plot:
@@ -70,7 +71,10 @@ def inspect(model: str, solve_start: bool, json_file: str | None) -> None:
 
     if json_file:
         require_writable(json_file)
-    inspection = inspect(_load(model, solve_start, validate=False))
+    require_apart([json_file], [model])
+    problem = _load(model, solve_start, validate=False)
+    with plain_warnings(), progress_bar():
+        inspection = inspect(problem)
     show(inspection.view())
     if json_file:
         write_text(json_file, json.dumps(inspection.to_dict(), indent=1) + "\n")
@@ -119,12 +123,13 @@ def solve(
     """
     from refsdae.reports import plots, tables
     from refsdae.reports.text import accuracy_text
+    from refsdae.solving.accuracy import MOST_STEPS
     from refsdae.solving.solve import solve
     from refsdae.solving.trouble import warn_of_error
     from refsdae.statistics.ensemble import ensemble
 
     problem, result = _load(model, solve_start), None
-    _require_outputs(out, plot)
+    _require_outputs(model, out, plot)
     with plain_warnings():
         with progress_bar() as progress:
             if paths == 1 and not (stats or points or workers or scheduler):
@@ -152,8 +157,11 @@ def solve(
             tables.write_paths(out, problem.variables, t, x)
         if plot:
             title = f"{Path(model).stem}: {solved.method}, N = {steps}"
-            plots.plot_solution(plot, title, problem.variables, t, x, result if stats else None)
-        if run["tol"] or not no_estimate:
+            for note in plots.plot_solution(plot, title, problem.variables, t, x, result if stats else None):
+                say(f"Note: {note}", err=True)
+        if steps > MOST_STEPS and not no_estimate:
+            say(f"Warning: The error is estimated only up to {MOST_STEPS:,} steps, so it is not known.", err=True)
+        elif run["tol"] or not no_estimate:
             with progress_bar() as progress:
                 progress("estimating the error", 0)
                 accuracy = solved.accuracy
@@ -213,8 +221,8 @@ def order(
 
     problem, name = _load(model, solve_start), Path(model).stem
     plot = None if no_plot else plot or (f"{name}-order.png" if plots.can_plot() else None)
-    _require_outputs(out, plot)
-    with open_executor(workers, scheduler) as executor, progress_bar() as progress:
+    _require_outputs(model, out, plot)
+    with plain_warnings(), open_executor(workers, scheduler) as executor, progress_bar() as progress:
         study = find_order(problem, executor=executor, progress=progress, **run)
     show(study_view(study))
     if out:
@@ -223,6 +231,6 @@ def order(
         sys.exit(3)
     if plot:
         plots.plot_study(plot, f"{name}: {len(study.path_errors)} paths against N = {study.reference}", study)
-        click.echo(f"The plot is in {plot}.")
+        say(f"The plot is in {plot}.")
     elif not no_plot:
         click.echo('For a plot, install refsdae with the extra "plot".')

@@ -1,5 +1,7 @@
 """What the commands share: printing and the progress bar."""
 
+import threading
+import time
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -7,7 +9,16 @@ from typing import Any
 
 import click
 
-from refsdae.errors import SchemeWarning
+from refsdae.errors import SchemeWarning, SpeedWarning
+
+_QUIET_SECONDS = 10.0
+
+
+def say(text: str, *, err: bool = False) -> None:
+    """Print text that may hold a user's own, with any control characters spelled out."""
+    from refsdae._text import printable
+
+    click.echo(printable(text), err=err)
 
 
 def show(view: Any) -> None:
@@ -25,17 +36,34 @@ def show(view: Any) -> None:
 
 @contextmanager
 def progress_bar() -> Iterator[Callable[[str, float], None]]:
-    """Yield a function of (activity, share done). The bar is on stderr, and only if that is a terminal."""
+    """Yield a function of (activity, share done). On stderr it shows a bar; or in a log, a line now and then."""
     from rich.console import Console
     from rich.progress import Progress
 
     console = Console(stderr=True)
     if not console.is_terminal:
-        yield lambda activity, share: None
+        yield from _progress_lines()
         return
     with Progress(console=console, transient=True) as bar:
-        task = bar.add_task("starting", total=1)
-        yield lambda activity, share: bar.update(task, description=activity, completed=share)
+        task = bar.add_task("working", total=None)
+        yield lambda activity, share: bar.update(task, description=activity, completed=share, total=1)
+
+
+def _progress_lines() -> Iterator[Callable[[str, float], None]]:
+    state, start, done = ["working"], time.monotonic(), threading.Event()
+
+    def report() -> None:
+        while not done.wait(max(_QUIET_SECONDS, (time.monotonic() - start) / 4)):
+            say(f"After {time.monotonic() - start:.0f} s: {state[-1]}", err=True)
+
+    def update(activity: str, share: float) -> None:
+        state[:] = [f"{activity}, {share:.0%}" if share else activity]
+
+    threading.Thread(target=report, daemon=True).start()
+    try:
+        yield update
+    finally:
+        done.set()
 
 
 @contextmanager
@@ -44,8 +72,9 @@ def plain_warnings() -> Iterator[None]:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("ignore")
         warnings.simplefilter("always", SchemeWarning)
+        warnings.simplefilter("always", SpeedWarning)
         try:
             yield
         finally:
-            for warning in caught:
-                click.echo(f"Warning: {warning.message}", err=True)
+            for message in dict.fromkeys(str(warning.message) for warning in caught):
+                say(f"Warning: {message}", err=True)

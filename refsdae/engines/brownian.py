@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from refsdae._arguments import whole
+from refsdae._limits import require_room
 from refsdae._types import Array
 from refsdae.errors import InputError
 
@@ -45,7 +46,9 @@ def brownian(steps: int, m: int = 1, *, T: float = 1.0, seed: int = 0, paths: in
     steps, m, seed = whole("steps", steps, 1), whole("m", m, 0), whole("seed", seed, 0)
     if not 0 < T < math.inf:
         raise InputError(f"T is {T!r}. Give an end time above 0.")
-    dW = Noise(seed, range(1 if paths is None else whole("paths", paths, 1)), steps, m, T).draw(steps)
+    count = 1 if paths is None else whole("paths", paths, 1)
+    require_room(count * steps * m, "Draw fewer steps or paths at a time.")
+    dW = Noise(seed, range(count), steps, m, T).draw(steps)
     return dW[0] if paths is None else dW
 
 

@@ -15,14 +15,18 @@ from refsdae.model.polynomial_problem import PolynomialProblem
 @functools.cache
 def _import_kernel() -> Callable[..., None] | None:
     try:
-        from refsdae.engines.kernel import advance
-    except (ImportError, RuntimeError):  # The latter if numba finds no folder for its cache.
+        import numba
+    except ImportError:
         return None
+    if getattr(numba.config, "DISABLE_JIT", False):  # The kernel's vector types exist only when compiled.
+        return None
+    from refsdae.engines.kernel import advance
+
     return advance
 
 
 def kernel() -> Callable[..., None] | None:
-    """The compiled kernel; None without numba, or if REFSDAE_NO_NUMBA is set."""
+    """The compiled kernel; None without numba, or if REFSDAE_NO_NUMBA or NUMBA_DISABLE_JIT is set."""
     return None if os.environ.get("REFSDAE_NO_NUMBA") else _import_kernel()
 
 

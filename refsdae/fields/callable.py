@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from mpmath import mp, mpf
 
-from refsdae._numbers import to_mpf, to_precise
+from refsdae._numbers import to_mpf, to_precise, working_digits
 from refsdae._types import Array
 from refsdae.errors import PrecisionError, ShapeError
 from refsdae.fields.field import Field, point_count
@@ -62,7 +62,7 @@ class CallableField(Field):
         that step misses its slope. The quotients of a smooth function over a step δ and over 2⁻⁹⁰ differ
         by O(δ²). Three sizes of δ are compared, so that the gap must also *stay* as δ falls.
         """
-        with mp.workdps(100):
+        with working_digits(100):
             start = to_precise([t] if x is None else [t, *x])
             # Irrational offsets and directions keep clear of kinks, and of slopes that cancel.
             direction = to_precise(self.scales[: len(start)]) * [mp.sqrt(k + 2.5) for k in range(len(start))]

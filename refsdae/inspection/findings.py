@@ -5,11 +5,14 @@ from typing import Any
 
 from rich.console import Group, RenderableType
 
+from refsdae._glossary import explained
 from refsdae._text import as_text, new_table, styled, verdict_word
 from refsdae._types import Array
 from refsdae._version import __version__
 
 FORMAT = 1
+_BASES = {"proved": " (proved)", "sampled": " (sampled)"}
+"""A refuted finding speaks for itself: its text says what was found, and where."""
 
 
 @dataclass(frozen=True)
@@ -74,10 +77,19 @@ class Inspection:
 
     def view(self) -> RenderableType:
         """The findings and the recommendation."""
-        table = new_table("topic", "status", "basis", "finding")
+        table = new_table("topic", "status", "finding")
         for finding in self.findings:
-            table.add_row(finding.id, verdict_word(finding.status), finding.basis, styled(finding.text))
-        return Group(table, styled("\nRecommendation", "bold"), styled(self.recommendation))
+            table.add_row(
+                finding.id, verdict_word(finding.status), styled(finding.text + _BASES.get(finding.basis, ""))
+            )
+        terms = explained(" ".join(f"{finding.id} {finding.text}" for finding in self.findings))
+        return Group(
+            table,
+            "",
+            *(styled(line, "dim") for line in terms),
+            styled("\nRecommendation", "bold"),
+            styled(self.recommendation),
+        )
 
     def __str__(self) -> str:
         return as_text(self.view())

@@ -140,7 +140,8 @@ def _failure(case: LocalCase, finding: Finding) -> Judgement:
 
 def claimed_conditions(declared: Declaration, case: LocalCase, *, weak: bool) -> list[Condition]:
     """What the declared weak or strong order asks of this case."""
-    has_digits = case.factor("state") <= 2**12  # Beyond, a difference quotient with a fixed step has none.
+    # Beyond these, a difference quotient with a fixed step has none: x swamps the step, or g makes it long.
+    has_digits = case.factor("state") <= 2**12 and case.factor("time") >= 2**-12
     if weak:
         return weak_conditions((declared.weak_order or 1) if has_digits and _is_small(case, declared) else 1)
     order = declared.order_on(commuting=case.hidden.expansion.commutes)

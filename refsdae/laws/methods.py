@@ -3,7 +3,7 @@
 import numpy as np
 from mpmath import mp
 
-from refsdae._numbers import to_precise
+from refsdae._numbers import to_precise, working_digits
 from refsdae.laws.law import ExactLaw, Judgement, Solver, compare, one_path, repeat
 from refsdae.oracle.rounding import Steps
 from refsdae.oracle.step import DIGITS
@@ -29,7 +29,7 @@ def _law_of(method: Method) -> ExactLaw:
         assert method.rounding
         problem, X = case.problem, one_path(solver, case)
         steps = Steps(problem, case.dW, X)
-        with mp.workdps(2 * DIGITS):
+        with working_digits(2 * DIGITS):
             step = method.precise(problem, mp.mpf(problem.T) / len(case.dW))
             expected = np.array(
                 [step(n, to_precise(steps.x[n]), to_precise(dW)) for n, dW in enumerate(case.dW)], float

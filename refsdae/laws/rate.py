@@ -90,6 +90,7 @@ class Rate:
     paths: int
     steps: tuple[int, ...]
     values: tuple[float, ...]
+    passes: tuple[float, float] = _ANY
 
     @property
     def message(self) -> str:
@@ -99,8 +100,16 @@ class Rate:
         if self.slope == np.inf:
             return f"{self.name}: {'zero to rounding' if self.values[-1] < 1e-6 else 'too small to show a rate'}"
         low, high = self.interval
+        least, most = self.passes
+        passing = (
+            f"above {least:.2f}"
+            if most == np.inf
+            else f"below {most:.2f}"
+            if least == -np.inf
+            else f"{least:.2f} to {most:.2f}"
+        )
         return (
-            f"{self.name}: slope {self.slope:.2f} [{low:.2f}, {high:.2f}] against {self.order:g}, "
+            f"{self.name}: order {self.slope:z.2f} [{low:z.2f}, {high:z.2f}], where {passing} passes; "
             f"{self.paths} paths, N = {self.steps[0]}…{self.steps[-1]}"
         )
 
@@ -117,7 +126,7 @@ def run_experiment(solver: Solver, experiment: Experiment, seed: int, budget: in
     """Draw paths until the claim is decided. It is inconclusive once the next look would pass ``budget`` steps."""
     problem, claim = experiment.problem, experiment.claim
     numbers, spent = itertools.count(), 0
-    rate = Rate(experiment.name, "inconclusive", claim.order, np.nan, _ANY, 0, experiment.steps, ())
+    rate = Rate(experiment.name, "inconclusive", claim.order, np.nan, _ANY, 0, experiment.steps, (), claim.passes)
     for window, allowed in zip(WINDOWS, (_ANY, (claim.stalls, np.inf), claim.holds), strict=True):
         steps = tuple(n * window for n in experiment.steps)
         finest = steps[-1] * experiment.finer
@@ -150,9 +159,8 @@ def _weigh(
 
     def rate(verdict: str, slope: float, interval: tuple[float, float]) -> Rate:
         medians = tuple(np.where(finite, np.median(values, axis=0), np.inf).tolist())
-        return Rate(
-            experiment.name, verdict, claim.order, slope, interval, len(values) * experiment.batch, steps, medians
-        )
+        paths = len(values) * experiment.batch
+        return Rate(experiment.name, verdict, claim.order, slope, interval, paths, steps, medians, claim.passes)
 
     if not finite.all():  # One such path refutes a claim about moments, with no statistics.
         return rate("fail", -np.inf, _ANY)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from mpmath import mp
 
+from refsdae._numbers import working_digits
 from refsdae._types import Array
 from refsdae.laws.law import BreachError, ExactLaw, Judgement, Solver, compare
 from refsdae.strategies.choices import Choices, Limits
@@ -42,7 +43,7 @@ class OrderJudgement(Judgement):
 def _true_end(case: LocalCase) -> Array:
     """x(T), by mpmath's Taylor series."""
     hidden, T = case.hidden, case.unit.T
-    with mp.workdps(20):
+    with working_digits(20):
         u0 = hidden.split(np.zeros(()), case.unit.x0)[0]
         u = np.array(mp.odefun(lambda t, u: list(hidden.expansion.a.precise(t, u)), 0, list(u0), degree=16)(T), float)
     return np.linalg.solve(hidden.F_at(T), np.concatenate([u, hidden.v_at(T, u)]))

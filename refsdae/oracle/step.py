@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from mpmath import mp
 
-from refsdae._numbers import to_precise
+from refsdae._numbers import to_precise, working_digits
 from refsdae._types import Array
 from refsdae.fields.callable import CallableField
 from refsdae.fields.field import Field
@@ -27,7 +27,7 @@ class ExactStep:
 
     def distance(self, y: Array) -> float:
         """The Euclidean distance from ``y``."""
-        with mp.workdps(self.digits):
+        with working_digits(self.digits):
             return float(mp.norm(list(self.x - to_precise(y))))
 
 
@@ -41,7 +41,7 @@ def exact_step(steps: Steps, n: int) -> ExactStep:
     magnification = float(steps.bound[n]) / steps.precision.eps
     scale = max(float(np.abs(x).max()), float(np.abs(steps.expected[n]).max())) or magnification
     digits = DIGITS + max(0, math.ceil(math.log10(magnification) - math.log10(scale)))
-    with mp.workdps(digits):
+    with working_digits(digits):
         h = problem.precise_duration() / len(steps.dW)
         start = to_precise(x)
 

@@ -12,6 +12,7 @@ from refsdae.laws.rate import Rate
 from refsdae.runner.results import Report
 
 _LEFT, _RIGHT, _TOP, _BOTTOM = 58, 288, 12, 160
+_QUANTITIES = {"moments": "moment", "constraint": "residual", "holder": "move in half a step", "dual": "gap"}
 
 
 def html_page(report: Report) -> str:
@@ -20,7 +21,14 @@ def html_page(report: Report) -> str:
     template = environment.from_string(files("refsdae.reports").joinpath("report.html").read_text(encoding="utf-8"))
     plots = [(law, rate, plot) for law in report.laws for rate in law.rates if (plot := _plot(rate))]
     frame = {"left": _LEFT, "right": _RIGHT, "top": _TOP, "bottom": _BOTTOM}
-    return printable(template.render(report=report, summary=report.summary, plots=plots, frame=frame))
+    return printable(
+        template.render(report=report, summary=report.summary, plots=plots, frame=frame, quantity=_quantity)
+    )
+
+
+def _quantity(law: str) -> str:
+    """What a statistical law measures."""
+    return next((name for word, name in _QUANTITIES.items() if word in law), "error")
 
 
 def _plot(rate: Rate) -> dict[str, Any] | None:

@@ -22,6 +22,7 @@ def junit_xml(report: Report) -> str:
     properties = ElementTree.SubElement(suite, "properties")
     recorded = {
         "version": report.version,
+        "numpy": report.numpy,
         "command": report.command,
         **report.settings,
         "not_checked": "; ".join(report.not_checked),

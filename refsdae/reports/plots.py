@@ -1,6 +1,7 @@
 """Figures of paths, ensembles and convergence studies. They need the extra "plot"."""
 
 import importlib.util
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from refsdae._files import PathLike, atomic, require_writable
+from refsdae._text import printable
 from refsdae._types import Array
 from refsdae.errors import InputError
 from refsdae.statistics.ensemble import Ensemble
@@ -34,19 +36,22 @@ def _figure(height: float, title: str) -> Any:
     from matplotlib.figure import Figure  # Not pyplot, so no window system is touched.
 
     figure = Figure(figsize=(6.4, height))
-    figure.suptitle(title, parse_math=False)
+    figure.suptitle(printable(title), parse_math=False)
     return figure
 
 
-def _save(figure: Any, path: PathLike) -> None:
-    with atomic(path) as file:
+def _save(figure: Any, path: PathLike) -> list[str]:
+    """Returns a note if the font lacks a character."""
+    with atomic(path) as file, warnings.catch_warnings(record=True, action="always") as caught:
         figure.savefig(file, format=Path(path).suffix[1:].lower(), dpi=130)
+    is_missing = any("Glyph" in str(warning.message) for warning in caught or ())
+    return ["The plot's font lacks some characters of the names, and shows boxes for them."] * is_missing
 
 
 def plot_solution(
     path: PathLike, title: str, variables: Sequence[str], t: Array, x: Array, ensemble: Ensemble | None
-) -> None:
-    """One panel a variable: the first few paths, or an ensemble's mean and spread."""
+) -> list[str]:
+    """One panel a variable: the first few paths, or an ensemble's mean and spread. Returns what it had to leave out."""
     shown = variables[:_MOST_VARIABLES]
     figure = _figure(1.2 + 1.5 * len(shown), title)
     figure.set_layout_engine("constrained")
@@ -62,7 +67,11 @@ def plot_solution(
     panels[-1].set_xlabel("t")
     if ensemble:
         panels[0].legend(frameon=False, fontsize="small")
-    _save(figure, path)
+    notes = []
+    if len(shown) < len(variables):
+        notes.append(f"The plot shows the first {len(shown)} of {len(variables)} variables. --out writes them all.")
+        panels[0].set_title(f"the first {len(shown)} of {len(variables)} variables", fontsize="small")
+    return notes + _save(figure, path)
 
 
 def plot_study(path: PathLike, title: str, study: OrderStudy) -> None:

@@ -4,6 +4,7 @@ import shlex
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import closing, suppress
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 from refsdae._arguments import one_of
@@ -16,13 +17,21 @@ from refsdae.laws.declaration import Declaration
 from refsdae.laws.law import AnyCase, BreachError, ExactLaw, UnseenNoiseError, one_path
 from refsdae.laws.rate import RateLaw
 from refsdae.laws.rounded import rounds_increments
-from refsdae.runner.counterexample import USUAL_SETTINGS, Counterexample
+from refsdae.runner.counterexample import USUAL_SETTINGS, Counterexample, is_named
 from refsdae.runner.results import LawResult, Report
 from refsdae.runner.run import Outcome, Run
 from refsdae.runner.scope import not_checked
 from refsdae.runner.shrink import Trial
 from refsdae.strategies.choices import Choices
 from refsdae.strategies.wide import Case
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during a check. ``report`` has the verdicts so far."""
+
+    def __init__(self, report: Report) -> None:
+        super().__init__()
+        self.report = report
 
 
 def check(
@@ -61,6 +70,7 @@ def check(
             own_noise: override what the solver declares; see ``declare``.
         explain: False skips shrinking and diagnosis.
         timeout: seconds for one call, plus 5 ms a step. By default 20 for a command, and none for a function.
+            Only the command line can end a function that is stuck in native code.
             A law that the solver is too slow to finish in 15 times that is inconclusive.
         progress: called with the current activity and the share of the run that is done.
     """
@@ -81,13 +91,22 @@ def check(
             chosen = tuple(law for law in chosen if law.is_claimed(candidate.declaration))
         if progress:
             run.progress = lambda activity, share: progress(activity, (len(outcomes) + share) / len(chosen))
+        interrupt = None
         for law in chosen:
             failed = next((outcome.result.id for outcome in outcomes if outcome.result.verdict == "fail"), None)
             skipped = Outcome(LawResult(law.id, law.statement, "skipped", f"not run, since {failed} failed"))
-            outcomes.append(skipped if failed else run.law(law))
+            unfinished = Outcome(LawResult(law.id, law.statement, "inconclusive", "not run to its end: interrupted"))
+            try:
+                outcomes.append(skipped if failed else unfinished if interrupt else run.law(law))
+            except KeyboardInterrupt as error:
+                interrupt = error
+                outcomes.append(run.unexplained or unfinished)
     left_out = [law.id for law in suites["thorough"] if law not in chosen and law.is_claimed(candidate.declaration)]
     only = [word for law in chosen for word in ("--law", law.id)] if laws is not None else []
-    return _report(run, outcomes, [*_command_line(run.settings), *only], left_out)
+    report = _report(run, outcomes, [*_command_line(run.settings), *only], left_out)
+    if interrupt:
+        raise Interrupted(report) from interrupt
+    return report
 
 
 def replay(
@@ -108,6 +127,10 @@ def replay(
         if saved.get("is_command") or not isinstance(saved.get("solver"), str):
             raise InputError(
                 f"A command in a file is never run. Name it yourself: --command {shlex.quote(str(saved.get('solver')))}"
+            )
+        if not is_named(saved):
+            raise InputError(
+                f"The solver was {saved['solver']}, which no file holds. Name it after the counterexample."
             )
         solver = saved["solver"]
         try:
@@ -182,13 +205,23 @@ def _command_line(settings: Mapping[str, Any]) -> list[str]:
     return [*words, "--seed", str(settings["seed"])]
 
 
+def _python_call(settings: Mapping[str, Any], command: Sequence[str]) -> str:
+    """For a solver that the command line cannot name."""
+    options = {name: settings[name] for name, default in USUAL_SETTINGS.items() if settings[name] != default}
+    options |= {"seed": settings["seed"]}
+    if laws := [law for option, law in pairwise(command) if option == "--law"]:
+        options["laws"] = laws
+    arguments = ", ".join(f"{name}={value!r}" for name, value in options.items())
+    return f"refsdae.check(my_solver, {arguments})  # In Python, where my_solver is {settings['solver']}"
+
+
 def _report(run: Run, outcomes: Sequence[Outcome], command: Sequence[str], left_out: Sequence[str]) -> Report:
     failure = next((outcome for outcome in outcomes if outcome.counterexample), None)
     example, diagnosis = (failure.counterexample, failure.diagnosis) if failure else (None, None)
     return Report(
         tuple(outcome.result for outcome in outcomes),
         run.settings,
-        shlex.join(command),
+        shlex.join(command) if is_named(run.settings) else _python_call(run.settings, command),
         diagnosis.text if diagnosis else None,
         diagnosis.fault if diagnosis else None,
         example and replace(example, stateful=bool(diagnosis and diagnosis.stateful)),

@@ -31,6 +31,11 @@ USUAL_SETTINGS = {"level": "scheme", "precision": "float64", "profile": "default
 """What a command line or a regression test may leave out."""
 
 
+def is_named(settings: Mapping[str, Any]) -> bool:
+    """Whether the solver can be found again by its name. A lambda or a notebook's function cannot."""
+    return bool(settings.get("is_command")) or "<" not in settings["solver"]
+
+
 @dataclass(frozen=True, eq=False)
 class Counterexample:
     """The ``problem`` and increments ``dW`` on which ``law`` fails; for a statistical law, its ``experiment``.
@@ -53,7 +58,7 @@ class Counterexample:
     local: LocalCase | None = None
 
     def __str__(self) -> str:
-        lines = self.problem.equations().splitlines()
+        lines = self.problem.equations().splitlines() + self._matrices()
         if self.local:
             lines += self._local_lines(self.local)
         elif self.dW is not None and self.settings.get("own_noise"):
@@ -67,6 +72,16 @@ class Counterexample:
                 is_limit = self.law.startswith("local")  # Its last digits mean nothing.
                 lines.append(f"  {word:10}{[round(value, 8) + 0.0 for value in values] if is_limit else values}")
         return "\n".join(lines)
+
+    def _matrices(self) -> list[str]:
+        """The same problem as the solver gets it."""
+        names = ["t", *self.problem.variables]
+
+        def text(entries: Any) -> str:
+            return f"[{', '.join(map(text, entries))}]" if isinstance(entries, np.ndarray) else entries.text(names)
+
+        parts = [f"{name} = {text(getattr(self.problem, name).entries)}" for name in "ABfg"]
+        return [f"that is, {',  '.join(parts)}"] if len("".join(parts)) < 90 else parts
 
     def _local_lines(self, case: LocalCase) -> list[str]:
         names = ["t", *self.problem.variables]
@@ -98,6 +113,7 @@ class Counterexample:
             "kind": KIND,
             "format": FORMAT,
             "version": __version__,
+            "numpy": np.__version__,
             "law": self.law,
             "message": self.message,
             "settings": self.settings,
@@ -158,11 +174,14 @@ class Counterexample:
         if self.stateful and self.earlier:
             data["earlier"] = [{"problem": problem_data(call.problem), "dW": call.dW.tolist()} for call in self.earlier]
         name = self.settings["solver"]
-        function = "my_solver" if "<" in name else repr(name)  # A lambda or a local function has no outside name.
+        function = repr(name) if is_named(self.settings) else "my_solver"
+        hint = f"# Put your solver in place of my_solver: {name!r} cannot be imported.\n" * (
+            not is_named(self.settings)
+        )
         solver = f"command={name!r}" if self.settings["is_command"] else function
         literal = _literal(data, "    ")
         return (
-            f"import refsdae\n\n\ndef test_{re.sub(r'[^a-z]+', '_', self.law.lower())}_regression():\n"
+            f"import refsdae\n\n\n{hint}def test_{re.sub(r'[^a-z]+', '_', self.law.lower())}_regression():\n"
             f"    case = {literal}\n    report = refsdae.replay(case, {solver})\n    assert report.passed, "
             "str(report)\n"
         )

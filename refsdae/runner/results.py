@@ -5,8 +5,10 @@ import textwrap
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+import numpy as np
 from rich.console import Group, RenderableType
 
+from refsdae._glossary import explained
 from refsdae._text import as_text, new_table, styled, verbatim, verdict_word
 from refsdae._version import __version__
 from refsdae.laws.rate import Rate
@@ -48,6 +50,8 @@ class Report:
     not_checked: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     version: str = field(default=__version__)
+    numpy: str = field(default=np.__version__)
+    """A seed gives the same noise only while NumPy keeps its streams."""
 
     @property
     def verdict(self) -> str:
@@ -71,6 +75,7 @@ class Report:
                 "kind": "refsdae report",
                 "format": FORMAT,
                 "version": self.version,
+                "numpy": self.numpy,
                 "command": self.command,
                 **self.settings,
                 "verdict": self.verdict,
@@ -91,22 +96,28 @@ class Report:
         counts = ", ".join(f"{word}: {verdicts.count(word)}" for word in dict.fromkeys(verdicts))
         return f"{self.verdict.upper()} ({counts})"
 
+    @property
+    def terms(self) -> list[str]:
+        """Explanations of the terms in a failure's message."""
+        return explained(f"{self.diagnosis} {self.counterexample and self.counterexample.message}")
+
     def view(self) -> RenderableType:
         """The verdicts, then the counterexample, its regression test and the diagnosis. What matters most is last."""
         table = new_table("law", "verdict", "evidence")
         shown = [law for law in self.laws if not law.detail.startswith("not run")]
         if len(shown) > 30:  # Test vectors: a row for each would bury the few that matter.
-            shown = [law for law in shown if law.verdict != "pass"][:10]
+            shown = [law for law in shown if law.verdict == "fail"] + [
+                law for law in shown if law.verdict == "inconclusive" and not law.detail.endswith("was given")
+            ]
+            shown = shown[:10]
         for law in shown:
             table.add_row(styled(law.id), verdict_word(law.verdict), styled(law.detail))
-        if len(shown) < len(self.laws):
-            hidden = [law for law in self.laws if law not in shown]
-            same = len({law.verdict for law in hidden}) == 1
-            detail = hidden[0].detail if hidden[0].verdict == "skipped" and same else ""
+        for verdict in dict.fromkeys(law.verdict for law in self.laws if law not in shown):
+            details = [law.detail for law in self.laws if law not in shown and law.verdict == verdict]
             table.add_row(
-                f"{len(hidden)} {'more' if shown else 'vectors'}",
-                verdict_word(hidden[0].verdict if same else ""),
-                styled(detail),
+                f"{len(details)} {'more' if shown or 'solver' in self.settings else 'vectors'}",
+                verdict_word(verdict),
+                styled(details[0] if len(set(details)) == 1 else ""),
             )
         parts: list[RenderableType] = [table]
         if example := self.counterexample:
@@ -115,8 +126,9 @@ class Report:
         if self.diagnosis:
             parts += [styled("\nDiagnosis", "bold"), styled(self.diagnosis)]
         parts += [""] + [styled(f"Note: {note}") for note in self.notes]
+        parts += [styled(line, "dim") for line in self.terms]
         parts += [styled(f"Not checked: {item}", "dim") for item in self.not_checked]
-        parts += [verbatim(f"refsdae {self.version}. To reproduce: {self.command}")]
+        parts += [verbatim(f"refsdae {self.version}, NumPy {self.numpy}. To reproduce: {self.command}")]
         return Group(*parts, verdict_word(self.verdict, self.summary))
 
     def __str__(self) -> str:

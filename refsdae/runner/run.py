@@ -77,6 +77,8 @@ class Run:
         self._profile = PROFILES[one_of("profile", self.profile, PROFILES)]
         self.seed = whole("seed", self.seed, 0)
         self._steps_are_right = False
+        self.unexplained: Outcome | None = None
+        """A failure as it was found, while it is being shrunk and diagnosed."""
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -136,7 +138,7 @@ class Run:
         )
         if resolutions := [judgement.resolution for judgement in judged if judgement.resolution is not None]:
             detail = (
-                f"{len(judged)} of {len(plan)} cases read; every term right to {np.median(resolutions):.0e} in half"
+                f"{len(judged)} of {len(plan)} cases read; in half, no term is off by over {np.median(resolutions):.0e}"
             )
             self._steps_are_right |= law is STRONG and bool(np.quantile(resolutions, 0.7) <= POWER_SERIES)
         elif margin:
@@ -145,8 +147,9 @@ class Run:
 
     def _explained(self, law: ExactLaw, found: Trial) -> Outcome:
         self.candidate.pace.stop_law()
+        self.unexplained = self.failure(law, found.case, found.judgement, found.earlier)
         if not self.explain:
-            return self.failure(law, found.case, found.judgement, found.earlier)
+            return self.unexplained
         self.progress("shrinking", 0)
         small = (
             found if law.is_final else shrink(law, self.candidate, found, self._profile.attempts, self._profile.seconds)

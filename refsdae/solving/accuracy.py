@@ -9,7 +9,7 @@ from refsdae._types import Array
 from refsdae.engines.bridge import Block, Motion
 from refsdae.engines.grid import Grid, times_of
 from refsdae.engines.walk import Walk
-from refsdae.errors import NewtonError
+from refsdae.errors import InputError, NewtonError
 from refsdae.fields.expression import ExpressionField
 from refsdae.model.pencil import Pencil
 from refsdae.model.problem import Problem
@@ -23,6 +23,7 @@ SLOWEST = 0.8
 """The largest share of an error that is assumed to remain when h is halved."""
 MOST_PATHS = 256
 """An ensemble's error is estimated on its first paths."""
+MOST_STEPS = 2**24
 _GAUGED_TIMES, _GAUGED_PATHS = 128, 4
 
 Progress = Callable[[float], None]
@@ -158,6 +159,8 @@ def accuracy_of(
     problem: Problem, method: str, motion: Motion, x: Array | None = None, progress: Progress | None = None
 ) -> Accuracy:
     """For a run on the motion's own equal steps. ``x`` is its one path, if that is at hand."""
+    if motion.base > MOST_STEPS:
+        raise InputError(f"The error is estimated only up to {MOST_STEPS:,} steps. Estimate it on a run with fewer.")
     method, paths = method if lookup(method).batch else DEFAULT, len(motion.paths)
     with np.errstate(all="ignore"):
         finer = resolving_sources(problem, Grid.even(motion.base)).halved()

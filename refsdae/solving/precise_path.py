@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from mpmath import mp
 
-from refsdae._numbers import to_precise
+from refsdae._numbers import to_precise, working_digits
 from refsdae._types import Array
 from refsdae.errors import NewtonError, NonFiniteError, PrecisionError
 from refsdae.fields.callable import CallableField
@@ -24,7 +24,7 @@ def precise_path(problem: Problem, dW: Any, method: Method, digits: int) -> tupl
     _require_precision(problem, problem.t0, problem.x0)
     previous = None
     for guard in (15, 30, 60, 120, 240, 480, 960, 1920):
-        with mp.workdps(digits + guard):
+        with working_digits(digits + guard):
             t, X = _run(problem, to_precise(dW), method)
             scale = np.maximum.accumulate(np.abs(X).max(axis=1))
             if previous is not None and np.all(np.abs(X - previous).max(axis=1) <= scale / 10**digits):

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from refsdae._arguments import whole
+from refsdae._limits import require_room
 from refsdae._numbers import to_floats
 from refsdae._types import Array
 from refsdae.engines.bridge import Motion
@@ -100,7 +101,10 @@ def solve(
     if dW is None:
         if steps is None and tol is None:
             raise InputError("Give the increments as dW=, or the number of steps as steps=, or a tolerance as tol=.")
-        steps = BASE_STEPS if steps is None else steps
+        steps = whole("steps", BASE_STEPS if steps is None else steps, 1)
+        require_room(
+            steps * (1 + problem.d + problem.m), "Take fewer steps, or record fewer points, as an ensemble does."
+        )
         dW = brownian(steps, problem.m, T=problem.duration, seed=0 if seed is None else seed)
     elif steps is not None or (seed is not None and tol is None):
         raise InputError("dW already fixes the steps and the noise. Give either dW, or steps and seed.")

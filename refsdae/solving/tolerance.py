@@ -61,12 +61,14 @@ class Attempt:
         """What a run costs after so many more halvings."""
         return 4 * len(self.coarse) * 2 ** min(halvings, 200) * (_NEWTON_WORK if lookup(self.method).iterates else 1)
 
-    def halvings_left(self, tol: float) -> int:
+    def halvings_left(self, tol: float, is_quiet: bool) -> int:
         """How often to halve the steps next; 0 if there is no hope within the most work."""
         room = int(math.log2(MOST_WORK / self.work(0)))
         if self.accuracy.error >= NO_DIGIT:
             return max(0, min(2, room - (5 if self.failure or not np.isfinite(self.accuracy.error) else 1)))
-        if self.accuracy.halvings_to(tol, faster=0.25) > room + 1:
+        # Without noise, a slow fall so far is only a sign that the method's own order has yet to show.
+        faster = lookup(self.method).drift_order - self.accuracy.order if is_quiet else 0.25
+        if self.accuracy.halvings_to(tol, faster) > room + 1:
             return 0
         return max(0, min(math.ceil(self.accuracy.halvings_to(tol)), 4, room))
 
@@ -86,6 +88,8 @@ def meet(problem: Problem, tol: float, method: str | None, motion: Motion, progr
             return Attempt(name, coarse, Accuracy(np.full(problem.d, np.inf), np.nan), np.empty(0), failure)
         return Attempt(name, coarse, accuracy, np.concatenate(comparison.kept))
 
+    if motion.base > MOST_WORK:
+        raise InputError(f"With a tolerance, the limit is {MOST_WORK:,} steps. Start from fewer.")
     names = _candidates(problem, method, motion.base)
     with np.errstate(all="ignore"):
         plain = resolving_sources(
@@ -101,12 +105,12 @@ def meet(problem: Problem, tol: float, method: str | None, motion: Motion, progr
         hopeful = [
             one
             for one in latest.values()
-            if one.halvings_left(tol) and (one.method == names[-1] or one.accuracy.error < NO_DIGIT)
+            if one.halvings_left(tol, problem.g.is_zero) and (one.method == names[-1] or one.accuracy.error < NO_DIGIT)
         ]
         if not hopeful:
             break
         one = min(hopeful, key=lambda one: one.work(one.accuracy.halvings_to(tol)))
-        finer = one.coarse.halved(one.halvings_left(tol))
+        finer = one.coarse.halved(one.halvings_left(tol, problem.g.is_zero))
         if problem.g.is_zero and one.method == STIFF and one.accuracy.error > _OUT_OF_PHASE:
             # The pilot was so far off that its short steps may be in the wrong places. Its steps go as ∛tol.
             halvings = round(math.log2(len(finer) / len(grid)))

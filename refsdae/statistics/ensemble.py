@@ -8,6 +8,7 @@ from functools import cached_property, partial, reduce
 import numpy as np
 
 from refsdae._arguments import whole
+from refsdae._limits import require_room, require_time
 from refsdae._types import Array
 from refsdae.engines.bridge import Motion
 from refsdae.engines.brownian import Noise
@@ -106,6 +107,10 @@ def ensemble(
     steps = whole("steps", BASE_STEPS if steps is None else steps, 1)
     paths, seed = whole("paths", paths, 1), whole("seed", seed, 0)
     stride, keep = -(-steps // whole("points", points, 1)), whole("keep", keep, 0)
+    require_time(paths, steps)
+    require_room(
+        (steps // stride + 2) * problem.d * (min(keep, paths) + min(paths, 512)), "Keep fewer paths or points."
+    )
     first, best = Motion(problem, steps, seed, range(min(paths, MOST_PATHS))), None
     if tol is None:
         require_runnable(problem, method := DEFAULT if method is None else method, steps)

@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from refsdae._arguments import one_of, whole
+from refsdae._limits import require_room, require_time
 from refsdae._numbers import row_norms
 from refsdae._types import Array
 from refsdae.engines.brownian import Noise, coarsen
@@ -87,6 +88,8 @@ def order_study(
             f"Cannot compare steps {levels} with a reference of {reference}. Give two or more numbers of steps, "
             "each the reference divided by 2, 4, 8 and so on."
         )
+    require_time(paths, reference)
+    require_room(paths * len(levels) * (1 + problem.d), "Take fewer paths.")
     require_runnable(problem, method, reference)
     job = partial(_path_errors, problem, levels, reference, seed, method, one_of("norm", norm, NORMS))
     parts = chunks(paths, is_compiled(problem, method))

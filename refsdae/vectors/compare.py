@@ -1,11 +1,13 @@
 """Judging saved results against the vectors."""
 
+import difflib
 import shlex
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from refsdae._files import PathLike
+from refsdae._arguments import suggestion
+from refsdae._files import PathLike, require_apart
 from refsdae._types import Array
 from refsdae.candidates.faults import FAULTS
 from refsdae.laws.oracle import judge_path
@@ -15,20 +17,42 @@ from refsdae.runner.diagnosis import Diagnosis, name_fault
 from refsdae.runner.evidence import Answer, consistent
 from refsdae.runner.results import LawResult, Report
 from refsdae.vectors.layout import find_path
-from refsdae.vectors.results import read_results
+from refsdae.vectors.results import Unused, read_results, result_files
 from refsdae.vectors.vectors import Vector, read_vectors
 
 _STATEMENT = "The saved path is within the vector's tolerances."
 
 
-def compare(sources: Sequence[PathLike], vectors_file: PathLike | None = None, *, partial: bool = False) -> Report:
-    """One result for each vector. A missing one is inconclusive, or skipped if the results are ``partial``."""
+def compare(
+    sources: Sequence[PathLike],
+    vectors_file: PathLike | None = None,
+    *,
+    partial: bool = False,
+    outputs: Iterable[PathLike | None] = (),
+) -> Report:
+    """One result for each vector. A missing one is inconclusive, or skipped if the results are ``partial``.
+
+    ``outputs`` are the files that the caller will write, which must not be among those read.
+    """
     vectors = read_vectors(vectors_file)
-    saved = read_results(sources, vectors)
+    unused: Unused = []
+    files = result_files(sources, vectors, unused)
+    require_apart(outputs, [*files, vectors_file])
+    saved = read_results(files, vectors, unused)
+    notes, misspelt = [], {}
+    for name, source in dict.fromkeys(unused):
+        (nearest,) = difflib.get_close_matches(name.lower(), vectors, n=1, cutoff=0)
+        notes.append(f"{name!r:.60} in {source} was not used, as no vector has that id. The nearest is {nearest}.")
+        if suggestion(name, [nearest]):  # A result that was meant to be judged must not pass unjudged.
+            misspelt[nearest] = name
     paths = {id: find_path(arrays, vectors[id]) for id, arrays in saved.items()}
     results = []
     for id, vector in vectors.items():
-        if id not in saved:
+        if id not in saved and id in misspelt:
+            results.append(
+                LawResult(id, _STATEMENT, "inconclusive", f"no result; is {misspelt[id]!r:.60} meant for it?")
+            )
+        elif id not in saved:
             results.append(LawResult(id, _STATEMENT, "skipped" if partial else "inconclusive", "no result was given"))
         elif (X := paths[id]) is None:
             detail = (
@@ -56,6 +80,7 @@ def compare(sources: Sequence[PathLike], vectors_file: PathLike | None = None, *
         diagnosis.text if diagnosis else None,
         diagnosis.fault if diagnosis else None,
         not_checked=(note,) if missing else (),
+        notes=tuple(notes),
     )
 
 
@@ -76,9 +101,22 @@ def judge(vector: Vector, X: Array) -> LawResult:
             steps = judge_path(vector.case.problem, vector.case.dW, X, FLOAT64)
             if steps.is_dual_form and np.isfinite(X).all():
                 return LawResult(vector.id, _STATEMENT, "pass", "it is the dual form's path", steps.ratio)
+        if decimals := _rounded_to(vector, X, gaps):
+            detail = f"right to the {decimals} decimals that were saved, which are too few; save 17 digits, as CSV does"
+            return LawResult(vector.id, _STATEMENT, "inconclusive", detail)
     n, j = np.argwhere(ratios > 1)[0]
     detail = f"x{j + 1} after step {n} is {X[n, j]:.17g}, not {vector.x[n, j]:.17g} ± {vector.tolerance[n, j]:g}"
     return LawResult(vector.id, _STATEMENT, "fail", detail)
+
+
+def _rounded_to(vector: Vector, X: Array, gaps: Array) -> int | None:
+    """10 or 15, if X has no more decimals and is right but for that. The default and the limit of ``to_json``."""
+    for decimals in (10, 15):
+        if (gaps <= vector.tolerance + 0.51 * 10.0**-decimals).all() and all(
+            round(x, decimals) == x for x in X.ravel().tolist()
+        ):
+            return decimals
+    return None
 
 
 def _diagnose(failure: LawResult, vectors: Mapping[str, Vector], paths: Mapping[str, Array]) -> Diagnosis:

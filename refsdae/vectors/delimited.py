@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from refsdae._arguments import suggestion
 from refsdae._files import read_text
 from refsdae._types import Array
 from refsdae.errors import InputError
@@ -46,7 +47,10 @@ def _state_cells(cells: list[str], header: list[str], ids: Collection[str]) -> l
     """The cells of a row that should be numbers. Columns named x1, x2, … are those, wherever they stand."""
     named = sorted((int(match[1]), k) for k, name in enumerate(header) if (match := _STATE.fullmatch(name)))
     if named:
-        return [cells[k] for _, k in named if k < len(cells)]
+        values = [cells[k] for _, k in named if k < len(cells)]
+        while values and not values[-1]:  # A table of several vectors is as wide as the widest.
+            values.pop()
+        return values
     filled = [k for k, cell in enumerate(cells) if cell and cell not in ids]
     values = [cell for cell in cells[filled[0] : filled[-1] + 1] if cell not in ids] if filled else []
     is_label = len(values) > 1 and (values[0].lower() in ("t", "time") or _STATE.fullmatch(values[0].lower()))
@@ -63,15 +67,18 @@ def _tables(text: str, delimiter: str, ids: Collection[str], default: str | None
         numbers = [_number(value) for value in values]
         if all(_number(cell) is None for cell in cells) and (not blocks or [cell.lower() for cell in cells] == header):
             header = [cell.lower() for cell in cells]  # Or a title; the last such line before the numbers counts.
+        elif not blocks and not cells[0] and numbers and numbers == list(range(len(numbers))):
+            continue  # pandas' header above its index.
         elif None in numbers or not numbers:
             cell = values[numbers.index(None)] if numbers else cells[0]
-            raise ValueError((line, f"{cell[:40]!r} is neither a number nor a vector's id"))
+            raise ValueError((line, f"{cell[:40]!r} is neither a number nor a vector's id.{suggestion(cell, ids)}"))
         elif id is None:
-            raise ValueError((line, "the row names no vector. Name the file ID.csv, or put the id in each row"))
-        elif blocks or cells[0] or numbers != list(range(len(numbers))):  # Not pandas' header above its index.
+            hint = next(filter(None, (suggestion(cell, ids) for cell in cells)), "")
+            raise ValueError((line, f"the row names no vector.{hint} Name the file ID.csv, or put the id in each row."))
+        else:
             blocks.setdefault(id, []).append(np.array(numbers))
     if not blocks:
-        raise ValueError((1, "there are no numbers"))
+        raise ValueError((1, "there are no numbers."))
     # Rows of several lengths are lines that Fortran has wrapped: they are kept as one run of numbers.
     return {
         id: np.array(rows) if len(set(map(len, rows))) == 1 else np.concatenate(rows) for id, rows in blocks.items()
@@ -92,8 +99,8 @@ def read_delimited(path: Path, ids: Collection[str]) -> dict[str, list[Array]]:
         except ValueError as error:
             failures.append(error.args[0])
         except csv.Error as error:
-            failures.append((1, str(error)))
+            failures.append((1, f"{error}."))
     if not found:
         line, cause = max(failures, key=lambda failure: failure[0])
-        raise InputError(f"{path}, line {line}: {cause}.")
+        raise InputError(f"{path}, line {line}: {cause}")
     return found

@@ -19,6 +19,11 @@ def _is_axis(column: Array, vector: Vector) -> bool:
     return any(np.allclose(column, axis, rtol=1e-3, atol=1e-3 * axis[1] + 5e-7) for axis in axes)
 
 
+def is_time(column: Array, vector: Vector) -> bool:
+    """Whether N + 1 numbers are the vector's grid."""
+    return bool(np.allclose(column.ravel(), np.linspace(0, vector.case.problem.T, column.size), rtol=1e-9, atol=0))
+
+
 def _readings(array: Array, vector: Vector) -> Iterator[Array]:
     """Each way to read the array as (N + 1, d): as it is or transposed, less any columns of time or count."""
     rows, d = vector.x.shape

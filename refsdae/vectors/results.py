@@ -1,6 +1,7 @@
 """Reading a solver's saved results: JSON, delimited text, NPZ and MAT. Nothing is ever unpickled."""
 
-from collections.abc import Collection, Iterator, Sequence
+import re
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,58 +13,120 @@ from refsdae._types import Array
 from refsdae.candidates.command import parse_json, read_numbers
 from refsdae.errors import InputError
 from refsdae.vectors.delimited import read_delimited
+from refsdae.vectors.layout import find_path, is_time
+from refsdae.vectors.vectors import Vector
 
 _TEXT = (".csv", ".tsv", ".txt", ".dat")
 _SUFFIXES = (*_TEXT, ".json", ".jsonl", ".npz", ".npy", ".mat")
+_WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".numbers")
+
+Unused = list[tuple[str, Path]]
+"""The names of things that might have been results, each with its file."""
 
 
-def read_results(sources: Sequence[PathLike], ids: Collection[str]) -> dict[str, list[Array]]:
-    """For each vector found in these files and folders, the arrays that its result may be."""
-    results: dict[str, list[Array]] = {}
+def result_files(sources: Sequence[PathLike], ids: Collection[str], unused: Unused) -> list[Path]:
+    """The files to read. In a folder, only those named after a vector count: the vectors file may lie there too."""
+    found = []
     for source in map(Path, sources):
         if not source.exists():
             raise InputError(f"There is no file or folder {source}. Check the path.")
-        # In a folder, only files named after a vector count: the vectors file itself may lie there too.
-        for path in sorted(p for p in source.iterdir() if p.stem in ids) if source.is_dir() else [source]:
-            for id, arrays in _read_file(path, ids):
-                if id in results:
-                    raise InputError(
-                        f"{path} holds a second result for {id}. Keep one; the vectors file goes after --vectors."
-                    )
-                results[id] = arrays
+        for path in sorted(source.iterdir()) if source.is_dir() else [source]:
+            if path is source or path.stem in ids:
+                found.append(path)
+            elif path.suffix.lower() in _SUFFIXES + _WORKBOOKS:
+                unused.append((path.stem, source))
+    return found
+
+
+def read_results(files: Sequence[Path], vectors: Mapping[str, Vector], unused: Unused) -> dict[str, list[Array]]:
+    """For each vector found in these files, the arrays that its result may be. What else they hold joins ``unused``."""
+    results: dict[str, list[Array]] = {}
+    for path in files:
+        for id, arrays in _read_file(path, vectors, unused):
+            if id in results:
+                raise InputError(
+                    f"{path} holds a second result for {id}. Keep one; the vectors file goes after --vectors."
+                )
+            results[id] = arrays
     if not results:
+        near = next((f" There is {name!r:.60}.{hint}" for name, _ in unused if (hint := suggestion(name, vectors))), "")
         raise InputError(
-            f"No result was found in {', '.join(map(str, sources))}. Name each result after its vector's id, such as "
-            f"{next(iter(ids))}: as a file's name, a key, a variable or a column."
+            f"No result was found.{near} Name each result after its vector's id, such as {next(iter(vectors))}: as a "
+            "file's name, a key, a variable or a column."
         )
     return results
 
 
-def _read_file(path: Path, ids: Collection[str]) -> Iterator[tuple[str, list[Array]]]:
+def _read_file(path: Path, vectors: Mapping[str, Vector], unused: Unused) -> Iterator[tuple[str, list[Array]]]:
     suffix = path.suffix.lower()
+    if suffix in _WORKBOOKS:
+        raise InputError(f"{path} is a workbook. Save it as CSV, with all 17 digits, and give that file.")
     if suffix not in _SUFFIXES:
         raise InputError(f"Cannot tell the format of {path}. Its name must end in one of {', '.join(_SUFFIXES)}.")
     if suffix in _TEXT:
-        yield from read_delimited(path, ids).items()
+        yield from read_delimited(path, vectors).items()
         return
-    data = _decode(path, suffix)
-    found = list(_records(path, data, ids))
-    if not found and path.stem in ids:
-        values = (
-            [v for k, v in data.items() if k not in ("t", "dW") and not k.startswith("__")]
-            if isinstance(data, dict)
-            else [data]
-        )
-        found = [(path.stem, data["x"] if isinstance(data, dict) and "x" in data else values[0])] if values else []
+    data, others = _decode(path, suffix), list[str]()
+    found = list(_records(path, data, vectors, others))
+    if not found and path.stem in vectors:
+        others.clear()
+        found = [(path.stem, _the_path(path, data, vectors[path.stem], others))]
+    unused += [(name, path) for name in others if not name.startswith("__")]
     for id, value in found:
         try:
-            if np.iscomplexobj(value):
-                raise ValueError("they are complex")
-            yield id, [read_numbers(value)]
+            yield id, [_as_table(value)]
         except ValueError as error:
             raise InputError(
                 f"{path}: the result for {id} is not a rectangular array of real numbers ({error})."
             ) from None
+
+
+def _as_table(value: Any) -> Array:
+    """Nested lists, or a table in any layout of pandas' ``to_json``. Raises ValueError."""
+
+    def nested(part: Any, depth: int) -> Any:
+        if isinstance(part, dict):
+            states = sorted((int(key[1:]), key) for key in part if re.fullmatch("x[0-9]{1,9}", key))
+            numbered = sorted((int(key), key) for key in part if re.fullmatch("[0-9]{1,9}", key))
+            order = states or (numbered if len(numbered) == len(part) else list(enumerate(part)))
+            part = [part[key] for _, key in order]
+        return [nested(item, depth - 1) for item in part] if depth and isinstance(part, list) else part
+
+    value = nested(value["data"] if _is_frame(value) and "data" in value else value, 2)
+    if np.iscomplexobj(value):
+        raise ValueError("they are complex")
+    return read_numbers(value)
+
+
+def _is_frame(value: Any) -> bool:
+    """Whether it is a pandas table by columns, by rows, or in parts."""
+    if not isinstance(value, dict) or not value:
+        return False
+    is_whole = all(isinstance(part, dict) for part in value.values()) and "x" not in value
+    return is_whole or ("data" in value and bool({"columns", "schema"} & value.keys()))
+
+
+def _the_path(path: Path, data: Any, vector: Vector, others: list[str]) -> Any:
+    """Of the variables in a file for one vector, the one that has the shape of its path."""
+    if not isinstance(data, dict) or _is_frame(data):
+        return data
+
+    def fits(value: Any) -> bool:
+        try:
+            table = _as_table(value)
+        except ValueError:
+            return False
+        return find_path([table], vector) is not None and not (table.size == len(vector.x) and is_time(table, vector))
+
+    names = [name for name in data if name not in ("t", "dW") and not name.startswith("__")]
+    fitting = [name for name in names if fits(data[name])]
+    if len(fitting) > 1 and "x" not in fitting:
+        raise InputError(f"{path}: each of {', '.join(fitting)} could be the path. Save only that one, or name it x.")
+    if not names:
+        raise InputError(f"{path} holds no path. Save it under the name x.")
+    chosen = next((name for name in ("x", "X") if name in (fitting or names)), (fitting or names)[0])
+    others += [name for name in names if name != chosen]
+    return data[chosen]
 
 
 def _decode(path: Path, suffix: str) -> Any:
@@ -92,15 +155,36 @@ def _decode(path: Path, suffix: str) -> Any:
         ) from None
 
 
-def _records(path: Path, data: Any, ids: Collection[str], depth: int = 0) -> Iterator[tuple[str, Any]]:
+def _records(
+    path: Path, data: Any, ids: Collection[str], others: list[str], depth: int = 0
+) -> Iterator[tuple[str, Any]]:
     """Pairs (id, x) from a mapping of ids or from objects {"id", "x"}, inside up to two wrappers."""
-    if isinstance(data, dict) and "id" in data:
+    if isinstance(data, dict) and any(key in ids for key in data):
+        # All else is left over, as in a saved workspace. That may hold the vectors themselves, with their answers.
+        others += [key for key in data if key not in ids]
+        for key in data:
+            if key in ids:
+                yield (
+                    key,
+                    data[key].get("x", []) if isinstance(data[key], dict) and not _is_frame(data[key]) else data[key],
+                )
+    elif isinstance(data, dict) and "id" in data and not (depth == 0 and _holds_results(data, ids)):
         if str(data["id"]) not in ids:
             raise InputError(f"{path}: there is no vector {data['id']!r:.70}.{suggestion(data['id'], ids)}")
-        yield str(data["id"]), data.get("x", [])
+        yield str(data["id"]), data.get("x", data.get("X", []))
     elif isinstance(data, dict | list) and depth < 3:
+        keys = [key for key in data if _is_mapping(data[key], ids)] if isinstance(data, dict) and "id" in data else None
         for key, value in data.items() if isinstance(data, dict) else enumerate(data):
-            if key in ids:
-                yield str(key), value.get("x", []) if isinstance(value, dict) else value
-            else:
-                yield from _records(path, value, ids, depth + 1)
+            found = list(_records(path, value, ids, others, depth + 1)) if keys is None or key in keys else []
+            yield from found
+            if not found and isinstance(key, str) and (depth == 0 or suggestion(key, ids)):
+                others.append(key)
+
+
+def _is_mapping(value: Any, ids: Collection[str]) -> bool:
+    return isinstance(value, dict) and any(key in ids for key in value)
+
+
+def _holds_results(data: dict[str, Any], ids: Collection[str]) -> bool:
+    """Whether a workspace has a struct of results, beside a loop's leftover ``id``."""
+    return any(_is_mapping(value, ids) for value in data.values())
