@@ -63,7 +63,7 @@ def changes_f(problem, dW):
         (lambda problem, dW: sys.exit(0), "raised SystemExit"),
         (lambda problem, dW: None, "returned None"),
         (lambda problem, dW: "path", "not an array of real numbers"),
-        (lambda problem, dW: right(problem, dW) + 0j, "not an array of real numbers"),
+        (lambda problem, dW: right(problem, dW) + 0j, "complex numbers"),
         (lambda problem, dW: right(problem, dW)[1:], "Is x0 or the last step missing?"),
         (lambda problem, dW: right(problem, dW) + 1, "first row must be x0"),
         (variant(keep=lambda x: x * np.nan), "NaN"),

@@ -180,9 +180,9 @@ def in_a_notebook():
 
 @pytest.mark.parametrize("make", [lambda: functools.partial(UNTAMED), lambda: Methods().solve, in_a_notebook])
 def test_any_other_gets_python_that_runs(make):
-    report = refsdae.check(make(), laws=["oracle.step"], explain=False, seed=3)
+    report = refsdae.check(make(), laws=["oracle.step"], seed=3, profile="quick")
     names = {"refsdae": refsdae, "my_solver": make()}
-    assert eval(report.command, names).counterexample.problem == report.counterexample.problem
+    assert eval(report.command, names).settings == report.settings
     exec(report.counterexample.regression_test(), names)
     with pytest.raises(AssertionError, match="FAIL"):
         names["test_oracle_step_regression"]()

@@ -151,7 +151,7 @@ def test_saved_results_are_diagnosed(run, tmp_path):
         ("out.json", '[{"id": "d3_m4_fixed_kernl", "x": []}]', 2, "Did you mean"),
         ("out.json", "{", 2, "neither JSON"),
         ("out.mat", "# Created by Octave", 2, "-v7"),
-        ("out.xlsx", "", 2, "Cannot tell the format"),
+        ("out.xlsx", "", 2, "Save it as CSV"),
     ],
     ids=range(9),
 )

@@ -57,6 +57,13 @@ def _state_cells(cells: list[str], header: list[str], ids: Collection[str]) -> l
     return values[1:] if is_label else values  # A transposed table may label its rows.
 
 
+def _is_numbered_header(cells: list[str], ids: Collection[str]) -> bool:
+    """pandas names columns 0, 1, …. Beside them stand the names of its index and of other columns, or blanks."""
+    numbered, words = ([cell for cell in cells if (_number(cell) is None) == is_word] for is_word in (False, True))
+    is_data = any(word in ids or _STATE.fullmatch(word.lower()) for word in words)
+    return bool(words) and not is_data and numbered == [str(k) for k in range(len(numbered))]
+
+
 def _tables(text: str, delimiter: str, ids: Collection[str], default: str | None) -> dict[str, Array]:
     """The numbers of each vector. Raises ValueError((line, cause)) if this delimiter does not fit the text."""
     blocks: dict[str, list[Array]] = {}
@@ -67,8 +74,8 @@ def _tables(text: str, delimiter: str, ids: Collection[str], default: str | None
         numbers = [_number(value) for value in values]
         if all(_number(cell) is None for cell in cells) and (not blocks or [cell.lower() for cell in cells] == header):
             header = [cell.lower() for cell in cells]  # Or a title; the last such line before the numbers counts.
-        elif not blocks and not cells[0] and numbers and numbers == list(range(len(numbers))):
-            continue  # pandas' header above its index.
+        elif not blocks and _is_numbered_header(cells, ids):
+            continue
         elif None in numbers or not numbers:
             cell = values[numbers.index(None)] if numbers else cells[0]
             raise ValueError((line, f"{cell[:40]!r} is neither a number nor a vector's id.{suggestion(cell, ids)}"))

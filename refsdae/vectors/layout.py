@@ -36,10 +36,17 @@ def _readings(array: Array, vector: Vector) -> Iterator[Array]:
                         yield shaped[:, before : before + d]
 
 
+def _without_padding(array: Array, d: int) -> Array:
+    """A table of several vectors is as wide as the widest, and may be filled up with NaN."""
+    while array.ndim == 2 and array.shape[1] > d and np.isnan(array[:, -1]).all():
+        array = array[:, :-1]
+    return array
+
+
 def find_path(arrays: Iterable[Array], vector: Vector) -> Array | None:
     """The first reading that starts at x0; failing that, the first of the right shape."""
     x0 = vector.case.problem.x0
-    arrays = list(arrays)
+    arrays = [_without_padding(array, len(x0)) for array in arrays]
     readings = [reading for array in arrays for reading in _readings(array, vector)]
     # A run of numbers with no shape of its own counts only if it starts at x0, row by row or column by column.
     runs = [array for array in arrays if array.size == vector.x.size]

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -168,6 +169,10 @@ def _records(
                     key,
                     data[key].get("x", []) if isinstance(data[key], dict) and not _is_frame(data[key]) else data[key],
                 )
+    elif isinstance(data, list) and data and all(_is_row(row) for row in data):
+        for id, rows in groupby(data, lambda row: row["id"]):
+            table = [{key: value for key, value in row.items() if key != "id"} for row in rows]
+            yield from _records(path, {"id": id, "x": table}, ids, others, depth + 1)
     elif isinstance(data, dict) and "id" in data and not (depth == 0 and _holds_results(data, ids)):
         if str(data["id"]) not in ids:
             raise InputError(f"{path}: there is no vector {data['id']!r:.70}.{suggestion(data['id'], ids)}")
@@ -179,6 +184,11 @@ def _records(
             yield from found
             if not found and isinstance(key, str) and (depth == 0 or suggestion(key, ids)):
                 others.append(key)
+
+
+def _is_row(value: Any) -> bool:
+    """Whether it is one state, as in a long table's records."""
+    return isinstance(value, dict) and "id" in value and "x" not in value and bool({"x1", "0"} & value.keys())
 
 
 def _is_mapping(value: Any, ids: Collection[str]) -> bool:
