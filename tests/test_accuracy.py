@@ -190,3 +190,19 @@ def test_a_solution_that_ends_is_an_error_under_a_tolerance(run):
 def test_a_bad_tolerance_is_refused(tol):
     with pytest.raises(errors.InputError, match="such as 1e-3"):
         solve(GROWTH, tol=tol)
+
+
+@pytest.mark.parametrize("tol", [0.5, 3e-2])
+def test_a_loose_tolerance_is_met_on_the_amplifier(tol):
+    published = [
+        -0.005562145,
+        3.006522472,
+        2.849958789,
+        2.926422536,
+        2.704617865,
+        2.761837778,
+        4.770927632,
+        1.236995868,
+    ]
+    path = solve(refsdae.load("amplifier"), tol=tol)
+    assert np.all(np.abs(path.x[-1] - published) <= tol * np.abs(path.x).max(axis=0))

@@ -101,13 +101,14 @@ RECORDS = [{"x2": b, "x1": a} for a, b in X.tolist()]
         ("a.csv", ",x1,id,x2\n" + rows(NARROW, "{n},{0},{id},{1}") + rows(ID, "{n},{0},{id},{1}"), 2),
         ("a.csv", ",,0,1\n" + "".join(rows(id, "{id},{n},{0},{1}") for id in (ID, NARROW, LONG)), 3),
         ("a.csv", "id,n,0,1\n" + "".join(rows(id, "{id},{n},{0},{1}") for id in (ID, NARROW)), 2),
+        ("a.csv", ",0,id,1\n" + rows(ID, "1{n},{0},{id},{1}"), 1),
         ("a.csv", "0,id,1\n" + rows(NARROW, "{0},{id},NaN") + rows(ID, "{0},{id},{1}"), 2),
         ("a.json", json.dumps([row | {"id": ID, "x3": None} for row in RECORDS]), 1),
         *((f"{ID}.json", json.dumps(table), 1) for table in (COLUMNS, ROWS, RECORDS)),
         (f"{ID}.json", json.dumps({"columns": [0, 1], "index": [0, 1, 2], "data": X.tolist()}), 1),
         ("a.json", json.dumps({ID: COLUMNS}), 1),
     ],
-    ids=["concat", "keys", "named keys", "padded", "long", "columns", "index", "records", "split", "nested"],
+    ids=["concat", "keys", "named keys", "running", "padded", "long", "columns", "index", "records", "split", "nested"],
 )
 def test_pandas_tables_are_read(run, tmp_path, name, text, count):
     (tmp_path / name).write_text(text)

@@ -68,7 +68,7 @@ def piloted(problem: Problem, grid: Grid, tol: float) -> Grid:
         if error > 1 and length > max(_SHORTEST * start, _SHORTEST_AT_FIRST):
             length, waited = length / (2 if error < 16 else 4), 0
             continue
-        if error == np.inf or np.any(miss > _LEAP * np.abs(A) @ np.maximum(sizes, np.abs(x)) + np.abs(A) @ rounding):
+        if error == np.inf or (error > 1 and np.any(miss > np.abs(A) @ (_LEAP * np.maximum(sizes, abs(x)) + rounding))):
             if problem.g.is_zero:
                 raise DeadEndError(len(points), float(times_of(problem, grid.base, np.array(start))))
             break

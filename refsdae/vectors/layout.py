@@ -13,10 +13,11 @@ _ORDERS: tuple[Literal["C"], Literal["F"]] = ("C", "F")
 
 
 def _is_axis(column: Array, vector: Vector) -> bool:
-    """Whether a column is the time, a count from 0 or 1, or one repeated path number."""
+    """Whether a column is the time, a count, or one repeated path number."""
     count = np.arange(len(column))
     axes = (count * vector.case.problem.T / count[-1], count, count + 1, 0 * count, 0 * count + 1)
-    return any(np.allclose(column, axis, rtol=1e-3, atol=1e-3 * axis[1] + 5e-7) for axis in axes)
+    is_running = column[0] % 1 == 0 and np.array_equal(column, column[0] + count)  # Through several vectors.
+    return bool(is_running) or any(np.allclose(column, axis, rtol=1e-3, atol=1e-3 * axis[1] + 5e-7) for axis in axes)
 
 
 def is_time(column: Array, vector: Vector) -> bool:
