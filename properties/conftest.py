@@ -1,5 +1,7 @@
 """How a claim is put to a stepper. The laws themselves live in ``refsdae.laws``."""
 
+from unittest import mock
+
 import hypothesis
 import pytest
 
@@ -24,6 +26,17 @@ def all_paths(method, fast=True):
     return batched(lambda problem, dW: many_paths(problem, dW, method, fast=fast))
 
 
+def as_expressions(method):
+    """On the engine for expression models, however short the run."""
+
+    def solver(problem, dW):
+        plain = refsdae.Problem(problem.A, problem.B, problem.f, problem.g, problem.x0, problem.T, validate=False)
+        with mock.patch("refsdae.engines.compiled.FEWEST_STEPS", 0):
+            return many_paths(plain, dW, method)
+
+    return batched(solver)
+
+
 STEPPERS = {
     "reference": one_path(),
     "dual": one_path(method="dual"),
@@ -36,13 +49,14 @@ STEPPERS = {
     "projected": all_paths("projected"),
     "implicit": all_paths("implicit"),
     "bdf2": all_paths("bdf2"),
+    **{f"compiled {method}": as_expressions(method) for method in ("tamed", "implicit", "bdf2")},
 }
 
 
 @pytest.fixture(scope="session")
 def stepper():
     def stepper(name):
-        if name == "compiled" and not kernel():
+        if name.startswith("compiled") and not kernel():
             pytest.skip('numba is not in use: install the extra "fast"')
         return STEPPERS[name]
 

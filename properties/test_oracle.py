@@ -10,7 +10,7 @@ from refsdae.oracle.rounding import FLOAT64, Steps
 from refsdae.strategies.disguise import variables
 
 
-@pytest.mark.parametrize("name", ["reference", "dual", "numpy", "compiled"])
+@pytest.mark.parametrize("name", ["reference", "dual", "numpy", "compiled", "compiled tamed"])
 def test_float64_steppers_match_the_oracle(holds, name):
     holds("oracle.step", name, examples=60)
 
@@ -30,7 +30,7 @@ def test_many_paths_at_once_are_held_to_the_plain_loop(holds, stepper, seed, nam
         assert np.all(np.linalg.norm(X - plain, axis=1) <= 2 * Steps(problem, increments, plain).path_bound())
 
 
-@pytest.mark.parametrize("name", ["numpy", "compiled"])
+@pytest.mark.parametrize("name", ["numpy", "compiled", "compiled tamed"])
 @pytest.mark.filterwarnings("ignore::refsdae.errors.TamingWarning")
 def test_a_drift_whose_square_overflows_is_still_tamed(stepper, name):
     """With f = (3, 4)·1e200 and h = 1, hF is (0.6, 0.8). A plain sum of squares would make it 0."""
@@ -54,3 +54,8 @@ def test_a_path_that_overflows_stays_lost_and_spoils_no_other(holds, stepper, se
     assert not np.isfinite(X[17, 4:]).any()
     assert not any(judge_path(problem, dW[k], X[k], FLOAT64).failed for k in range(40))
     assert np.isfinite(np.delete(X, 17, axis=0)).all()
+
+
+@pytest.mark.parametrize("method", ["implicit", "bdf2"])
+def test_compiled_backward_steps_match_mpmath(holds, method):
+    holds(f"oracle.{method}", f"compiled {method}", examples=30)

@@ -202,7 +202,7 @@ def test_the_kernels_cache_follows_lanes_py_and_numbas_switches(tmp_path):
         line = [sys.executable, "-c", f"from refsdae.engines.compiled import kernel\n{code}"]
         return subprocess.run(line, cwd=tmp_path, capture_output=True, text=True, env=os.environ | environment)
 
-    where = "print(kernel()._cache._cache_file._index_name)"
+    where = "print(kernel().advance._cache._cache_file._index_name)"
     first = python(where).stdout
     with open(package / "engines" / "lanes.py", "a") as file:
         file.write("\n")

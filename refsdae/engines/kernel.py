@@ -6,39 +6,20 @@ lanes, and a group of paths works in a few rows that stay in the L1 cache:
     1 | t | x (d) | products of earlier rows | f (d) | b (d) | ΔW (m for each step of a tile) | scratch
 """
 
-import inspect
 import math
-import warnings
-import zlib
-from collections.abc import Callable
-from typing import Any
 
 import numpy as np
-from numba import njit, uintp
+from numba import uintp
 
 from refsdae._types import Array
-from refsdae.engines import lanes
+from refsdae.engines.jit import compiled
 from refsdae.engines.lanes import LANES, any_infinite, load, prefetch, spread, sqrt, store, transpose_tile
-from refsdae.errors import SpeedWarning
 
 _TILE = 16
 """The steps whose increments are moved into the lanes at once."""
 
-_LANES_DIGEST = zlib.crc32(inspect.getsource(lanes).encode())
 
-
-def _compiled(function: Callable[..., Any]) -> Any:
-    """numba's cache notices changes to this file alone. It files a function by name, so that stands for lanes.py."""
-    function.__qualname__ += f"_{_LANES_DIGEST:08x}"
-    try:
-        return njit(cache=True, nogil=True, error_model="numpy")(function)
-    except RuntimeError:
-        text = "numba has no folder for its cache, so each run compiles the kernel. Set NUMBA_CACHE_DIR to one."
-        warnings.warn(text, SpeedWarning, stacklevel=1)
-        return njit(nogil=True, error_model="numpy")(function)
-
-
-@_compiled
+@compiled
 def _factor(A_powers: Array, B_powers: Array, t: float, h: float, A: Array, lu: Array, order: Array) -> None:
     """Evaluate A(t), and factor the rows ``order`` of A − hB as LU. U's diagonal is stored inverted."""
     d = len(A)
@@ -64,7 +45,7 @@ def _factor(A_powers: Array, B_powers: Array, t: float, h: float, A: Array, lu: 
         lu[k, k] = 1.0 / lu[k, k]
 
 
-@_compiled
+@compiled
 def _careful_norms(work: Array, f: int, d: int, to: int) -> None:
     """Redo the norms in the row ``to`` whose squares overflowed."""
     for lane in range(LANES):
@@ -75,7 +56,7 @@ def _careful_norms(work: Array, f: int, d: int, to: int) -> None:
             work[to * LANES + lane] = norm
 
 
-@_compiled
+@compiled
 def _into_lanes(source: Array, start: int, stride: int, width: int, count: int, work: Array, row: int) -> None:
     """Put ``count`` consecutive values of each of ``width`` paths, which lie ``stride`` apart, into rows of lanes."""
     tiled_width, tiled_count = width - width % 8, count - count % 8
@@ -87,7 +68,7 @@ def _into_lanes(source: Array, start: int, stride: int, width: int, count: int, 
             work[(row + k) * LANES + lane] = source[start + lane * stride + k]
 
 
-@_compiled
+@compiled
 def advance(
     A_powers: Array,
     B_powers: Array,

@@ -7,7 +7,6 @@ import numpy as np
 from refsdae._types import Array
 from refsdae.engines import compiled
 from refsdae.errors import InputError
-from refsdae.model.polynomial_problem import PolynomialProblem
 from refsdae.model.problem import Problem
 from refsdae.schemes import DEFAULT, lookup
 
@@ -19,9 +18,9 @@ def require_runnable(problem: Problem, method: str, steps: int) -> None:
     lookup(method).require(problem, steps)
 
 
-def is_compiled(problem: Problem, method: str) -> bool:
-    """Whether the compiled kernel serves this problem and method."""
-    return lookup(method).compiled and isinstance(problem, PolynomialProblem) and bool(compiled.kernel())
+def is_compiled(problem: Problem, method: str, steps: float) -> bool:
+    """Whether a compiled kernel serves this problem and method, in a run of so many steps."""
+    return compiled.engine(problem, lookup(method), steps) is not None
 
 
 class Stepper:
@@ -31,11 +30,10 @@ class Stepper:
         """``fast=False`` keeps to NumPy."""
         scheme = lookup(method)
         assert scheme.batch
-        self._problem, self._batch, self._tame = problem, scheme.batch, scheme.tames
-        self._h = problem.duration / steps
+        self._problem, self._batch, self._h = problem, scheme.batch, problem.duration / steps
         self._step = scheme.batch(problem, self._h)
-        self._kernel = compiled.kernel() if fast and is_compiled(problem, method) else None
-        self._tables = compiled.tables(problem) if self._kernel and isinstance(problem, PolynomialProblem) else ()
+        engine = compiled.engine(problem, scheme, steps) if fast else None
+        self._engine = engine(problem, scheme) if engine else None
         self.X = np.tile(problem.x0, (paths, 1))
         self.n = 0
 
@@ -51,22 +49,21 @@ class Stepper:
         if h != self._h:
             step, self._h, self._step = self._step, h, self._batch(self._problem, h)
             if hasattr(step, "memory"):
-                setattr(self._step, "memory", step.memory)  # noqa: B010
+                vars(self._step).update(memory=step.memory)
 
     def advance(self, dW: Array, every: int = 1) -> Array:
         """Take the steps dW (paths, n, m). Returns every ``every``-th new state; ``every`` must divide n."""
         paths, count, _ = dW.shape
-        out = np.empty((paths, count // every, self.X.shape[1]))
-        if self._kernel:
-            dW = np.require(dW, float, ["C", "W"])
-            self._kernel(*self._tables, self._tame, self._h, self._problem.t0, self.n, every, self.X, dW, out)
-        else:
-            X = self.X
-            with np.errstate(all="ignore"):
-                for k in range(count):
-                    X = self._step(self.n + k, X, dW[:, k])
-                    if (k + 1) % every == 0:
-                        out[:, k // every] = X
+        out, X, k = np.empty((paths, count // every, self.X.shape[1])), self.X, 0
+        dW = np.require(dW, float, ["C", "W"]) if self._engine else dW
+        with np.errstate(all="ignore"):
+            while k < count:
+                if self._engine:
+                    X, k = self._engine.advance(compiled.Work(self._step, self._h, self.n, k, every, dW, out), X)
+                if k < count:  # Every step, without a kernel; and with one, any that it leaves.
+                    X, k = self._step(self.n + k, X, dW[:, k]), k + 1
+                    if k % every == 0:
+                        out[:, k // every - 1] = X
         self.X, self.n = out[:, -1].copy(), self.n + count
         return out
 

@@ -14,7 +14,7 @@ _MOST_HALVINGS = 24
 _MOST_RETRIES = 256
 """For one step of the grid, so that a solution that ends is soon given up."""
 _WORTH_COMPILING = 2**15
-"""Fewer steps than this take NumPy less time than it takes to load the kernel."""
+"""Fewer steps than this, without Newton's method, take NumPy less time than it takes to load the kernel."""
 
 
 class Walk:
@@ -22,7 +22,8 @@ class Walk:
 
     def __init__(self, problem: Problem, grid: Grid, paths: int, method: str) -> None:
         self.grid, self._iterates = grid, lookup(method).iterates
-        self._stepper = Stepper(problem, grid.base, paths, method, fast=len(grid) * paths**0.5 >= _WORTH_COMPILING)
+        fast = self._iterates or len(grid) * paths**0.5 >= _WORTH_COMPILING
+        self._stepper = Stepper(problem, max(grid.base, len(grid)), paths, method, fast=fast)
         self._retries = 0
 
     def through(self, block: Block) -> Array:
@@ -31,13 +32,15 @@ class Walk:
         dW, states = block.increments(points), [self._stepper.X[:, None]]
         for first, last in stretches(points):
             length = float(points[first + 1] - points[first])
-            if self._iterates:
+            trial = self._stepper.fork()
+            trial.resize(self.grid.base / length, int(points[first] / length))
+            try:
+                states.append(trial.advance(dW[:, first:last]))
+                self._stepper = trial
+            except NewtonError:
                 for k in range(first, last):
                     self._retries = 0
                     states.append(self._step(block, float(points[k]), length, dW[:, k : k + 1], 0))
-            else:
-                self._stepper.resize(self.grid.base / length, int(points[first] / length))
-                states.append(self._stepper.advance(dW[:, first:last]))
         return np.concatenate(states, axis=1)
 
     def _step(self, block: Block, start: float, length: float, dW: Array, halvings: int) -> Array:

@@ -1,4 +1,4 @@
-"""The functions of the expression language. To add one, add its entry here; nothing else names it."""
+"""The functions of the expression language. To add one, add its entry here; nothing else need name it."""
 
 import operator
 from collections.abc import Callable

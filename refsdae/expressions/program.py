@@ -74,6 +74,10 @@ class Program:
             values[slot] = pi if op == "pi" else convert(value)
         return values
 
+    def instructions(self) -> tuple[list[tuple[int, str, tuple[int, ...]]], Any]:
+        """Each step as (its slot, its operation, its arguments' slots); and the constants in their slots."""
+        return self._steps, np.array([value or 0.0 for value in self._floats], float)
+
     def run(self, point: Sequence[Any], *, precise: bool = False) -> list[Any]:
         """The value of each tree at (t, x1, …). In float64 these may be arrays."""
         values = self._start(to_mpf, +mp.pi) if precise else self._floats.copy()

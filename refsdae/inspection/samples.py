@@ -72,7 +72,10 @@ class Samples:
     @cached_property
     def slopes(self) -> list[tuple[float, Pencil, Array, Array]]:
         """(t, the pencil, the states, the Jacobians of f) along the paths."""
-        return [(t, pencil, X, self.problem.f.jacobian(t, X)) for t, pencil, X in self.thinned(700)]
+        return [
+            (t, pencil, X, self.problem.f.jacobian(t, X))
+            for t, pencil, X in self.thinned(min(700, 10**6 // self.problem.d**2))
+        ]
 
     @cached_property
     def rays(self) -> list[tuple[float, Pencil, Array]]:

@@ -55,7 +55,8 @@ def taming(samples: Samples) -> Finding:
 def stiffness(samples: Samples) -> Finding:
     """The fast rates that f adds to those of B. The scheme takes f explicitly, which is unstable if h·rate > 2."""
     found = []
-    for t, pencil, X, J in samples.slopes[::5]:
+    for t, pencil, X, J in samples.slopes[:: max(5, samples.problem.d // 8)]:
+        J = J[: 1 if samples.problem.d > 20 else None]  # Eigenvalues cost d³.
         with_f, alone = (np.abs(pencil.rates(M)[0]).max(axis=1, initial=0) for M in (pencil.B + J, pencil.B[None]))
         found.append((np.nan_to_num(with_f - alone).max() * samples.problem.duration, t, X[np.argmax(with_f)]))
     foldings, t, x = max(found, key=lambda entry: entry[0])

@@ -164,9 +164,17 @@ class Pencil:
 
     def lag_gains(self, J: Array) -> Array:
         """The gain for each of a stack of Jacobians of f. Entries that Γ does not use need not be finite."""
-        gain = self.GR @ np.where(self.couples, J, 0.0) @ self.Q
+        if self.rank == len(self.A):
+            return np.zeros(len(J))
+        # Γ acts within ker A, so its eigenvalues are those of this small matrix.
+        gain = self._kernel_coordinates @ self.GR @ np.where(self.couples, J, 0.0) @ self.Z
         finite = np.isfinite(gain).all(axis=(1, 2))
         return np.where(finite, np.abs(np.linalg.eigvals(np.nan_to_num(gain, posinf=0, neginf=0))).max(axis=1), np.inf)
+
+    @cached_property
+    def _kernel_coordinates(self) -> Array:
+        """It takes Z z to z."""
+        return np.linalg.pinv(self.Z / self.units[:, None]) / self.units
 
     def rates(self, J: Array) -> tuple[Array, Array]:
         """For a stack of Jacobians of Bx + f: the r eigenvalues of each inherent Jacobian, and their uncertainty.

@@ -53,5 +53,7 @@ class Method:
     """Whether it takes the constraint's f from the previous state."""
     iterates: bool = False
     """Whether each step runs Newton's method, which costs about as much as 20 steps without it."""
+    bdf: int = 0
+    """1 or 2 if it is the backward differentiation formula of that order, which a compiled kernel can take."""
     compiled: bool = False
     """Whether the compiled kernel takes this step: the paper's, with or without taming."""

@@ -66,5 +66,5 @@ def rounding(step: TakenStep) -> float:
 
 
 METHOD = Method(
-    name="bdf2", order=0.5, drift_order=2, batch=Steps, precise=PreciseSteps, rounding=rounding, iterates=True
+    name="bdf2", order=0.5, drift_order=2, batch=Steps, precise=PreciseSteps, rounding=rounding, iterates=True, bdf=2
 )

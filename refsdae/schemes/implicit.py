@@ -45,4 +45,5 @@ METHOD = Method(
     precise=precise_steps,
     rounding=lambda step: backward_rounding(step, step.h, [step]),
     iterates=True,
+    bdf=1,
 )

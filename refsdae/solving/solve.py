@@ -132,7 +132,7 @@ def solve(
 def solve_paths(problem: Problem, dW: Any, *, method: str = "tamed") -> Array:
     """Solve along many Brownian paths at once: dW is (paths, N, m), and the result (paths, N + 1, d).
 
-    Polynomial problems run on the compiled kernel if numba is installed. ``method`` is any but "dual".
+    Models from files run on a compiled kernel if numba is installed. ``method`` is any but "dual".
     """
     require_problem(problem)
     dW = to_floats("dW", dW)

@@ -64,7 +64,7 @@ class Attempt:
     def halvings_left(self, tol: float, is_quiet: bool) -> int:
         """How often to halve the steps next; 0 if there is no hope within the most work."""
         room = int(math.log2(MOST_WORK / self.work(0)))
-        if self.accuracy.error >= NO_DIGIT:
+        if self.accuracy.error >= (_OUT_OF_PHASE if is_quiet and self.method == STIFF else NO_DIGIT):
             return max(0, min(2, room - (5 if self.failure or not np.isfinite(self.accuracy.error) else 1)))
         # Without noise, a slow fall so far is only a sign that the method's own order has yet to show.
         faster = lookup(self.method).drift_order - self.accuracy.order if is_quiet else 0.25

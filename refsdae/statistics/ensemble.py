@@ -121,7 +121,7 @@ def ensemble(
         states = partial(_on_grid, problem, best.grid, stride, seed, method)
     job = partial(_summarise, states, max(keep, 1))
     with np.errstate(all="ignore"):
-        parts = chunks(paths, is_compiled(problem, method))
+        parts = chunks(paths, is_compiled(problem, method, steps))
         total = reduce(_Summary.merge, run_chunks(job, parts, executor, threads, progress))
     t = np.append(problem.t0 + np.arange(0, steps, stride) * (problem.duration / steps), problem.T)
     x = np.concatenate(total.kept)
@@ -150,7 +150,7 @@ def _on_equal_steps(
         Noise(seed, paths, steps, problem.m, problem.duration),
         Stepper(problem, steps, len(paths), method),
     )
-    block = block_steps(len(paths), problem.m) if is_compiled(problem, method) else 256
+    block = block_steps(len(paths), problem.m) if is_compiled(problem, method, steps) else 256
     recorded = [stepper.X[:, None]]
     for count, every, record in _blocks(steps, stride, block):
         states = stepper.advance(noise.draw(count), every)

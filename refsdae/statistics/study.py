@@ -92,7 +92,7 @@ def order_study(
     require_room(paths * len(levels) * (1 + problem.d), "Take fewer paths.")
     require_runnable(problem, method, reference)
     job = partial(_path_errors, problem, levels, reference, seed, method, one_of("norm", norm, NORMS))
-    parts = chunks(paths, is_compiled(problem, method))
+    parts = chunks(paths, is_compiled(problem, method, reference))
     errors, gaps, sizes = map(np.concatenate, zip(*run_chunks(job, parts, executor, threads, progress), strict=True))
     N, bands = np.array(levels), np.full((2, len(levels)), np.nan)
     with np.errstate(all="ignore"):
@@ -119,7 +119,7 @@ def _path_errors(
     noise = Noise(seed, paths, reference, problem.m, problem.duration)
     fine = Stepper(problem, reference, len(paths), method)
     coarse = [Stepper(problem, n, len(paths), method) for n in levels]
-    largest = block_steps(len(paths), problem.m) if is_compiled(problem, method) else 256
+    largest = block_steps(len(paths), problem.m) if is_compiled(problem, method, reference) else 256
     block = min(largest, reference & -reference)
     ratios = [reference // n for n in levels]
     spacing = min(block, ratios[-1])
