@@ -32,9 +32,9 @@ def states(motion: Motion, grid: Grid, method: str) -> np.ndarray:
 
 
 def errors(X: np.ndarray, truth: np.ndarray) -> np.ndarray:
-    """(paths, d). A variable that is 0 but for rounding has none."""
+    """(paths, d). A variable that is 0 but for the truth's rounding, which is some tens of eps/h, has none."""
     sizes = np.abs(truth).max(axis=1)
-    return np.where(sizes > 1e-10 * sizes.max(), np.abs(X - truth).max(axis=1) / sizes, 0)
+    return np.where(sizes > 1e-8 * sizes.max(), np.abs(X - truth).max(axis=1) / sizes, 0)
 
 
 @np.errstate(all="ignore")
@@ -74,7 +74,7 @@ def main(seed: int, models: int, workers: int | None) -> None:
     print("| Run | Runs | Error > estimate | Above twice it | Median error/estimate | Largest | Over 5%, no warning |")
     print("|---|---|---|---|---|---|---|")
     for kind in sorted(runs):
-        true, estimate = np.transpose(runs[kind])
+        true, estimate = np.minimum(np.transpose(runs[kind]), 1)  # From 100% on, no digit is right.
         ratio, silent = true / estimate, (true > LARGE) & (estimate <= LARGE)
         print(
             f"| {kind} | {len(ratio)} | {np.sum(ratio > 1)} | {np.sum(ratio > 2)} | {np.median(ratio):.2f} "

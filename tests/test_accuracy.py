@@ -135,6 +135,14 @@ def test_a_variable_that_is_zero_but_for_rounding_has_no_error():
     assert solve(problem, steps=256).error < 1e-3
 
 
+def test_nor_has_a_boundary_value_of_zero():
+    inner = [f"du{k} = (1e4*(u{k - 1} - 2*u{k} + u{k + 1}) + 1 - u{k}^3) dt" for k in range(1, 6)]
+    problem = from_equations(["u0/3 = 0", *inner, "u6 = 0"], {f"u{k}": 0 for k in range(7)}, T=1)
+    path = solve(problem, steps=1024)
+    assert path.x[:, 0].any()
+    assert (path.accuracy.errors[0], path.accuracy.residual) == (0, 0)
+
+
 def test_a_tolerance_is_met_on_the_same_brownian_path_whatever_it_is():
     plain, loose, tight = (solve(GROWTH, seed=3, **how) for how in ({"steps": 1024}, {"tol": 3e-2}, {"tol": 2e-3}))
     assert len(tight.t) > 8 * len(loose.t)

@@ -8,7 +8,7 @@ import numpy as np
 from refsdae._numbers import EPS, row_norms
 from refsdae._types import Array
 from refsdae.fields.expression import ExpressionField
-from refsdae.model.pencil import pencils_at
+from refsdae.model.pencil import RANK_TOLERANCE, Pencil, pencils_at
 from refsdae.model.problem import Problem
 
 
@@ -30,6 +30,13 @@ class Gauges:
         size = np.nan_to_num(f.jitter(t, X), posinf=0).reshape(shape) + np.abs(self.X) @ np.abs(B).swapaxes(1, 2)
         return f.many(t, X).reshape(shape), J, size
 
+    @cached_property
+    def _spill(self) -> Array:
+        """What pivoting may spill from the largest variable into each algebraic one, such as a boundary value of 0."""
+        pencil = Pencil(self.problem)
+        largest = np.nanmax(np.abs(self.X) / pencil.units, initial=0)
+        return np.where(pencil.A.any(axis=0), 0.0, RANK_TOLERANCE * largest * pencil.units)
+
     def load(self) -> Array:
         """h‖f‖, (k, paths). Taming removes the share load/(1 + load) of f."""
         return self.h[:, None] * row_norms(self._drift[0])
@@ -39,7 +46,8 @@ class Gauges:
         misses, terms = [], []
         for at, X, f, J, size in zip(pencils_at(self.problem, self.t), self.X, *self._drift, strict=True):
             miss = np.abs((X @ at.B.T + f) @ at.W.T)
-            misses.append(np.where(miss <= 64 * EPS * size @ np.abs(at.W.T), 0.0, miss))
+            rounding = 64 * EPS * size @ np.abs(at.W.T) + np.abs(at.W @ J) @ self._spill
+            misses.append(np.where(miss <= rounding, 0.0, miss))
             terms.append(np.maximum(np.abs(at.W @ J * X[:, None]).max(axis=2), miss))
         if len({miss.shape for miss in misses}) > 1:  # The rank of A changes.
             return np.nan
@@ -54,7 +62,7 @@ class Gauges:
         usable = np.isfinite(np.linalg.slogdet(S).logabsdet) & np.isfinite(terms).all(axis=2)
         moves = (np.abs(np.linalg.inv(S[usable])) @ terms[usable][..., None])[..., 0]
         # The median, since a step that is all but singular would excuse any error.
-        return 8 * EPS * np.median(moves, axis=0) if len(moves) else np.zeros(self.problem.d)
+        return self._spill + (8 * EPS * np.median(moves, axis=0) if len(moves) else 0)
 
     def outruns_steps(self) -> bool:
         """Whether some mode of the first path grows by over e² in a step. An implicit step damps it, at any such h."""
