@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from refsdae.candidates.declare import declare
     from refsdae.engines.brownian import brownian, coarsen
     from refsdae.errors import ProblemError, RefsdaeError
+    from refsdae.fields.callable import vectorized
     from refsdae.files.load import from_equations, load
     from refsdae.inspection.findings import Inspection
     from refsdae.inspection.inspect import inspect
@@ -62,6 +63,7 @@ __all__ = [
     "solve_paths",
     "strategies",
     "testing",
+    "vectorized",
 ]
 
 _HOMES = {
@@ -70,6 +72,7 @@ _HOMES = {
     "inspection.findings": ("Inspection",),
     "inspection.inspect": ("inspect",),
     "model.inherent": ("InherentSDE",),
+    "fields.callable": ("vectorized",),
     "files.load": ("from_equations", "load"),
     "model.pencil": ("Pencil",),
     "model.polynomial_problem": ("PolynomialProblem",),

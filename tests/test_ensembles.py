@@ -160,3 +160,22 @@ def test_ctrl_c_stops_a_long_run_and_leaves_the_old_file_alone(tmp_path, options
             os.killpg(child.pid, signal.SIGKILL)
     assert child.returncode == 130
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("out.csv", "old")]
+
+
+@pytest.mark.parametrize("method", ["tamed", "implicit"])
+def test_a_vectorized_callable_gives_the_same_paths_in_far_fewer_calls(method):
+    def run(mark):
+        calls = []
+        f = mark(lambda t, x: calls.append(t) or [np.sin(t) - x[0] ** 3, 0])
+        problem = refsdae.Problem(np.diag([1, 0]), [[0, 0], [1, -1]], f, mark(lambda t, x: [[x[1]], [0]]), [1, 1])
+        return refsdae.solve_paths(problem, refsdae.brownian(8, paths=40), method=method), len(calls)
+
+    (plain, many_calls), (fast, few_calls) = run(lambda function: function), run(refsdae.vectorized)
+    np.testing.assert_allclose(fast, plain, rtol=1e-12)
+    assert few_calls < many_calls / 5
+
+
+def test_a_vectorized_callable_that_mixes_its_paths_is_refused():
+    problem = refsdae.Problem([[1]], [[0]], refsdae.vectorized(lambda t, x: -x * np.linalg.norm(x)), x0=[1])
+    with pytest.raises(refsdae.ProblemError, match="another value among many"):
+        refsdae.solve_paths(problem, refsdae.brownian(4, paths=3))

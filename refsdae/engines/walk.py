@@ -20,9 +20,9 @@ _WORTH_COMPILING = 2**15
 class Walk:
     """Paths that are advanced block by block. A step in which Newton's method fails is taken as two halves."""
 
-    def __init__(self, problem: Problem, grid: Grid, paths: int, method: str) -> None:
+    def __init__(self, problem: Problem, grid: Grid, paths: int, method: str, *, is_one_of_many: bool = False) -> None:
         self.grid, self._iterates = grid, lookup(method).iterates
-        fast = self._iterates or len(grid) * paths**0.5 >= _WORTH_COMPILING
+        fast = is_one_of_many or self._iterates or len(grid) * paths**0.5 >= _WORTH_COMPILING
         self._stepper = Stepper(problem, max(grid.base, len(grid)), paths, method, fast=fast)
         self._retries = 0
 

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 from fractions import Fraction
-from typing import Any
+from functools import wraps
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from mpmath import mp, mpf
@@ -11,6 +12,22 @@ from refsdae._numbers import to_mpf, to_precise, working_digits
 from refsdae._types import Array
 from refsdae.errors import PrecisionError, ShapeError
 from refsdae.fields.field import Field, point_count
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+_TAKES_MANY = "refsdae_takes_many_paths"
+
+
+def vectorized(function: Function) -> Function:
+    """Declare that f(t, x) or g(t, x) also takes many paths at once: x as (d, paths), and t as a number or (paths,).
+
+    Code that uses x[0], x[1], … and NumPy's functions already does. An entry of the result may stay a plain number.
+    """
+
+    def declared(t: Any, x: Any) -> Any:
+        return function(t, x)
+
+    setattr(declared, _TAKES_MANY, True)
+    return cast(Function, wraps(function)(declared))
 
 
 class CallableField(Field):
@@ -30,9 +47,29 @@ class CallableField(Field):
         return value
 
     def many(self, t: Any, X: Array | None = None) -> Array:
+        if X is not None and len(X) > 1 and getattr(self.function, _TAKES_MANY, False):
+            return self._all_at_once(t, X)
         times = np.broadcast_to(t, point_count(t, X)).tolist()
         values = [self(s) for s in times] if X is None else [self(s, x) for s, x in zip(times, X, strict=True)]
         return np.reshape(values, (len(times), *self.shape))
+
+    def _all_at_once(self, t: Any, X: Array) -> Array:
+        """The last path is also done alone, since a sum or a norm over the wrong axis would go unnoticed."""
+
+        def spread(value: Any, shape: tuple[int, ...]) -> Array:
+            if not shape:
+                return np.broadcast_to(np.asarray(value, float), len(X))
+            return np.array([spread(part, shape[1:]) for part in value]).reshape(*shape, len(X))
+
+        fix = f"With x of shape (d, paths), it must return {self.shape} entries: each a number, or one for each path."
+        try:
+            values = np.moveaxis(spread(self.function(t, X.T.copy()), self.shape), -1, 0)
+        except (ValueError, TypeError) as error:
+            raise ShapeError(f"{self.name} is declared to take many paths, but raised {error!r}. {fix}") from error
+        alone = self(float(np.ravel(t)[-1]), X[-1])
+        if not np.allclose(values[-1], alone, 1e-6, 1e-9 * np.nanmax(np.abs(values), initial=0), equal_nan=True):
+            raise ShapeError(f"{self.name} gives a path another value among many than alone. {fix}")
+        return values
 
     def size(self, t: Any, X: Array | None = None) -> Array:
         # The terms of a black box are unknown, so take |value| + Σ |variable · derivative|.
@@ -116,6 +153,20 @@ class _DifferenceField(CallableField):
                     one_sided = (4 * at(side) - at(2 * side) - 3 * at(0)) / (2 * side * step)
                     slope = np.where(np.isfinite(slope), slope, one_sided)
         return slope
+
+    def _all_at_once(self, t: Any, X: Array) -> Array:
+        """The same quotient for all paths; and one by one for those at the edge of the domain."""
+        j, scale = self._variable - 1, self.scales[self._variable]
+        slopes = np.full((len(X), *self.shape), np.nan)
+        if j >= 0:
+            move = np.zeros_like(X)
+            move[:, j] = 2.0**-13 * np.where(X[:, j] != 0, np.maximum(np.abs(X[:, j]), 2.0**-16 * scale), scale)
+            with np.errstate(all="ignore"):
+                near, far = (self._parent.many(t, X + k * move) - self._parent.many(t, X - k * move) for k in (1, 2))
+                slopes = ((8 * near - far).T / (12 * move[:, j])).T
+        for k in np.flatnonzero(~np.isfinite(slopes).reshape(len(X), -1).all(axis=1)):
+            slopes[k] = self(float(np.broadcast_to(t, len(X))[k]), X[k])
+        return slopes
 
     def precise(self, t: Any, x: Any = None) -> Array:
         step = to_mpf(Fraction(self.scales[self._variable])) * mp.eps

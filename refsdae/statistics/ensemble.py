@@ -162,7 +162,10 @@ def _on_equal_steps(
 
 def _on_grid(problem: Problem, grid: Grid, stride: int, seed: int, method: str, paths: range, tick: Progress) -> Array:
     """The same, on a grid that refines the equal steps."""
-    walk, recorded = Walk(problem, grid, len(paths), method), [np.tile(problem.x0, (len(paths), 1, 1))]
+    walk, recorded = (
+        Walk(problem, grid, len(paths), method, is_one_of_many=True),
+        [np.tile(problem.x0, (len(paths), 1, 1))],
+    )
     for block in Motion(problem, grid.base, seed, paths).blocks(len(grid)):
         points = grid.between(block.start, block.end)[1:]
         recorded.append(walk.through(block)[:, 1:][:, (points % stride == 0) | (points == grid.base)])
