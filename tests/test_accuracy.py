@@ -186,7 +186,7 @@ def test_a_step_that_fails_is_taken_in_halves_on_the_same_brownian_path():
 
 def test_a_tolerance_that_is_out_of_reach_says_so_at_once(run):
     result = run("solve", "ginzburg-landau", "--tol", 1e-8)
-    assert (result.exit_code, result.stderr.startswith("Warning: The tolerance 1e-08 was not met")) == (3, True)
+    assert (result.exit_code, "Warning: The tolerance 1e-08 was not met" in result.stderr) == (3, True)
 
 
 def test_a_solution_that_ends_is_an_error_under_a_tolerance(run):

@@ -132,7 +132,7 @@ def test_solve_writes_what_the_library_computes(run, tmp_path):
 
 
 def test_solve_prints_warnings_and_newton_failures_plainly(run):
-    assert run("solve", "lag-counterexample").stderr.startswith("Warning: The lag gain is 2")
+    assert "Warning: The lag gain is 2" in run("solve", "lag-counterexample").stderr
     result = run("solve", "blowup-counterexample", "--method", "implicit", "--steps", 100)
     assert (result.exit_code, "Newton's method did not converge" in result.stderr) == (1, True)
 

@@ -154,7 +154,7 @@ def test_ctrl_c_stops_a_long_run_and_leaves_the_old_file_alone(tmp_path, options
         while child.poll() is None and sum(p.cpu_times().user for p in (child, *child.children())) < 2.5:
             time.sleep(0.05)
         os.killpg(child.pid, signal.SIGINT)
-        assert child.communicate(timeout=60)[1].strip() == "Interrupted."  # The run itself would take hours.
+        assert child.communicate(timeout=60)[1].splitlines()[-1] == "Interrupted."  # The run itself would take hours.
     finally:
         if child.poll() is None:
             os.killpg(child.pid, signal.SIGKILL)

@@ -170,6 +170,11 @@ def test_the_equations_of_a_report_load_when_pasted(load, seed):
     assert_same(problem, load("".join(f"  {line}\n" for line in problem.equations().splitlines())))
 
 
+def test_so_does_a_whole_counterexample(load, examples):
+    example = refsdae.check(f"{examples}/wrong_solver.py:solve").counterexample
+    assert load(f"Counterexample\n{example}") == example.problem
+
+
 def test_printed_equations_keep_their_names_and_their_start_time(load):
     problem = from_equations(["du = (v - u^3) dt + u dW", "v = t*u/3"], {"u": 1, "v": 1}, t0=3, T=4)
     assert load(problem.equations()) == load(f'equations = """\n{problem.equations()}"""') == problem

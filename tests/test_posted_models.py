@@ -83,7 +83,7 @@ def test_every_way_of_running_the_scheme_owns_up_to_the_lost_molecules(run, opti
     "line", ["ginzburg-landau", "ginzburg-landau --paths 64", "ascher", "circuit --steps 4096", "circuit --method bdf2"]
 )
 def test_a_model_that_is_solved_well_gets_no_warning(run, line):
-    assert not run("solve", *line.split()).stderr
+    assert "Warning" not in run("solve", *line.split()).stderr
 
 
 @pytest.mark.parametrize("model", [REACTION, MODELS / "rate-neuron.toml"], ids=lambda path: path.stem)

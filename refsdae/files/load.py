@@ -124,8 +124,8 @@ def _decode(text: str, named_json: bool) -> dict[str, Any]:
     """The file as written; or, if that is not valid, as mended."""
     if not text.strip():
         raise ProblemFileError("the file is empty. For a model to start from, run: refsdae models ginzburg-landau")
-    if PRINTED_START.match(text.strip().splitlines()[-1]):  # Equations pasted from a report.
-        return {"equations": text}
+    if (printed := PRINTED_START.search(text)) and not re.search("[\"']", text[: printed.end()]):
+        return {"equations": text[: printed.end()].strip().removeprefix("Counterexample")}  # Pasted from a report.
     is_json = named_json or text.lstrip().startswith("{")
     for attempt in (text, _mend(text)):
         try:
