@@ -2,7 +2,7 @@
 
 from refsdae.errors import InputError
 
-MOST = {"steps": 10**9, "reference": 10**9, "paths": 10**8, "digits": 10**4}
+MOST = {"steps": 2**40, "reference": 2**40, "paths": 10**8, "digits": 10**4}
 MOST_NUMBERS = 10**9
 """In one result: 8 GB."""
 MOST_PATH_STEPS = 10**14

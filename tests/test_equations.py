@@ -104,6 +104,7 @@ def test_T_is_the_end_time_unless_the_file_has_a_T_of_its_own(load):
 
 
 @pytest.mark.parametrize("method", ["tamed", "dual", "projected", "implicit", "bdf2"])
+@pytest.mark.filterwarnings("ignore::refsdae.errors.TamingWarning")
 def test_a_start_time_is_a_shift_of_the_clock(method):
     late, early = (
         from_equations(["(2 + s)*du = (s*v - u^3) dt + s dW", "v = s*u + s^2"], {"u": 1, "v": 0}, **how)
