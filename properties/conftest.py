@@ -27,7 +27,7 @@ def all_paths(method, fast=True):
 
 
 def as_expressions(method):
-    """On the engine for expression models, however short the run."""
+    """As a recorded step, however short the run."""
 
     def solver(problem, dW):
         plain = refsdae.Problem(problem.A, problem.B, problem.f, problem.g, problem.x0, problem.T, validate=False)
@@ -49,7 +49,7 @@ STEPPERS = {
     "projected": all_paths("projected"),
     "implicit": all_paths("implicit"),
     "bdf2": all_paths("bdf2"),
-    **{f"compiled {method}": as_expressions(method) for method in ("tamed", "implicit", "bdf2")},
+    **{f"compiled {method}": as_expressions(method) for method in ("tamed", "projected", "implicit", "bdf2")},
 }
 
 

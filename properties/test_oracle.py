@@ -56,6 +56,6 @@ def test_a_path_that_overflows_stays_lost_and_spoils_no_other(holds, stepper, se
     assert np.isfinite(np.delete(X, 17, axis=0)).all()
 
 
-@pytest.mark.parametrize("method", ["implicit", "bdf2"])
-def test_compiled_backward_steps_match_mpmath(holds, method):
+@pytest.mark.parametrize("method", ["projected", "implicit", "bdf2"])
+def test_compiled_newton_steps_match_mpmath(holds, method):
     holds(f"oracle.{method}", f"compiled {method}", examples=30)

@@ -149,7 +149,14 @@ def test_ctrl_c_stops_a_long_run_and_leaves_the_old_file_alone(tmp_path, options
         "-o",
         "out.csv",
     ]
-    child = psutil.Popen([*command, *options], cwd=tmp_path, stderr=subprocess.PIPE, text=True, start_new_session=True)
+    child = psutil.Popen(
+        [*command, *options],
+        cwd=tmp_path,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # A shell's background job would ignore it.
+    )
     try:
         while child.poll() is None and sum(p.cpu_times().user for p in (child, *child.children())) < 2.5:
             time.sleep(0.05)

@@ -1,4 +1,4 @@
-"""The compiled engine for expressions, against NumPy."""
+"""The recorded step, against NumPy. ``properties/`` holds it to the oracle."""
 
 from pathlib import Path
 
@@ -7,45 +7,112 @@ import pytest
 
 import refsdae
 from refsdae.engines import compiled
-from refsdae.engines.listing import OPERATIONS, listings
-from refsdae.engines.stepper import is_compiled, many_paths
+from refsdae.engines.stepper import Stepper, is_compiled, many_paths
+from refsdae.errors import NewtonError
 from refsdae.expressions.functions import FUNCTIONS
 from refsdae.expressions.tree import apply, variable
 from refsdae.fields.expression import ExpressionField
+from refsdae.machine.assembly import Recording, assemble
+from refsdae.machine.coefficients import jitter, values
 from refsdae.schemes import _backward
 
-pytestmark = pytest.mark.skipif(not compiled.kernel("machine"), reason='numba is not in use: install the extra "fast"')
+pytestmark = pytest.mark.skipif(not compiled.can_record(), reason='nothing is compiled: install the extra "fast"')
+MODELS = Path(__file__).parent / "models"
 
 
-@pytest.mark.parametrize("op", OPERATIONS)
+def replayed(formula, X):
+    """formula(x) at each row of X, as the first variable after one step."""
+    from refsdae.engines.recorded import RecordedSteps
+    from refsdae.engines.work import Work
+
+    step, out = Recording(X.shape[1], 0), np.empty((len(X), 1, X.shape[1]))
+    step.state = dict.fromkeys(step.X, formula(step.X))
+    RecordedSteps(assemble(step))(Work(None, 1.0, 0, X, np.empty((len(X), 1, 0)), 1, out))
+    return out[:, 0, 0]
+
+
+@pytest.mark.parametrize("op", ["+", "*", "/", "^", *FUNCTIONS])
 @np.errstate(all="ignore")
-def test_each_operation_is_numpys_also_at_ties_and_nan(op):
+def test_each_function_and_its_rounding_scale_are_numpys_to_the_bit(op):
     count = len(FUNCTIONS[op].derivatives) if op in FUNCTIONS else 2
-    g = ExpressionField([apply(op, *map(variable, range(1, count + 1)))] * 3, (3, 1))
-    X = np.array(np.meshgrid(*[[-2.5, -0.5, 0, 0.5, 3, np.nan]] * 3)).reshape(3, -1)
-    zero = refsdae.Problem(np.eye(3), np.zeros((3, 3)), x0=[0, 0, 0])
-    listing, machine = listings(zero.B, zero.f, g, backward=False)[1], compiled.kernel("machine")
-    slots = np.zeros((len(listing.start), X.shape[1]))
-    machine._run(listing.code, slots, 0.0, np.ascontiguousarray(X), True)  # noqa: SLF001
-    np.testing.assert_allclose(slots[listing.entries[0, 2]], g.many(0.0, X.T)[:, 0, 0], rtol=1e-15)
+    f = ExpressionField([apply(op, *map(variable, range(1, count + 1)))], (1,))
+    X = np.array(np.meshgrid(*[[-np.inf, -2.5, -0.5, 0, 0.5, 3, 1e15, np.nan]] * 3)).reshape(3, -1).T.copy()
+    np.testing.assert_array_equal(replayed(lambda x: values(f, 0.0, x)[0], X), f.many(0.0, X)[:, 0])
+    np.testing.assert_array_equal(replayed(lambda x: jitter(f, 0.0, x)[0], X), f.jitter(0.0, X)[:, 0])
 
 
-@pytest.mark.parametrize("method", ["implicit", "bdf2"])
-@pytest.mark.parametrize(
-    "model", ["amplifier", "circuit", Path(__file__).parent / "models" / "nand.toml"], ids=["a", "c", "n"]
-)
-def test_it_takes_most_steps_and_leaves_the_hard_ones_to_numpy(model, method, monkeypatch):
-    """Both accept a root within some tens of eps, and cond(A − hJ) is below 1e5 here."""
-    problem, calls, newton = refsdae.load(model), [], _backward.newton
-    dW = refsdae.brownian(512, problem.m, T=problem.duration, paths=2)
-    expected = many_paths(problem, dW, method, fast=False)
+@pytest.fixture
+def numpy_steps(monkeypatch):
+    """It grows by one whenever NumPy runs Newton's method."""
+    calls, newton = [], _backward.newton
     monkeypatch.setattr(_backward, "newton", lambda *given: calls.append(1) or newton(*given))
-    assert np.abs(many_paths(problem, dW, method) - expected).max() <= 1e-9 * np.abs(expected).max()
-    assert len(calls) < 64
+    return calls
 
 
-def test_what_it_cannot_run_stays_on_numpy():
-    jumping = refsdae.from_equations("du = -sign(u) dt", {"u": 1})
+def assert_close(X, expected):
+    """Both accept a root within some tens of eps, and cond(A − hJ) is below 1e5 in these models."""
+    assert np.abs(X - expected).max() <= 1e-9 * np.abs(expected).max()
+
+
+@pytest.mark.parametrize(
+    ("model", "method"),
+    [("amplifier", "bdf2"), ("paper", "implicit"), ("ascher", "bdf2"), (MODELS / "nand.toml", "implicit")],
+    ids=["damped", "singular", "varying", "kinks"],
+)
+def test_it_takes_every_step_of_these_models(model, method, numpy_steps):
+    problem = refsdae.load(model)
+    dW = refsdae.brownian(128, problem.m, T=problem.duration, paths=2)
+    X = many_paths(problem, dW, method)
+    assert not numpy_steps
+    assert_close(X, many_paths(problem, dW, method, fast=False))
+
+
+@pytest.mark.parametrize("paths", [1, 5, 70])
+def test_a_step_across_a_jump_is_left_to_numpy_and_the_rest_go_on(paths, numpy_steps):
+    problem = refsdae.from_equations("du = if(u < 1.2, 2, 0.5) dt + u/100 dW", {"u": 1})
+    dW = refsdae.brownian(120, paths=paths)
+    stepper = Stepper(problem, 120, paths, "bdf2")
+    X = np.hstack([stepper.advance(dW[:, :45], 3), stepper.advance(dW[:, 45:], 3)])
+    assert 0 < len(numpy_steps) < 40
+    assert_close(X, many_paths(problem, dW, "bdf2", fast=False)[:, 3::3])
+
+
+@pytest.mark.parametrize("method", ["tamed", "projected", "implicit", "bdf2"])
+def test_a_path_has_the_same_bits_whatever_runs_beside_it(method):
+    """Among 70 paths, 1,000 steps span several buffers."""
+    problem = refsdae.load("circuit")
+    dW = refsdae.brownian(1000, 2, T=problem.T, paths=70)
+    X = many_paths(problem, dW, method)
+    for some in (slice(69, 70), slice(3, 8), slice(10, 30)):
+        np.testing.assert_array_equal(many_paths(problem, dW[some], method), X[some])
+    np.testing.assert_array_equal(Stepper(problem, 1000, 70, method).advance(dW, 250), X[:, 250::250])
+
+
+def test_a_failed_step_is_reported_as_numpy_reports_it():
+    problem = refsdae.from_equations("du = u^2 dt", {"u": 1}, T=2)
+    errors = []
+    for fast in (True, False):
+        with pytest.raises(NewtonError) as caught:
+            many_paths(problem, np.zeros((1, 64, problem.m)), "implicit", fast=fast)
+        errors.append(str(caught.value))
+    assert errors[0] == errors[1]
+
+
+def test_a_sparse_model_has_a_step_whose_length_grows_as_d():
+    from refsdae.machine.steps import recorded
+    from refsdae.schemes import lookup
+
+    def length(d):
+        chain = [f"du{k} = (u{(k - 1) % d} - 2*u{k} + u{(k + 1) % d} - u{k}^3) dt + u{k} dW" for k in range(d)]
+        problem = refsdae.from_equations(chain, {f"u{k}": 1 for k in range(d)})
+        return len(assemble(recorded(problem, lookup("bdf2"))).instructions)
+
+    assert length(40) < 4.5 * length(10)
+
+
+def test_what_cannot_be_recorded_stays_on_numpy():
     by_callable = refsdae.Problem([[1]], [[0]], lambda t, x: -x, x0=[1])
-    assert [is_compiled(p, "bdf2", 1024) for p in (jumping, by_callable, refsdae.load("ascher"))] == [False] * 3
-    assert is_compiled(jumping, "tamed", 1024)
+    dense = refsdae.Problem(np.eye(50), -np.ones((50, 50)), x0=np.ones(50))
+    assert not is_compiled(by_callable, "bdf2", 1024)
+    assert not is_compiled(dense, "bdf2", 1024)
+    assert not is_compiled(refsdae.load("ascher"), "projected", 1024)

@@ -1,111 +1,67 @@
-"""The three compiled engines, and which serves a problem. Each reads the model as tables, so none compiles for it."""
+"""Which compiled engine serves a problem: the kernel for the paper's step on polynomials, or else the recorded step."""
 
 import functools
 import os
 from importlib import import_module
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from scipy.linalg.lapack import dgetrf as lu_factor
 
 from refsdae._types import Array
-from refsdae.engines.listing import can_be_listed, constant_listing, listings
+from refsdae.engines.work import Engine, Work
 from refsdae.expressions.polynomial import Monomial
 from refsdae.fields.polynomial import PolynomialField
 from refsdae.model.polynomial_problem import PolynomialProblem
 from refsdae.model.problem import Problem
-from refsdae.schemes._method import Method, Step
+from refsdae.schemes._method import Method
 
 FEWEST_STEPS = 512
-"""A shorter run of a model's expressions takes NumPy less time than it takes to load numba and list them."""
+"""A shorter run takes NumPy less time than it takes to record the step. With Newton's method, it is an eighth."""
 
 
 @functools.cache
-def _has_numba() -> bool:
+def _can_import(name: str) -> bool:
     try:
-        import numba
-    except ImportError:
+        return bool(import_module(name))
+    except (ImportError, OSError):
         return False
-    return not getattr(numba.config, "DISABLE_JIT", False)  # The vector types exist only when compiled.
 
 
-def kernel(name: str = "kernel") -> Any:
-    """The module with this kernel; None without numba, or if REFSDAE_NO_NUMBA or NUMBA_DISABLE_JIT is set."""
-    return import_module(f"refsdae.engines.{name}") if not os.environ.get("REFSDAE_NO_NUMBA") and _has_numba() else None
+def _is_allowed() -> bool:
+    return not os.environ.get("REFSDAE_NO_NUMBA") and os.environ.get("NUMBA_DISABLE_JIT", "0") in ("", "0")
 
 
-class Work(NamedTuple):
-    """The steps dW (paths, n, m) of size h, of which the first is number ``first`` and ``done`` are taken already.
-
-    Every ``every``-th state goes to ``out``. ``step`` is the same method in NumPy.
-    """
-
-    step: Step
-    h: float
-    first: int
-    done: int
-    every: int
-    dW: Array
-    out: Array
-
-
-class _Polynomials:
-    """The paper's step on a polynomial problem, in vector lanes."""
-
-    def __init__(self, problem: Problem, method: Method) -> None:
-        assert isinstance(problem, PolynomialProblem)
-        self._fixed, self._t0 = (*tables(problem), method.tames), problem.t0
-
-    def advance(self, work: Work, X: Array) -> tuple[Array, int]:
-        """The states after as many steps as it can take, and how many are then done."""
-        kernel().advance(*self._fixed, work.h, self._t0, work.first, work.every, X, work.dW, work.out)
-        return X, work.dW.shape[1]
-
-
-class _Expressions:
-    """The paper's step on expressions."""
-
-    def __init__(self, problem: Problem, method: Method) -> None:
-        self._listings, self._tame = listings(problem.B, problem.f, problem.g, backward=False), method.tames
-        self._t0, self._A, self._B = problem.t0, *(np.ascontiguousarray(M(problem.t0)) for M in (problem.A, problem.B))
-
-    def advance(self, work: Work, X: Array) -> tuple[Array, int]:
-        """As for polynomials."""
-        lu, pivots, _ = lu_factor(self._A - work.h * self._B)
-        fixed = *self._listings, self._A, np.ascontiguousarray(lu), pivots, self._tame
-        kernel("machine").tamed_steps(*fixed, work.h, self._t0, work.first, work.every, X.T.copy(), work.dW, work.out)
-        return X, work.dW.shape[1]
-
-
-class _Backward:
-    """Backward steps, for as long as Newton's method needs no damping."""
-
-    def __init__(self, problem: Problem, method: Method) -> None:
-        parts = listings(problem.B, problem.f, problem.g, backward=True)
-        self._fixed, self._t0 = (*parts, constant_listing(problem.A(problem.t0)), method.bdf), problem.t0
-        self._steps = kernel("machine").backward_steps
-
-    def advance(self, work: Work, X: Array) -> tuple[Array, int]:
-        """As for polynomials."""
-        last_h, change, noise = getattr(work.step, "memory", (np.inf, 0.0, 0.0))
-        states, memory = X.T.copy(), np.empty((2, *X.T.shape))
-        memory[0].T[:], memory[1].T[:] = change, noise
-        clock = work.h, last_h, self._t0, work.first, work.done, work.every
-        done = self._steps(*self._fixed, *clock, states, memory, work.dW, work.out)
-        if done > work.done and hasattr(work.step, "memory"):
-            vars(work.step).update(memory=(work.h, memory[0].T, memory[1].T))
-        return states.T, done
-
-
-def engine(problem: Problem, method: Method, steps: float) -> type[_Polynomials | _Expressions | _Backward] | None:
-    """The engine for a run of so many steps; None for NumPy."""
-    if method.compiled and isinstance(problem, PolynomialProblem):
-        return _Polynomials if kernel() else None
-    if steps < FEWEST_STEPS or not (method.compiled or method.bdf):
-        return None
-    if can_be_listed(problem, backward=bool(method.bdf)) and kernel("machine"):
-        return _Backward if method.bdf else _Expressions
+def kernel() -> Any:
+    """The module with the kernel; None without numba, or if REFSDAE_NO_NUMBA or NUMBA_DISABLE_JIT is set."""
+    if _is_allowed() and _can_import("numba") and not import_module("numba").config.DISABLE_JIT:
+        return import_module("refsdae.engines.kernel")
     return None
+
+
+def can_record() -> bool:
+    """Whether the recorded step can run. It needs llvmlite, which comes with numba, and obeys the same switches."""
+    return _is_allowed() and _can_import("llvmlite.binding")
+
+
+def engine(problem: Problem, method: Method, steps: float, *, is_light: bool = False) -> Engine | None:
+    """The engine for a run of so many steps; None for NumPy. A light run is not worth the loading of numba."""
+    if not is_light and method.compiled and isinstance(problem, PolynomialProblem):
+        return functools.partial(_on_kernel, (*tables(problem), method.tames), problem.t0) if kernel() else None
+    is_worth_it = steps * (8 if method.iterates else 1) >= FEWEST_STEPS
+    is_known = method.compiled or method.bdf or method.projects
+    if is_worth_it and is_known and can_record():
+        from refsdae.engines.recorded import recorded_engine
+
+        return recorded_engine(problem, method)
+    return None
+
+
+def _on_kernel(fixed: tuple[Any, ...], t0: float, work: Work) -> None:
+    clock, dW = (work.h, t0, work.first, work.every), np.require(work.dW, float, ["C", "W"])
+    out = np.require(work.out, float, "C")
+    kernel().advance(*fixed, *clock, work.X, dW, out)
+    if out is not work.out:
+        work.out[:] = out
 
 
 def tables(problem: PolynomialProblem) -> tuple[Array, ...]:

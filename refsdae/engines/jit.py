@@ -10,7 +10,7 @@ from numba import njit
 
 from refsdae.errors import SpeedWarning
 
-_SHARED = ("lanes.py", "jit.py", "listing.py")
+_SHARED = ("lanes.py", "jit.py")
 _DIGEST = zlib.crc32(b"".join(Path(__file__).with_name(name).read_bytes() for name in _SHARED))
 
 

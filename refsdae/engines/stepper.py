@@ -6,6 +6,7 @@ import numpy as np
 
 from refsdae._types import Array
 from refsdae.engines import compiled
+from refsdae.engines.work import Work, on_numpy
 from refsdae.errors import InputError
 from refsdae.model.problem import Problem
 from refsdae.schemes import DEFAULT, lookup
@@ -26,14 +27,22 @@ def is_compiled(problem: Problem, method: str, steps: float) -> bool:
 class Stepper:
     """A set of paths on a grid of ``steps`` steps, advanced block by block from x0."""
 
-    def __init__(self, problem: Problem, steps: int, paths: int, method: str = DEFAULT, *, fast: bool = True) -> None:
-        """``fast=False`` keeps to NumPy."""
+    def __init__(
+        self,
+        problem: Problem,
+        steps: int,
+        paths: int,
+        method: str = DEFAULT,
+        *,
+        fast: bool = True,
+        is_light: bool = False,
+    ) -> None:
+        """``fast=False`` keeps to NumPy, and ``is_light`` keeps off the polynomial kernel."""
         scheme = lookup(method)
         assert scheme.batch
         self._problem, self._batch, self._h = problem, scheme.batch, problem.duration / steps
         self._step = scheme.batch(problem, self._h)
-        engine = compiled.engine(problem, scheme, steps) if fast else None
-        self._engine = engine(problem, scheme) if engine else None
+        self._engine = (compiled.engine(problem, scheme, steps, is_light=is_light) if fast else None) or on_numpy
         self.X = np.tile(problem.x0, (paths, 1))
         self.n = 0
 
@@ -51,24 +60,19 @@ class Stepper:
             if hasattr(step, "memory"):
                 vars(self._step).update(memory=step.memory)
 
-    def advance(self, dW: Array, every: int = 1) -> Array:
+    def advance(self, dW: Array, every: int = 1, out: Array | None = None) -> Array:
         """Take the steps dW (paths, n, m). Returns every ``every``-th new state; ``every`` must divide n."""
         paths, count, _ = dW.shape
-        out, X, k = np.empty((paths, count // every, self.X.shape[1])), self.X, 0
-        dW = np.require(dW, float, ["C", "W"]) if self._engine else dW
+        out = np.empty((paths, count // every, self.X.shape[1])) if out is None else out
         with np.errstate(all="ignore"):
-            while k < count:
-                if self._engine:
-                    X, k = self._engine.advance(compiled.Work(self._step, self._h, self.n, k, every, dW, out), X)
-                if k < count:  # Every step, without a kernel; and with one, any that it leaves.
-                    X, k = self._step(self.n + k, X, dW[:, k]), k + 1
-                    if k % every == 0:
-                        out[:, k // every - 1] = X
+            self._engine(Work(self._step, self._h, self.n, self.X, dW, every, out))
         self.X, self.n = out[:, -1].copy(), self.n + count
         return out
 
 
 def many_paths(problem: Problem, dW: Array, method: str = DEFAULT, *, fast: bool = True) -> Array:
     """Whole paths (paths, N + 1, d) for the increments dW (paths, N, m)."""
-    stepper = Stepper(problem, dW.shape[1], len(dW), method, fast=fast)
-    return np.concatenate([stepper.X[:, None], stepper.advance(dW)], axis=1)
+    X = np.empty((len(dW), dW.shape[1] + 1, problem.d))
+    X[:, 0] = problem.x0
+    Stepper(problem, dW.shape[1], len(dW), method, fast=fast).advance(dW, out=X[:, 1:])
+    return X

@@ -8,22 +8,20 @@ from refsdae.engines.grid import Grid, stretches
 from refsdae.engines.stepper import Stepper
 from refsdae.errors import DeadEndError, NewtonError
 from refsdae.model.problem import Problem
-from refsdae.schemes import lookup
 
 _MOST_HALVINGS = 24
 _MOST_RETRIES = 256
 """For one step of the grid, so that a solution that ends is soon given up."""
-_WORTH_COMPILING = 2**15
-"""Fewer steps than this, without Newton's method, take NumPy less time than it takes to load the kernel."""
+_WORTH_LOADING = 2**20
+"""Fewer steps than this take the recorded step less time than it takes to load the polynomial kernel."""
 
 
 class Walk:
     """Paths that are advanced block by block. A step in which Newton's method fails is taken as two halves."""
 
     def __init__(self, problem: Problem, grid: Grid, paths: int, method: str, *, is_one_of_many: bool = False) -> None:
-        self.grid, self._iterates = grid, lookup(method).iterates
-        fast = is_one_of_many or self._iterates or len(grid) * paths**0.5 >= _WORTH_COMPILING
-        self._stepper = Stepper(problem, max(grid.base, len(grid)), paths, method, fast=fast)
+        self.grid, is_light = grid, not is_one_of_many and len(grid) * paths**0.5 < _WORTH_LOADING
+        self._stepper = Stepper(problem, max(grid.base, len(grid)), paths, method, is_light=is_light)
         self._retries = 0
 
     def through(self, block: Block) -> Array:

@@ -58,6 +58,12 @@ def _nearest_to_zero(u: Any, size: Any) -> Any:
     return np.maximum(abs(u) - 16 * EPS * size, 0)
 
 
+def _tanh_rounding(y: Any, u: Any, size: Any) -> Any:
+    """Within δ of u the slope is at most (1 − y²)e^2δ, and e^2δ < 1 + 3δ for δ ≤ 0.1. Past |u| = 19 it is below eps."""
+    delta = 16 * EPS * size
+    return abs(y) + size * np.minimum(1, (1 - y * y) * (1 + 3 * delta) + (delta > 0.1) * (abs(u) - delta < 19))
+
+
 def _arcsine_rounding(y: Any, u: Any, size: Any) -> Any:
     return abs(y) + size / np.sqrt(np.maximum(1 - u * u, EPS))
 
@@ -68,7 +74,7 @@ def _extreme_rounding(y: Any, u: Any, v: Any, u_size: Any, v_size: Any) -> Any:
 
 
 def _choose(condition: Any, yes: Any, no: Any) -> Any:
-    if isinstance(condition, np.ndarray):
+    if hasattr(condition, "__array_function__"):
         return np.where(np.isnan(condition), np.nan, np.where(condition != 0, yes, no))
     return condition if condition != condition else yes if condition else no
 
@@ -121,13 +127,7 @@ FUNCTIONS: dict[str, Function] = {
     ),
     "sinh": Function(np.sinh, mp.sinh, ("cosh(u)",), lambda y, u, size: abs(y) + (1 + abs(y)) * size, **_REGULAR),
     "cosh": Function(np.cosh, mp.cosh, ("sinh(u)",), lambda y, u, size: y * (1 + size), **_REGULAR),
-    "tanh": Function(
-        np.tanh,
-        mp.tanh,
-        ("1 - tanh(u)^2",),
-        lambda y, u, size: abs(y) + size * (1 - np.tanh(_nearest_to_zero(u, size)) ** 2),
-        **_REGULAR,
-    ),
+    "tanh": Function(np.tanh, mp.tanh, ("1 - tanh(u)^2",), _tanh_rounding, **_REGULAR),
     "abs": Function(abs, abs, ("sign(u)",), _slope_below_one, **_REGULAR),
     "min": Function(
         np.minimum, _keeping_nan(min), ("if(u < v, 1, 0)", "if(u < v, 0, 1)"), _extreme_rounding, **_REGULAR

@@ -23,7 +23,7 @@ class ExpressionField(Field):
     def __init__(self, nodes: Sequence[Node], shape: tuple[int, ...]) -> None:
         self.nodes, self.shape = list(nodes), shape
         self.varies = any(0 in node.variables for node in self.nodes)
-        self._values = Program(self.nodes)
+        self.values = Program(self.nodes)
         self._derivatives: dict[int, ExpressionField] = {}
 
     @cached_property
@@ -31,14 +31,16 @@ class ExpressionField(Field):
         return Program([rounding_scale(node) for node in self.nodes])
 
     @cached_property
-    def _jitters(self) -> Program:
+    def jitters(self) -> Program:
+        """The program of ``jitter``."""
         return Program([rounding_scale(node, in_x=True) for node in self.nodes])
 
     @cached_property
-    def _slopes(self) -> tuple[Array, Program]:
-        """The places (entry, variable) at which the Jacobian is not 0, and one program for them all."""
+    def slopes(self) -> tuple[Array, "ExpressionField"]:
+        """The places (entry, variable) at which the Jacobian is not 0, and the expressions there."""
         places = [(k, j) for k, node in enumerate(self.nodes) for j in sorted(node.variables - {0})]
-        return np.array(places, int).reshape(-1, 2), Program([self.derivative(j).nodes[k] for k, j in places])
+        slopes = [self.derivative(j).nodes[k] for k, j in places]
+        return np.array(places, int).reshape(-1, 2), ExpressionField(slopes, (len(slopes),))
 
     @cached_property
     def branches(self) -> "ExpressionField":
@@ -79,23 +81,23 @@ class ExpressionField(Field):
         return out.T
 
     def many(self, t: Any, X: Array | None = None) -> Array:
-        return self._run(self._values, t, X).reshape(point_count(t, X), *self.shape)
+        return self._run(self.values, t, X).reshape(point_count(t, X), *self.shape)
 
     def size(self, t: Any, X: Array | None = None) -> Array:
         return self._run(self._sizes, t, X).reshape(point_count(t, X), *self.shape)
 
     def jitter(self, t: Any, X: Array) -> Array:
-        return self._run(self._jitters, t, X).reshape(len(X), *self.shape)
+        return self._run(self.jitters, t, X).reshape(len(X), *self.shape)
 
     def jacobian(self, t: Any, X: Array) -> Array:
-        places, program = self._slopes
+        places, slopes = self.slopes
         J = np.zeros((len(X), len(self.nodes), X.shape[1]))
-        J[:, places[:, 0], places[:, 1] - 1] = self._run(program, t, X)
+        J[:, places[:, 0], places[:, 1] - 1] = slopes.many(t, X)
         return J.reshape(len(X), *self.shape, X.shape[1])
 
     def precise(self, t: Any, x: Any = None) -> Array:
         point = [to_mpf(value) for value in ([t] if x is None else [t, *x])]
-        return np.array(self._values.run(point, precise=True), dtype=object).reshape(self.shape)
+        return np.array(self.values.run(point, precise=True), dtype=object).reshape(self.shape)
 
     def derivative(self, variable: int) -> "ExpressionField":
         if variable not in self._derivatives:

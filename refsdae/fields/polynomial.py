@@ -88,24 +88,24 @@ class PolynomialField(Field):
             self._derivatives[variable] = PolynomialField(entries.reshape(self.shape), source)
         return self._derivatives[variable]
 
-    def _slopes(self, d: int) -> "PolynomialField":
+    def _dense_slopes(self, d: int) -> "PolynomialField":
         if d not in self._jacobians:
             slopes = [entry.derivative(j + 1) for entry in self.entries.flat for j in range(d)]
             self._jacobians[d] = PolynomialField(np.array(slopes, dtype=object).reshape(*self.shape, d))
         return self._jacobians[d]
 
     @cached_property
-    def _sparse_slopes(self) -> tuple[Array, "PolynomialField"]:
+    def slopes(self) -> tuple[Array, "PolynomialField"]:
         """The places (entry, variable) at which the Jacobian is not 0, and the polynomials there."""
         entries = self.entries.ravel()
         places = [(k, j) for k, entry in enumerate(entries) for j in sorted(entry.variables - {0})]
         return np.array(places, int).reshape(-1, 2), PolynomialField([entries[k].derivative(j) for k, j in places])
 
     def jacobian(self, t: Any, X: Array) -> Array:
-        places, slopes = self._sparse_slopes
+        places, slopes = self.slopes
         J = np.zeros((len(X), self.entries.size, X.shape[1]))
         J[:, places[:, 0], places[:, 1] - 1] = slopes.many(t, X)
         return J.reshape(len(X), *self.shape, X.shape[1])
 
     def jacobian_at(self, t: float, x: Array) -> Array:
-        return self._slopes(len(x))(t, x)
+        return self._dense_slopes(len(x))(t, x)

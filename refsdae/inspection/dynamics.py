@@ -12,7 +12,7 @@ from refsdae.inspection.findings import Finding, fine, refuted
 from refsdae.inspection.proofs import Algebra
 from refsdae.inspection.samples import Samples
 from refsdae.inspection.split import suggest_split
-from refsdae.model.pencil import ZERO_TOLERANCE
+from refsdae.model.pencil import RATE_TOLERANCE, ZERO_TOLERANCE, Pencil
 from refsdae.model.problem import Problem
 from refsdae.model.validation import vector_text
 
@@ -54,6 +54,23 @@ def _grows(values: Array, factor: float) -> bool:
     return len(last) == 3 and last[0] > 0 and all(b >= factor * a for a, b in pairwise(last))
 
 
+def _is_calm(pencil: Pencil, J: Array, fast: float) -> bool:
+    """Whether the eigenvalues along a ray surely neither grow fast nor turn ever faster. It is a cheap screen.
+
+    By Bendixson's theorem, the real parts are bounded by the symmetric part of a matrix and the imaginary parts by the
+    rest; and each of those by Gershgorin's discs.
+    """
+    if len(J) < 3 or not pencil.rank or not np.isfinite(J).all():
+        return len(J) < 3
+    if (J[0] == J).all():
+        return True
+    M, size = pencil.inherent_jacobians(J)
+    diagonal, doubt = np.einsum("kii->ki", M), RATE_TOLERANCE * np.einsum("kii->ki", size).max(axis=1)
+    growth = (np.abs(M + M.swapaxes(1, 2)).sum(axis=2) / 2 - np.abs(diagonal) + diagonal).max(axis=1)
+    turning = np.abs(M[-1] - M[-1].T).sum(axis=1).max() / 2
+    return bool(np.isfinite(size).all() and np.all(growth <= np.maximum(fast, doubt)) and turning <= doubt[-1])
+
+
 def one_sided_lipschitz(problem: Problem, algebra: Algebra | None, samples: Samples) -> Finding:
     """A one-sided Lipschitz constant, in any inner product, bounds the real parts of the Jacobian's eigenvalues."""
     id = "one-sided-lipschitz"
@@ -62,6 +79,8 @@ def one_sided_lipschitz(problem: Problem, algebra: Algebra | None, samples: Samp
     spin = None
     for t, pencil, X in samples.rays:
         J = pencil.B + problem.f.jacobian(t, X)
+        if _is_calm(pencil, J, _FAST / problem.duration):
+            continue
         rates, doubt = pencil.rates(J)
         growth, turning = (
             np.where(part > doubt[:, None], part, 0).max(axis=1, initial=0) for part in (rates.real, rates.imag)

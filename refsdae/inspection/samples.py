@@ -51,13 +51,14 @@ class Samples:
             Stepper(problem, _STEPS, paths, STURDY),
             brownian(_STEPS, problem.m, T=problem.duration, paths=paths),
         )
-        states, self.failure = [stepper.X], None
-        try:
-            states.extend(stepper.advance(dW[:, n : n + 1])[:, 0] for n in range(_STEPS * run))
-        except NewtonError as error:
-            self.failure = error
-        self.X = np.array(states)
-        self.t = problem.t0 + np.arange(len(states)) * (problem.duration / _STEPS)
+        states, self.failure, block = [stepper.X[:, None]], None, 100
+        while run and stepper.n < _STEPS and not self.failure:
+            try:
+                states.append(stepper.advance(dW[:, stepper.n : stepper.n + block]))
+            except NewtonError as error:  # Go through that block again, to keep the steps before the failure.
+                self.failure, block = error if block == 1 else None, 1
+        self.X = np.concatenate(states, axis=1).swapaxes(0, 1)
+        self.t = problem.t0 + np.arange(len(self.X)) * (problem.duration / _STEPS)
 
     def nearest(self, t: float) -> Array:
         """The first path's state at the time nearest to t."""

@@ -18,6 +18,8 @@ A singular matrix assembled in float64 from a few products is off by a small mul
 """
 ZERO_TOLERANCE = EPS**0.5
 """A sum counts as zero below this share of its terms' magnitudes: half the digits, so that typed data passes."""
+RATE_TOLERANCE = 100 * EPS**0.5
+"""An eigenvalue is uncertain by this share of the spectral radius of its terms. A defective one has half the digits."""
 
 
 def balance(M: Array) -> tuple[Array, Array]:
@@ -176,21 +178,23 @@ class Pencil:
         """It takes Z z to z."""
         return np.linalg.pinv(self.Z / self.units[:, None]) / self.units
 
-    def rates(self, J: Array) -> tuple[Array, Array]:
-        """For a stack of Jacobians of Bx + f: the r eigenvalues of each inherent Jacobian, and their uncertainty.
+    def inherent_jacobians(self, J: Array) -> tuple[Array, Array]:
+        """For a stack of finite Jacobians of Bx + f: each inherent Jacobian, r×r, and the size of its terms.
 
-        The latter allows for a defective eigenvalue, which is known to only half the digits. It is NaN where J is
-        not finite. P′ is left out: it adds a bounded term.
+        P′ is left out: it adds a bounded term.
         """
-        finite = np.isfinite(J).all(axis=(1, 2))
-        J = np.where(np.reshape(finite, (-1, 1, 1)), J, 0.0)
         Wr, Zr, W, Z = self._Wr, self._Zr, self.W, self.Z
-        direct, through_v = Wr @ J @ Zr, Wr @ J @ Z @ np.linalg.pinv(W @ J @ Z) @ W @ J @ Zr
+        JZr, JZ = J @ Zr, J @ Z
+        direct, through_v = Wr @ JZr, Wr @ JZ @ np.linalg.pinv(W @ JZ) @ (W @ JZr)
         inverse = np.linalg.inv(Wr @ self.A @ Zr)
-        size = np.nan_to_num(np.abs(inverse) @ (np.abs(direct) + np.abs(through_v)), posinf=0)
-        doubt = 100 * EPS**0.5 * np.abs(np.linalg.eigvals(size)).max(axis=1, initial=0)
-        rates = np.linalg.eigvals(np.nan_to_num(inverse @ (direct - through_v), posinf=0, neginf=0))
-        return rates, np.where(finite, doubt, np.nan)
+        return inverse @ (direct - through_v), np.abs(inverse) @ (np.abs(direct) + np.abs(through_v))
+
+    def rates(self, J: Array) -> tuple[Array, Array]:
+        """The r eigenvalues of each inherent Jacobian, and their uncertainty, which is NaN where J is not finite."""
+        finite = np.isfinite(J).all(axis=(1, 2))
+        M, size = self.inherent_jacobians(np.where(np.reshape(finite, (-1, 1, 1)), J, 0.0))
+        doubt = RATE_TOLERANCE * np.abs(np.linalg.eigvals(np.nan_to_num(size, posinf=0))).max(axis=1, initial=0)
+        return np.linalg.eigvals(np.nan_to_num(M, posinf=0, neginf=0)), np.where(finite, doubt, np.nan)
 
     @cached_property
     def couples(self) -> Array:

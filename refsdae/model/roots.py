@@ -9,7 +9,7 @@ from refsdae._types import Array
 
 RESIDUAL_TOLERANCE = 8 * EPS
 """A root is accepted when no residual exceeds this multiple of that equation's rounding scale."""
-_TINY = float(np.finfo(float).tiny)
+TINY = float(np.finfo(float).tiny)
 
 Equations = Callable[[Array, Array], tuple[Array, Array]]
 """(z, which) → the residuals and their rounding scales, both (n, k), for the systems numbered ``which``."""
@@ -41,7 +41,7 @@ def newton(equations: Equations, jacobian: Callable[[Array, Array], Array], z: A
             step = _solve(J, np.where(well_met, 0.0, -residual))
             # The solve leaves a residual of about eps·|J||step|, and mixes the rows' errors.
             floor = np.abs(J).sum(axis=2) * np.abs(step).max(axis=1, keepdims=True)
-            weight = 1 / np.maximum(scale + floor, _TINY)
+            weight = 1 / np.maximum(scale + floor, TINY)
             before = np.abs(residual * weight).max(axis=1)
             trying = np.arange(len(active))
             for halvings in range(30):
@@ -54,7 +54,7 @@ def newton(equations: Equations, jacobian: Callable[[Array, Array], Array], z: A
             # A component whose root is 0, or underflows, has no scale of its own. It need only be far below the
             # largest that it has been.
             peak[active] = np.maximum(peak[active], np.abs(z[active]))
-            scale += (np.abs(J) @ (EPS**0.5 * peak[active] + _TINY)[..., None])[..., 0] + _TINY
+            scale += (np.abs(J) @ (EPS**0.5 * peak[active] + TINY)[..., None])[..., 0] + TINY
             residual[trying] = np.nan
     return z, solved
 

@@ -54,6 +54,8 @@ class Method:
     iterates: bool = False
     """Whether each step runs Newton's method, which costs about as much as 20 steps without it."""
     bdf: int = 0
-    """1 or 2 if it is the backward differentiation formula of that order, which a compiled kernel can take."""
+    """1 or 2 if it is the backward differentiation formula of that order, which a compiled engine can take."""
+    projects: bool = False
+    """Whether it is the paper's step followed by a solve of the constraint, which a compiled engine can take."""
     compiled: bool = False
-    """Whether the compiled kernel takes this step: the paper's, with or without taming."""
+    """Whether the compiled engines take this step as it is: the paper's, with or without taming."""

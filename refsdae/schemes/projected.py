@@ -69,4 +69,5 @@ METHOD = Method(
     rounding=rounding,
     tames=True,
     iterates=True,
+    projects=True,
 )

@@ -132,12 +132,13 @@ def solve(
 def solve_paths(problem: Problem, dW: Any, *, method: str = "tamed") -> Array:
     """Solve along many Brownian paths at once: dW is (paths, N, m), and the result (paths, N + 1, d).
 
-    Models from files run on a compiled kernel if numba is installed. ``method`` is any but "dual".
+    Models from files run as native code with the extra "fast". ``method`` is any but "dual".
     """
     require_problem(problem)
-    dW = to_floats("dW", dW)
+    dW = dW if type(dW) is np.ndarray and dW.dtype == float else to_floats("dW", dW)  # It is large, and only read.
     if dW.ndim != 3 or not len(dW):
         raise ShapeError(f"dW has shape {dW.shape}. Make it (paths, N, {problem.m}), or use solve for one path.")
-    as_increments(problem, dW.reshape(dW.shape[0] * dW.shape[1], dW.shape[2]))
+    for increments in dW[:1] if np.isfinite(dW).all() else dW:
+        as_increments(problem, increments)
     require_runnable(problem, method, dW.shape[1])
     return many_paths(problem, dW, method)
