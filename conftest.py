@@ -13,7 +13,7 @@ from hypothesis import HealthCheck, settings  # noqa: E402
 settings.register_profile(
     "refsdae", deadline=None, database=None, derandomize=True, suppress_health_check=[HealthCheck.too_slow]
 )
-# pytest --hypothesis-profile nightly: fifty times the examples of every law.
+# pytest --hypothesis-profile nightly: fifty times the examples of every law, and the long studies.
 settings.register_profile("nightly", settings.get_profile("refsdae"), max_examples=5000, print_blob=True)
 settings.load_profile("refsdae")
 
@@ -22,6 +22,7 @@ def pytest_addoption(parser):
     parser.addoption("--candidate", metavar="FILE.py:NAME", help="run the laws on this solver, and nothing else")
     parser.addoption("--seed", type=int, default=0, help="the seed of every random draw in properties/")
     parser.addoption("--external", action="store_true", help="also run the C, Octave and peer examples")
+    parser.addoption("--long", action="store_true", help="also run the long studies, as the nightly profile does")
 
 
 def pytest_configure(config):
@@ -33,6 +34,9 @@ def pytest_collection_modifyitems(config, items):
     if config.getoption("--candidate"):
         config.hook.pytest_deselected(items=[item for item in items if "candidate" not in item.fixturenames])
         items[:] = [item for item in items if "candidate" in item.fixturenames]
+    if not config.getoption("--long") and config.getoption("--hypothesis-profile") != "nightly":
+        config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker("long")])
+        items[:] = [item for item in items if not item.get_closest_marker("long")]
     if not config.getoption("--external"):
         for item in items:
             if item.get_closest_marker("external"):

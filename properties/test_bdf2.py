@@ -1,9 +1,12 @@
 """Stochastic BDF2 has order 2 in the drift, and passes the gate as any other solver must."""
 
+import pytest
+
 import refsdae
 from benchmarks.other_solvers import by_method
 
 
+@pytest.mark.long
 def test_it_passes_the_local_laws_with_its_claims_and_fails_a_higher_one(seed):
     laws = ["local.strong", "solver.deterministic", "solver.exact-constraint"]
     options = {"level": "solver", "profile": "quick", "seed": seed, "explain": False}

@@ -16,6 +16,7 @@ from refsdae.runner.diagnosis import _order_matters
 from refsdae.runner.evidence import Answer, consistent
 from refsdae.runner.run import PROFILES, Profile, Run
 from refsdae.strategies.wide import Case, wide_case
+from tests.marks import long
 
 right = RIGHT_SOLVERS["lu"][0]
 
@@ -98,7 +99,7 @@ def test_a_solver_that_hangs_is_stopped():
     assert "did not return within 0.1 s" in refsdae.check(solver, timeout=0.1).diagnosis
 
 
-@pytest.mark.parametrize("name", ["inverse", "dual_form", "accumulated_time", "float32"])
+@pytest.mark.parametrize("name", ["dual_form", *long("inverse", "accumulated_time", "float32")])
 def test_the_right_solvers_that_round_worst_pass(name):
     solver, precision = RIGHT_SOLVERS[name]
     assert refsdae.check(solver, precision=precision, profile="quick", laws=["oracle.step"])
@@ -143,6 +144,7 @@ def test_every_fault_can_be_tried_on_a_path_that_goes_wrong_late():
     assert consistent(FAULTS.values(), [Answer(case, X, FLOAT64)]) == []
 
 
+@pytest.mark.long
 def test_a_fault_of_long_runs_is_said_to_be_one():
     def solver(problem, dW):
         return right(problem, dW[np.arange(len(dW)) % 200])
@@ -204,7 +206,7 @@ def test_shrinking_stops_at_its_time_budget(monkeypatch):
     assert len(calls) <= 2 * until_failure + 3
 
 
-@pytest.mark.parametrize("fault", ["stratonovich", "d-of-AX", "noise-times-A"])
+@pytest.mark.parametrize("fault", ["noise-times-A", *long("stratonovich", "d-of-AX")])
 def test_a_wrong_limit_is_caught_and_named_at_the_level_solver(fault):
     report = refsdae.check(FAULTS[fault].solver(), level="solver")
     assert (report.verdict, report.fault) == ("fail", fault)
@@ -220,6 +222,7 @@ def test_a_declared_order_is_held_to(law):
 
 
 @pytest.mark.parametrize("level", ["scheme", "solver"])
+@pytest.mark.long
 def test_what_is_declared_unsupported_is_never_asked_for_and_is_listed(level):
     @refsdae.declare(batched=True, unsupported=["time-varying-A", "non-diagonal-noise", "superlinear-drift"])
     def solver(problem, dW):

@@ -137,6 +137,7 @@ def test_solve_prints_warnings_and_newton_failures_plainly(run):
     assert (result.exit_code, "Newton's method did not converge" in result.stderr) == (1, True)
 
 
+@pytest.mark.long
 def test_order_with_no_options_is_the_papers_experiment(run, tmp_path):
     pytest.importorskip("numba")
     result = run("order", "paper", "--out", "o.npz", "--no-plot")

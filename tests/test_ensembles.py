@@ -14,6 +14,7 @@ import pytest
 import refsdae
 from refsdae.errors import InputError
 from refsdae.statistics import parallel
+from tests.marks import long
 
 MODEL = refsdae.load("ginzburg-landau")
 STUDY = {"steps": (4, 16, 64), "reference": 256, "paths": 200}
@@ -106,6 +107,7 @@ def test_xdist_workers_share_the_cores(monkeypatch):
     assert parallel.default_threads() == 1
 
 
+@pytest.mark.long
 def test_dask_gives_the_serial_result_even_if_a_worker_is_killed(run, tmp_path):
     distributed = pytest.importorskip("distributed")
     options, killed = {"steps": 2048, "paths": 6000}, []
@@ -132,7 +134,7 @@ def test_dask_gives_the_serial_result_even_if_a_worker_is_killed(run, tmp_path):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs process groups")
-@pytest.mark.parametrize("options", [[], ["--workers", "2"]])
+@pytest.mark.parametrize("options", [[], *long(["--workers", "2"])])
 def test_ctrl_c_stops_a_long_run_and_leaves_the_old_file_alone(tmp_path, options):
     (tmp_path / "out.csv").write_text("old")
     command = [

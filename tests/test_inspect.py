@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import refsdae
+from tests.marks import long
 
 
 def troubles(inspection):
@@ -87,7 +88,7 @@ def test_each_finding(inspect, model, topic, status, words):
     assert (finding.status, words in finding.text) == (status, True), finding
 
 
-@pytest.mark.parametrize("model", ["ginzburg-landau", "lag-counterexample", "blowup-counterexample"])
+@pytest.mark.parametrize("model", ["blowup-counterexample", *long("ginzburg-landau", "lag-counterexample")])
 @pytest.mark.parametrize(("rows", "columns", "time"), [([1e-9, 1e4], [1e6, 1e-3], 1e-6), ([1e7, 1], [1e-8, 1e-8], 1e3)])
 @pytest.mark.usefixtures("short_trial_runs")
 def test_the_verdict_does_not_depend_on_units_or_on_being_a_file(model, rows, columns, time):

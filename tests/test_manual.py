@@ -7,11 +7,13 @@ from pathlib import Path
 
 import pytest
 
+from tests.marks import long
+
 ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"Change `(.*?)` to `(.*?)`|```(\w+)([^\n]*)\n(.*?)```", re.S)
 
 
-@pytest.mark.parametrize("page", ["docs/tutorial-solver.md", "docs/tutorial-model.md", "README.md"])
+@pytest.mark.parametrize("page", ["docs/tutorial-solver.md", "docs/tutorial-model.md", *long("README.md")])
 def test_every_command_and_program_runs(page, run, tmp_path, examples):
     pytest.importorskip("matplotlib")
     shutil.copytree(examples, tmp_path / "examples")

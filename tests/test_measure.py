@@ -11,6 +11,7 @@ from benchmarks.wrong_schemes import WRONG
 from refsdae.errors import InputError
 
 
+@pytest.mark.long
 def test_it_ignores_claims_and_says_what_stops_each_order():
     found = refsdae.measure(WRONG["heun-as-ito"][0], unsupported=["mass-matrix"])
     assert (found.calculus, found.weak_order, found.deterministic_order) == ("stratonovich", 1, 2)
@@ -22,6 +23,7 @@ def test_it_ignores_claims_and_says_what_stops_each_order():
     assert refsdae.check(namespace["solve"], level="solver", profile="quick")
 
 
+@pytest.mark.long
 def test_a_method_of_signs_has_a_weak_order_and_no_strong_one():
     found = refsdae.measure(RIGHT["two-point"], unsupported=[*SCALAR, "mass-matrix"])
     assert (found.strong_order, found.weak_order) == ({"additive": 0, "commutative": 0, "general": None}, 1)
@@ -38,11 +40,13 @@ def test_the_command_keeps_to_the_limits_and_writes_json(run, tmp_path, examples
     assert (saved["calculus"], saved["weak_order"], saved["deterministic_order"]) == (None, 1, 1)
 
 
+@pytest.mark.long
 def test_a_solver_with_a_wrong_limit_has_order_0_and_nothing_to_declare():
     found = refsdae.measure(WRONG["theta-weights"][0], unsupported=[*SCALAR, "mass-matrix"])
     assert (found.strong_order["additive"], found.deterministic_order, found.declaration) == (0, 0, None)
 
 
+@pytest.mark.long
 def test_an_order_between_the_halves_is_said_to_be_in_doubt():
     found = refsdae.measure(of_order(0.35), unsupported=["multiplicative-noise", "mass-matrix"])
     assert found.strong_order["additive"] <= 0.5

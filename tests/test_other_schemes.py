@@ -18,13 +18,17 @@ from refsdae.errors import InputError
 from refsdae.laws.local import STRONG
 from refsdae.strategies.choices import FEATURES, Limits, SeededChoices
 from refsdae.strategies.local_plan import strong_plan
+from tests.marks import long
 
 LOCAL = ["local.strong", "local.weak", "solver.deterministic", "solver.exact-constraint"]
 
 
 @pytest.mark.parametrize(
     "name",
-    ["tamed-by-h^0.75", "clipped-increments", "theta-loose", "bdf2-milstein", "three-point", "two-point", "sra1"],
+    [
+        "three-point",
+        *long("tamed-by-h^0.75", "clipped-increments", "theta-loose", "bdf2-milstein", "two-point", "sra1"),
+    ],
 )
 def test_a_right_solver_in_one_of_the_traps_passes(name):
     report = refsdae.check(RIGHT[name], level="solver", laws=LOCAL, profile="quick")
@@ -34,16 +38,9 @@ def test_a_right_solver_in_one_of_the_traps_passes(name):
 @pytest.mark.parametrize(
     "name",
     [
-        "euler-noise-1e-6",
         "milstein-no-cross-terms",
-        "milstein-frozen-v",
-        "milstein-area-1e-3",
-        "platen-stratonovich",
-        "heun-as-ito",
-        "sra1-sign-of-H",
-        "kloeden-platen-triple-1e-3",
-        "bdf2-old-noise-dropped",
-        "adams-bashforth-sign",
+        *long("euler-noise-1e-6", "milstein-frozen-v", "milstein-area-1e-3", "platen-stratonovich", "heun-as-ito"),
+        *long("sra1-sign-of-H", "kloeden-platen-triple-1e-3", "bdf2-old-noise-dropped", "adams-bashforth-sign"),
     ],
 )
 def test_a_wrong_solver_is_shrunk_named_and_replayed(name, tmp_path):
@@ -92,13 +89,13 @@ def test_taming_that_holds_back_a_small_term_at_a_far_scale_is_no_fault(name, se
     assert not fails_on(RIGHT[name], seed, lambda pins: pins.get("stretch") == "state" and pins["bits"] in (20, 30))
 
 
-@pytest.mark.parametrize("seed", [2001, 2002, 2004, 6002, 6003])
+@pytest.mark.parametrize("seed", [6003, *long(2001, 2002, 2004, 6002)])
 def test_a_mass_matrix_that_is_stale_only_in_the_noise_is_caught(seed):
     solver = WRONG["euler-mass-never-updated"][0]
     assert fails_on(solver, seed, lambda pins: pins.get("late") and pins["variation"] == "fixed-kernel")
 
 
-@pytest.mark.parametrize("seed", [6004, 6008, 6020])
+@pytest.mark.parametrize("seed", [6004, *long(6008, 6020)])
 def test_a_threshold_on_the_increments_is_caught_whatever_the_drawn_noise(seed):
     assert fails_on(WRONG["euler-tiny-increments-skipped"][0], seed, lambda pins: pins.get("stretch") == "time")
 
@@ -107,10 +104,12 @@ def test_a_difference_along_a_huge_g_is_no_fault():
     assert not fails_on(RIGHT["milstein-by-differences"], 8016, lambda pins: pins.get("stretch") == "time")
 
 
+@pytest.mark.long
 def test_a_clock_that_wraps_is_caught_even_if_higher_terms_hide_the_leap():
     assert fails_on(WRONG["euler-clock-wraps"][0], 2000, lambda pins: pins.get("late"))
 
 
+@pytest.mark.long
 def test_a_stretched_counterexample_survives_its_regression_test():
     namespace = {"my_solver": WRONG["euler-state-clamped"][0]}
     report = refsdae.check(namespace["my_solver"], laws=["local.strong"], level="solver", explain=False)
@@ -163,6 +162,7 @@ def test_a_solver_that_is_more_exact_than_a_known_solution_does_not_seem_to_stal
     assert report.passed, str(report)
 
 
+@pytest.mark.long
 def test_an_order_between_the_powers_of_a_series_is_left_to_every_known_solution():
     report = refsdae.check(of_order(0.35), level="solver", explain=False)
     assert (report.verdict, report.counterexample.law) == ("fail", "solver.order")
@@ -217,6 +217,7 @@ def test_a_slow_solver_is_inconclusive_and_never_fails(monkeypatch):
     assert "30 ms a step" in str(report)
 
 
+@pytest.mark.long
 def test_declarations_work_as_options_and_over_the_protocol(run, tmp_path):
     (tmp_path / "serve.py").write_text(f"""
 import json, sys

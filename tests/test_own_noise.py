@@ -13,6 +13,7 @@ from refsdae.engines.increments import Increments
 from refsdae.errors import InputError
 from refsdae.laws.recording import record
 from refsdae.strategies.disguise import variables
+from tests.marks import long
 
 
 @pytest.mark.parametrize(("name", "areas"), [("milstein-area", ("area",)), ("sra1", ("H",)), ("milstein-diagonal", ())])
@@ -27,7 +28,7 @@ def test_the_recorded_noise_is_the_one_that_was_drawn(name, areas):
         )
 
 
-@pytest.mark.parametrize("name", ["two-point", "adaptive-diagonal"])
+@pytest.mark.parametrize("name", ["two-point", *long("adaptive-diagonal")])
 def test_a_right_solver_passes_and_is_told_what_was_not_checked(name):
     report = refsdae.check(RIGHT[name], level="solver", profile="quick")
     assert report.passed, str(report)
@@ -37,7 +38,10 @@ def test_a_right_solver_passes_and_is_told_what_was_not_checked(name):
 
 @pytest.mark.parametrize(
     "name",
-    ["variance-5%-one-noise", "tails-cut-at-4", "shared-by-channels", "shared-by-steps", "seed-fixed", "area-10%"],
+    [
+        "seed-fixed",
+        *long("variance-5%-one-noise", "tails-cut-at-4", "shared-by-channels", "shared-by-steps", "area-10%"),
+    ],
 )
 def test_wrong_noise_is_named_and_replays(name):
     solver, words = WRONG[name]
@@ -58,6 +62,7 @@ def test_the_level_scheme_refuses_it_and_says_what_to_use():
         refsdae.check(RIGHT["euler"])
 
 
+@pytest.mark.long
 def test_over_the_protocol_it_gets_steps_and_seeds(run, tmp_path):
     (tmp_path / "serve.py").write_text("""
 import json, sys, numpy as np, refsdae

@@ -60,6 +60,7 @@ def nand_slopes(t, y):
     return flows / 6e-5 + [0, 0, v1d, v1d, v2d, v2d]
 
 
+@pytest.mark.long
 def test_the_nand_gate_agrees_with_radau():
     path, kept = refsdae.solve(refsdae.load(MODELS / "nand.toml"), tol=1e-3), [0, 1, 5, 6, 10, 11]
     truth = solve_ivp(nand_slopes, (0, 80), path.x[0, kept], "Radau", path.t, rtol=1e-7, atol=1e-9, max_step=1).y.T
