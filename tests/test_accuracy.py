@@ -125,6 +125,7 @@ def test_growth_that_every_implicit_run_damps_is_not_passed_in_silence():
     assert (abs(path.x[-1, 0]) < 1e-12, path.error >= 1) == (True, True)
 
 
+@pytest.mark.long
 def test_a_tank_may_run_dry():
     path = solve(from_equations("du = -sqrt(u)/2 dt", {"u": 1}, T=5), tol=1e-3)
     assert error_of(path, np.maximum(1 - path.t / 4, 0) ** 2) <= 1e-3

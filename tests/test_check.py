@@ -105,6 +105,7 @@ def test_the_right_solvers_that_round_worst_pass(name):
     assert refsdae.check(solver, precision=precision, profile="quick", laws=["oracle.step"])
 
 
+@pytest.mark.long
 def test_more_precision_than_declared_is_no_fault():
     assert refsdae.check(right, precision="float32", profile="quick")
 
@@ -159,6 +160,7 @@ def caching():
     )
 
 
+@pytest.mark.long
 def test_a_counterexample_carries_the_calls_that_primed_a_cache():
     report = refsdae.check(caching())
     assert "between calls" in report.diagnosis

@@ -9,6 +9,7 @@ import pytest
 import refsdae
 from refsdae.candidates.command import parse_json, read_numbers
 from refsdae.errors import InputError
+from tests.marks import long
 
 
 def check(*words, **options):
@@ -33,7 +34,7 @@ def test_harmless_habits_are_accepted(mode):
 @pytest.mark.parametrize(
     ("mode", "words"),
     [
-        ("hang", "timed out"),
+        *long(("hang", "timed out")),
         ("die", "exited with status 3"),
         ("flood", "floods its output"),
         ("banner", "'Welcome to Solver 1.0', which is not a JSON reply"),
@@ -51,7 +52,7 @@ def test_a_broken_child_gets_a_message_with_its_stderr_and_leaves_no_process(mod
 
 @pytest.mark.parametrize(
     ("mode", "words"),
-    [("error", "no licence"), ("short", "has shape"), ("nan", "NaN"), ("few-digits", "%.17g")],
+    [("error", "no licence"), ("short", "has shape"), *long(("nan", "NaN"), ("few-digits", "%.17g"))],
 )
 def test_a_wrong_reply_is_explained(mode, words):
     assert words in check(mode).diagnosis

@@ -194,6 +194,7 @@ def test_seeded_noise_is_pinned():
     assert refsdae.check(refsdae.solve, laws=["contract"], profile="quick").to_dict()["numpy"] == np.__version__
 
 
+@pytest.mark.long
 def test_the_kernels_cache_follows_lanes_py_and_numbas_switches(tmp_path):
     pytest.importorskip("numba")
     package = shutil.copytree(Path(refsdae.__file__).parent, tmp_path / "refsdae", ignore=lambda *_: ["__pycache__"])

@@ -66,6 +66,7 @@ def test_a_far_unit_of_time_does_not_magnify_the_rounding_of_a_projector():
     assert np.array_equal(SeededChoices("far", pins).build(STRONG.build, Limits()).problem.A(0.0), np.eye(2))
 
 
+@pytest.mark.long
 def test_a_constraint_that_is_never_updated_fails_at_the_end_of_a_long_run():
     solver = FunctionCandidate(WRONG["euler-constraint-frozen"][0])
     late = next(pins for pins in strong_plan(1) if pins.get("late"))
@@ -85,11 +86,12 @@ def test_a_cut_that_moves_with_h_is_no_fault_even_if_the_drawn_signs_would_cance
 
 
 @pytest.mark.parametrize(("name", "seed"), [("balanced", 2111), ("balanced", 5036), ("tamed-by-h^0.75", 2124)])
+@pytest.mark.long
 def test_taming_that_holds_back_a_small_term_at_a_far_scale_is_no_fault(name, seed):
     assert not fails_on(RIGHT[name], seed, lambda pins: pins.get("stretch") == "state" and pins["bits"] in (20, 30))
 
 
-@pytest.mark.parametrize("seed", [6003, *long(2001, 2002, 2004, 6002)])
+@pytest.mark.parametrize("seed", long(2001, 2002, 2004, 6002, 6003))
 def test_a_mass_matrix_that_is_stale_only_in_the_noise_is_caught(seed):
     solver = WRONG["euler-mass-never-updated"][0]
     assert fails_on(solver, seed, lambda pins: pins.get("late") and pins["variation"] == "fixed-kernel")
@@ -135,7 +137,9 @@ def test_a_declared_strong_order_is_held_to_even_if_the_solver_rounds_its_increm
 
 
 @pytest.mark.parametrize("level", ["scheme", "solver"])
-@pytest.mark.parametrize("unsupported", [["mass-matrix", "multiplicative-noise"], ["several-noises"], list(FEATURES)])
+@pytest.mark.parametrize(
+    "unsupported", [list(FEATURES), *long(["mass-matrix", "multiplicative-noise"], ["several-noises"])]
+)
 def test_the_new_limits_are_kept(level, unsupported):
     @refsdae.declare(batched=True, unsupported=unsupported)
     def solver(problem, dW):
@@ -148,6 +152,7 @@ def test_the_new_limits_are_kept(level, unsupported):
     assert report.passed, str(report)
 
 
+@pytest.mark.long
 def test_whole_paths_get_stratonovich_problems_and_consistent_areas():
     report = refsdae.check(
         RIGHT["milstein-stratonovich"], laws=["solver.order"], unsupported=["time-varying-A", "mass-matrix"]

@@ -28,7 +28,7 @@ def test_the_recorded_noise_is_the_one_that_was_drawn(name, areas):
         )
 
 
-@pytest.mark.parametrize("name", ["two-point", *long("adaptive-diagonal")])
+@pytest.mark.parametrize("name", long("two-point", "adaptive-diagonal"))
 def test_a_right_solver_passes_and_is_told_what_was_not_checked(name):
     report = refsdae.check(RIGHT[name], level="solver", profile="quick")
     assert report.passed, str(report)

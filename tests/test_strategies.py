@@ -61,6 +61,7 @@ def test_examples_shrink_to_what_a_person_can_work():
     assert case.problem.equations().startswith("dx1 = [{1}] dt")
 
 
+@pytest.mark.long
 def test_the_gates_plan_covers_the_ranges_that_the_docs_state():
     cases = [SeededChoices(f"coverage {k}", given).build(wide_case, Limits()) for k, given in enumerate(oracle_plan(1))]
     with np.errstate(all="ignore"):

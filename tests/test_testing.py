@@ -25,6 +25,7 @@ def pytest_in(folder, *options):
     ).stdout
 
 
+@pytest.mark.long
 def test_another_project_gates_its_solver_under_xdist(examples, tmp_path):
     for name in ("right_solver.py", "wrong_solver.py"):
         (tmp_path / name).write_bytes((examples / name).read_bytes())
@@ -35,6 +36,7 @@ def test_another_project_gates_its_solver_under_xdist(examples, tmp_path):
     assert "taming by component" in output
 
 
+@pytest.mark.long
 def test_the_option_candidate_runs_the_laws_on_that_solver_alone():
     output = pytest_in(
         Path(__file__).parents[1],

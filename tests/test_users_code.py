@@ -17,6 +17,7 @@ import refsdae
 from refsdae.candidates.command import split_command
 from refsdae.candidates.loading import load_function
 from refsdae.schemes.tamed import tamed_path
+from tests.marks import long
 
 CONTRACT = ("--law", "contract", "--profile", "quick")
 STUCK = "import ctypes, pathlib\ndef solve(problem, dW):\n    pathlib.Path('began').touch()\n    {}\n"
@@ -32,6 +33,7 @@ def launch(folder, *words, **environment):
     return subprocess.run(command(*words), cwd=folder, capture_output=True, text=True, env=os.environ | environment)
 
 
+@pytest.mark.long
 def test_a_numba_cache_that_a_check_fills_serves_the_users_own_program(tmp_path):
     pytest.importorskip("numba")
     (tmp_path / "mine.py").write_text(
@@ -43,6 +45,7 @@ def test_a_numba_cache_that_a_check_fills_serves_the_users_own_program(tmp_path)
     assert subprocess.run(own, cwd=tmp_path).returncode == 0
 
 
+@pytest.mark.long
 def test_a_solver_may_use_a_spawn_pool(tmp_path):
     (tmp_path / "pooled.py").write_text(
         "import functools, multiprocessing, refsdae\n"
@@ -76,9 +79,9 @@ def test_a_file_never_displaces_a_module_of_its_name(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("body", "words"),
     [
-        (NATIVE_LOOP, "did not return within 0.2 s"),
+        *long((NATIVE_LOOP, "did not return within 0.2 s")),
         ("ctypes.string_at(0)", "ended the whole process, with signal 11"),
-        ("__import__('os')._exit(0)", "with exit status 0"),
+        *long(("__import__('os')._exit(0)", "with exit status 0")),
     ],
     ids=["loop", "crash", "exit"],
 )
@@ -89,7 +92,7 @@ def test_a_solver_that_never_comes_back_from_native_code_fails_with_a_report(tmp
 
 
 @posix
-@pytest.mark.parametrize("body", [NATIVE_LOOP, "while True: pass"], ids=["native", "python"])
+@pytest.mark.parametrize("body", [*long(NATIVE_LOOP), "while True: pass"], ids=["native", "python"])
 def test_sigterm_ends_a_check(tmp_path, body):
     (tmp_path / "stuck.py").write_text(STUCK.format(body))
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
@@ -165,7 +168,7 @@ class Methods:
 UNTAMED, METHODS = functools.partial(tamed_path, tame=False), Methods()
 
 
-@pytest.mark.parametrize(("solver", "name"), [(UNTAMED, "UNTAMED"), (METHODS.solve, "METHODS.solve")])
+@pytest.mark.parametrize(("solver", "name"), [(UNTAMED, "UNTAMED"), *long((METHODS.solve, "METHODS.solve"))])
 def test_a_partial_or_a_method_that_a_module_holds_is_named_so_that_it_runs(solver, name, tmp_path):
     report = refsdae.check(solver, laws=["oracle.step"], explain=False)
     assert report.settings["solver"].endswith(f":{name}")
@@ -178,7 +181,7 @@ def in_a_notebook():
     return cell["solve"]
 
 
-@pytest.mark.parametrize("make", [lambda: functools.partial(UNTAMED), lambda: Methods().solve, in_a_notebook])
+@pytest.mark.parametrize("make", [in_a_notebook, *long(lambda: functools.partial(UNTAMED), lambda: Methods().solve)])
 def test_any_other_gets_python_that_runs(make):
     report = refsdae.check(make(), laws=["oracle.step"], seed=3, profile="quick")
     names = {"refsdae": refsdae, "my_solver": make()}

@@ -29,5 +29,5 @@ def _homes(function: Any) -> Iterator[tuple[Any, str]]:
         yield module, qualified
     held, suffix = (function.__self__, f".{function.__name__}") if inspect.ismethod(function) else (function, "")
     for module in list(sys.modules.values()):
-        if inspect.ismodule(module):
+        if inspect.ismodule(module) and id(held) in map(id, list(vars(module).values())):
             yield from ((module, name + suffix) for name, value in list(vars(module).items()) if value is held)

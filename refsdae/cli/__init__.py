@@ -1,5 +1,6 @@
 """The command line. Each command imports what it needs when it runs, so that ``--help`` is instant."""
 
+import gc
 import io
 import signal
 import sys
@@ -60,6 +61,7 @@ def cli() -> None:
 
 def main() -> None:
     """The entry point."""
+    gc.set_threshold(50_000)  # Importing SciPy and SymPy makes many objects, and next to no garbage.
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors=HANDLER)

@@ -96,8 +96,10 @@ def gap_from_dual(problem: Problem) -> Measure:
     """The distance from the dual form on the same grid."""
 
     def measure(solver: Solver, steps: tuple[int, ...], dW: Array) -> Array:
-        grids = [_on_grid(dW, N) for N in steps]
-        duals = [np.array([dual_path(problem, path) for path in grid]) for grid in grids]
+        duals = []
+        for N in steps:
+            pencils = list(pencils_at(problem, problem.t0 + np.arange(N) * (problem.duration / N)))
+            duals.append(np.array([dual_path(problem, path, pencils) for path in _on_grid(dW, N)]))
         runs = _runs(solver, problem, steps, dW)
         return np.transpose([_size(problem, X, dual, "fixed times") for X, dual in zip(runs, duals, strict=True)])
 

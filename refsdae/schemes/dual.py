@@ -7,6 +7,7 @@ It equals the scheme to rounding while ker A is fixed, and to O(h) when ker A tu
 """
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -21,8 +22,8 @@ from refsdae.schemes._method import Method
 from refsdae.schemes._mpmath import eliminate, singular_bases
 
 
-def dual_path(problem: Problem, dW: Array) -> Array:
-    """The path (N + 1, d) for the increments ``dW``, (N, m)."""
+def dual_path(problem: Problem, dW: Array, pencils: Sequence[Pencil] = ()) -> Array:
+    """The path (N + 1, d) for the increments ``dW``, (N, m). Several paths may share the ``pencils`` at each t_n."""
     N = len(dW)
     h = problem.duration / N
     X = np.empty((N + 1, problem.d))
@@ -30,7 +31,7 @@ def dual_path(problem: Problem, dW: Array) -> Array:
     identity = np.eye(problem.d)
     u = Pencil(problem).P @ problem.x0
     times = [problem.t0 + n * h for n in range(N)]
-    for n, at in enumerate(pencils_at(problem, times)):
+    for n, at in enumerate(pencils or pencils_at(problem, times)):
         f, g = problem.f(times[n], X[n]), problem.g(times[n], X[n])
         F = f / (1 + h * math.hypot(*f))
         try:

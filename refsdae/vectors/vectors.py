@@ -1,5 +1,6 @@
 """The test vectors. ``frozen.json`` holds them; an id there never changes its meaning."""
 
+import functools
 import json
 from dataclasses import dataclass
 from importlib.resources import as_file, files
@@ -73,6 +74,15 @@ def read_entries(path: PathLike | None = None) -> list[dict[str, Any]]:
 
 def read_vectors(path: PathLike | None = None) -> dict[str, Vector]:
     """The vectors by id."""
+    return dict(_frozen_vectors()) if path is None else _vectors_in(path)
+
+
+@functools.cache
+def _frozen_vectors() -> dict[str, Vector]:
+    return _vectors_in(None)
+
+
+def _vectors_in(path: PathLike | None) -> dict[str, Vector]:
     entries, vectors = read_entries(path), {}
     try:
         for entry in entries:
