@@ -1,20 +1,13 @@
-"""The speed of models that are given by expressions, against what a user would otherwise write.
+"""The rows of ``speed.py`` for models from files, against what a user would otherwise write."""
 
-python -m benchmarks.model_speed        (needs the extra fast, JAX and tinydiffeq)
-
-Times are CPU times on one core, the best of three, so that other work on the machine matters little.
-"""
-
-import os
-import subprocess
-import sys
-import time
-from collections.abc import Callable
+import tempfile
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import refsdae
+from benchmarks.timing import best, command, process, race, row
 
 PATHS, STEPS = 512, 4096
 RADAU = """
@@ -41,21 +34,6 @@ end = scipy.integrate.solve_ivp(slopes, (0, 0.2), D @ y, "Radau", rtol=1e-5, ato
 slopes(0.2, end)
 assert abs(y[7] - 1.236995868) < 1e-4
 """
-
-
-def seconds(work: Callable[[], Any]) -> float:
-    work()
-    times = []
-    for _ in range(3):
-        start = time.process_time() + sum(os.times()[2:4])
-        work()
-        times.append(time.process_time() + sum(os.times()[2:4]) - start)
-    return min(times)
-
-
-def race(name: str, ours: Callable[[], Any], theirs: Callable[[], Any]) -> None:
-    a, b = seconds(ours), seconds(theirs)
-    print(f"| {name} | {b / a:.2f}× | {a:.2f} s | {b:.2f} s |", flush=True)
 
 
 def circuit() -> None:
@@ -92,11 +70,11 @@ def circuit() -> None:
         np.testing.assert_allclose(
             scan(inputs)[-1], refsdae.solve_paths(problem, dW, method=method)[:, -1], 1e-6, 1e-14
         )
-        race(
-            f"`circuit` by `{method}`, against a JAX scan",
+        times = best(
             lambda method=method: refsdae.solve_paths(problem, dW, method=method),
             lambda scan=scan: scan(inputs).block_until_ready(),
         )
+        race(f"`circuit` by `{method}`, against a JAX scan" + " with a Newton loop" * (step is implicit), *times)
 
 
 def noisy_sdae() -> None:
@@ -125,27 +103,62 @@ def noisy_sdae() -> None:
         return refsdae.ensemble(problem, steps=1024, paths=PATHS, method="implicit", points=1, threads=1)
 
     assert abs(theirs(keys).mean() - ours().mean[-1, 0]) < 6 * ours().std[-1, 0] / PATHS**0.5
-    race("A nonlinear constraint by `implicit`, against tinydiffeq", ours, lambda: theirs(keys).block_until_ready())
+    times = best(ours, lambda: theirs(keys).block_until_ready())
+    race("A nonlinear constraint by `implicit`, 1,024 steps, against tinydiffeq", *times)
 
 
 def amplifier() -> None:
-    def process(*words: str) -> Callable[[], Any]:
-        return lambda: subprocess.run([sys.executable, *words], check=True, capture_output=True)
-
-    ours = process("-m", "refsdae", "solve", "amplifier", "--tol", "1e-4")
-    race("`amplifier` with `--tol 1e-4`, against SciPy's Radau; whole processes", ours, process("-c", RADAU))
-
-
-def main() -> None:
-    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
-    import jax
-
-    jax.config.update("jax_enable_x64", True)
-    print("| Work | Speed | refsdae | The other |\n|---|---|---|---|")
-    circuit()
-    noisy_sdae()
-    amplifier()
+    times = best(
+        lambda: command("solve", "amplifier", "--tol", 1e-4, repeats=1), lambda: process("-c", RADAU, repeats=1)
+    )
+    race("`refsdae solve amplifier --tol 1e-4`, against SciPy's Radau on the reduced ODE", *times)
 
 
-if __name__ == "__main__":
-    main()
+def chain_file(folder: str, d: int) -> Path:
+    """The stochastic Allen–Cahn equation on d points. The two at the ends are held at 0 by constraints."""
+    inner = np.diag([0.0, *[1] * (d - 2), 0])
+    B = inner @ (np.eye(d, k=-1) - 2 * np.eye(d) + np.eye(d, k=1)) * (d - 1) ** 2 / 100 + inner - np.eye(d)
+    entries = {
+        "x0": (np.diag(inner) / 2).tolist(),
+        "A": inner.astype(int).tolist(),
+        "B": [[value or 0 for value in line] for line in B.round(6).tolist()],
+        "f": [0, *(f"x{k} - x{k}^3" for k in range(2, d)), 0],
+        "g": [[0], *([f"0.1*x{k}"] for k in range(2, d)), [0]],
+    }
+    (file := Path(folder, f"chain-{d}.toml")).write_text(
+        "T = 1\n" + "".join(f"{k} = {v}\n" for k, v in entries.items())
+    )
+    return file
+
+
+def chain(other_release: str | None) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        small, middle, large = (chain_file(folder, d) for d in (20, 100, 200))
+        for words in (["inspect"], ["solve"], ["order", "--no-plot"]):
+            a, b = (command(*words, file, repeats=1 if "order" in words else 2) for file in (small, large))
+            row(
+                f"`refsdae {words[0]}` on a chain, from d = 20 to d = 200",
+                f"{b.seconds / a.seconds:.1f}× the time ({a.seconds:.1f} to {b.seconds:.1f} s), "
+                f"{b.megabytes / a.megabytes:.1f}× the memory ({a.megabytes:.0f} to {b.megabytes:.0f} MB)",
+            )
+        if other_release:
+            before = command("inspect", middle, repeats=1, PYTHONPATH=str(Path(other_release).resolve()))
+            race(
+                "`refsdae inspect` at d = 100, against the other release",
+                command("inspect", middle).seconds,
+                before.seconds,
+            )
+
+
+def first_run() -> None:
+    """With numba's cache empty, as after installing. A recorded step is never cached, so its every run is a first."""
+    for name, words in (
+        ("`circuit --tol 1e-3`", ["circuit", "--tol", 1e-3]),
+        ("a polynomial ensemble", ["ginzburg-landau", "--paths", 64]),
+    ):
+        with tempfile.TemporaryDirectory() as cache:
+            cold, warm = (command("solve", *words, repeats=n, NUMBA_CACHE_DIR=cache).seconds for n in (1, 2))
+        row(
+            f"The first run of {name} after installing, against a later one",
+            f"{cold - warm:+.1f} s ({cold:.1f} against {warm:.1f} s)",
+        )

@@ -29,8 +29,12 @@ def _model_argument(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def _load(model: str, solve_start: bool, *, validate: bool = True) -> "Problem":
+    from threadpoolctl import threadpool_limits
+
     from refsdae.files.load import load
 
+    # On matrices of a model's size, the threads of BLAS mostly wait for each other.
+    click.get_current_context().with_resource(threadpool_limits(1))
     problem = load(model, validate=validate, solve_start=solve_start)
     for note in problem.notes:
         say(f"Note: {note}", err=True)

@@ -40,9 +40,21 @@ def _factor(A_powers: Array, B_powers: Array, t: float, h: float, A: Array, lu: 
             lu[k, j], lu[pivot, j] = lu[pivot, j], lu[k, j]
         for i in range(k + 1, d):
             lu[i, k] /= lu[k, k]
-            for j in range(k + 1, d):
+            for j in range(k + 1, d if lu[i, k] != 0.0 else 0):
                 lu[i, j] -= lu[i, k] * lu[k, j]
         lu[k, k] = 1.0 / lu[k, k]
+
+
+@compiled
+def _find_spans(M: Array, spans: Array) -> None:
+    """Row i of M is 0 outside the columns from spans[i, 0] to before spans[i, 1], so a narrow band costs little."""
+    for i in range(len(M)):
+        first, end = 0, len(M)
+        while first < end and M[i, first] == 0.0:
+            first += 1
+        while first < end and M[i, end - 1] == 0.0:
+            end -= 1
+        spans[i, 0], spans[i, 1] = first, end
 
 
 @compiled
@@ -99,6 +111,9 @@ def advance(
     padded = np.zeros((scratch + 2) * LANES)
     work = padded[-padded.ctypes.data % 64 // 8 :]  # Rows start on cache lines.
     A, lu, order = np.empty((d, d)), np.empty((d, d)), np.empty(d, np.int64)
+    A_spans, lu_spans = np.zeros((d, 2), np.int64), np.zeros((d, 2), np.int64)
+    for i in range(d):
+        A_spans[i, 1] = lu_spans[i, 1] = d
     increments = dW.ravel()
     store(work, 0, spread(1.0))
     for group in range(0, paths, LANES):
@@ -110,8 +125,11 @@ def advance(
         for n in range(steps):
             t = t0 + (first + n) * h
             store(work, 1, spread(t))
-            if n == 0 or len(A_powers) > 1:
+            if group + n == 0 or len(A_powers) > 1:
                 _factor(A_powers, B_powers, t, h, A, lu, order)
+                if len(A_powers) == 1:
+                    _find_spans(A, A_spans)
+                    _find_spans(lu, lu_spans)
             if dW_n == scratch:
                 dW_n = noise
                 _into_lanes(
@@ -152,22 +170,22 @@ def advance(
                     total += (
                         g_values[uintp(k)] * load(work, g_terms[uintp(k), 0]) * load(work, dW_n + g_terms[uintp(k), 1])
                     )
-                for j in range(d):
-                    if A[i, j] != 0.0:
-                        total += A[i, j] * load(work, x + j)
+                for j in range(A_spans[i, 0], A_spans[i, 1]):
+                    if A[i, uintp(j)] != 0.0:
+                        total += A[i, uintp(j)] * load(work, x + j)
                 store(work, b + i, total)
             dW_n += m
 
             # (A − hB) x = b + weight · f, by forward and back substitution. The weight comes last: it takes longest.
             for i in range(d):
                 total = load(work, b + order[i]) + weight * load(work, f + order[i])
-                for j in range(i):
-                    if lu[i, j] != 0.0:
-                        total -= lu[i, j] * load(work, x + j)
+                for j in range(lu_spans[i, 0], i):
+                    if lu[i, uintp(j)] != 0.0:
+                        total -= lu[i, uintp(j)] * load(work, x + j)
                 store(work, x + i, total)
             for i in range(d - 1, -1, -1):
                 total = load(work, x + i)
-                for j in range(i + 1, d):
+                for j in range(i + 1, lu_spans[uintp(i), 1]):
                     if lu[uintp(i), uintp(j)] != 0.0:
                         total -= lu[uintp(i), uintp(j)] * load(work, x + j)
                 store(work, x + i, total * lu[uintp(i), uintp(i)])

@@ -12,7 +12,7 @@ import numpy as np
 from refsdae.errors import NonFiniteError, ProblemFileError, ShapeError
 from refsdae.expressions.equation import Terms, parse_equation
 from refsdae.expressions.parser import NAME, normal_name, parse, read_number
-from refsdae.expressions.tree import Expander, ExpressionError, Node, irrational_constants, variable
+from refsdae.expressions.tree import Expander, ExpressionError, Node, irrational_constants, number, variable
 from refsdae.fields.expression import ExpressionField
 from refsdae.fields.field import Field
 from refsdae.fields.polynomial import PolynomialField
@@ -26,6 +26,8 @@ _RESERVED = ("t", "pi", "exp", "log", "sqrt", "sin", "cos", "tanh", "abs")
 
 Labelled = list[tuple[str, Node]]
 """The entries of an array, row by row, each with the label by which a message calls it."""
+
+_ZERO = number(0)
 
 
 class Entries:
@@ -95,6 +97,8 @@ class Entries:
         """One number or expression."""
 
         def read() -> Node:
+            if type(value) is int and not value:  # Most entries of a large matrix.
+                return _ZERO
             if isinstance(value, bool) or not isinstance(value, str | numbers.Real | Decimal):
                 raise ExpressionError("it must be a number, or an expression in quotes")
             is_text = isinstance(value, str | Fraction)

@@ -64,11 +64,11 @@ def _is_calm(pencil: Pencil, J: Array, fast: float) -> bool:
         return len(J) < 3
     if (J[0] == J).all():
         return True
-    M, size = pencil.inherent_jacobians(J)
-    diagonal, doubt = np.einsum("kii->ki", M), RATE_TOLERANCE * np.einsum("kii->ki", size).max(axis=1)
+    diagonal = np.einsum("kii->ki", M := pencil.inherent_jacobians(J))
+    doubt = RATE_TOLERANCE * np.abs(diagonal).max(axis=1)  # No more than that of the eigenvalues.
     growth = (np.abs(M + M.swapaxes(1, 2)).sum(axis=2) / 2 - np.abs(diagonal) + diagonal).max(axis=1)
     turning = np.abs(M[-1] - M[-1].T).sum(axis=1).max() / 2
-    return bool(np.isfinite(size).all() and np.all(growth <= np.maximum(fast, doubt)) and turning <= doubt[-1])
+    return bool(np.isfinite(M).all() and np.all(growth <= np.maximum(fast, doubt)) and turning <= doubt[-1])
 
 
 def one_sided_lipschitz(problem: Problem, algebra: Algebra | None, samples: Samples) -> Finding:

@@ -178,23 +178,29 @@ class Pencil:
         """It takes Z z to z."""
         return np.linalg.pinv(self.Z / self.units[:, None]) / self.units
 
-    def inherent_jacobians(self, J: Array) -> tuple[Array, Array]:
-        """For a stack of finite Jacobians of Bx + f: each inherent Jacobian, r×r, and the size of its terms.
+    @cached_property
+    def _inverse(self) -> Array:
+        """The inverse of A between the bases that complete W and Z."""
+        return np.linalg.inv(self._Wr @ self.A @ self._Zr)
 
-        P′ is left out: it adds a bounded term.
-        """
-        Wr, Zr, W, Z = self._Wr, self._Zr, self.W, self.Z
-        JZr, JZ = J @ Zr, J @ Z
-        direct, through_v = Wr @ JZr, Wr @ JZ @ np.linalg.pinv(W @ JZ) @ (W @ JZr)
-        inverse = np.linalg.inv(Wr @ self.A @ Zr)
-        return inverse @ (direct - through_v), np.abs(inverse) @ (np.abs(direct) + np.abs(through_v))
+    def _through_v(self, J: Array, along_u: Array) -> Array:
+        """What J·Zr loses because v follows u along the constraint."""
+        return J @ self.Z @ np.linalg.pinv(self.W @ J @ self.Z) @ (self.W @ along_u)
+
+    def inherent_jacobians(self, J: Array) -> Array:
+        """For a stack of finite Jacobians of Bx + f: the inherent ones, r×r. P′ is left out: it adds a bounded term."""
+        along_u = J @ self._Zr
+        return self._inverse @ self._Wr @ (along_u - self._through_v(J, along_u))
 
     def rates(self, J: Array) -> tuple[Array, Array]:
         """The r eigenvalues of each inherent Jacobian, and their uncertainty, which is NaN where J is not finite."""
         finite = np.isfinite(J).all(axis=(1, 2))
-        M, size = self.inherent_jacobians(np.where(np.reshape(finite, (-1, 1, 1)), J, 0.0))
-        doubt = RATE_TOLERANCE * np.abs(np.linalg.eigvals(np.nan_to_num(size, posinf=0))).max(axis=1, initial=0)
-        return np.linalg.eigvals(np.nan_to_num(M, posinf=0, neginf=0)), np.where(finite, doubt, np.nan)
+        J = np.where(np.reshape(finite, (-1, 1, 1)), J, 0.0)
+        direct, through_v = self._Wr @ (along_u := J @ self._Zr), self._Wr @ self._through_v(J, along_u)
+        size = np.nan_to_num(np.abs(self._inverse) @ (np.abs(direct) + np.abs(through_v)), posinf=0)
+        doubt = RATE_TOLERANCE * np.abs(np.linalg.eigvals(size)).max(axis=1, initial=0)
+        rates = np.linalg.eigvals(np.nan_to_num(self._inverse @ (direct - through_v), posinf=0, neginf=0))
+        return rates, np.where(finite, doubt, np.nan)
 
     @cached_property
     def couples(self) -> Array:

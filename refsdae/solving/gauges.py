@@ -1,5 +1,6 @@
 """What a few states of a run say about it: the constraint's residual, the load on the taming, and what steps miss."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -22,13 +23,20 @@ class Gauges:
     X: Array
 
     @cached_property
-    def _drift(self) -> tuple[Array, Array, Array]:
-        """At each state: f, the Jacobian of Bx + f, and the scale of the rounding error of Bx + f."""
+    def _drift(self) -> tuple[Array, Array]:
+        """At each state: f, and the scale of the rounding error of Bx + f."""
         f, shape = self.problem.f, self.X.shape
-        t, X, B = np.repeat(self.t, shape[1]), self.X.reshape(-1, shape[2]), self.problem.B.many(self.t)
-        J = np.nan_to_num(f.jacobian(t, X), posinf=0, neginf=0).reshape(*shape, -1) + B[:, None]
-        size = np.nan_to_num(f.jitter(t, X), posinf=0).reshape(shape) + np.abs(self.X) @ np.abs(B).swapaxes(1, 2)
-        return f.many(t, X).reshape(shape), J, size
+        t, X = np.repeat(self.t, shape[1]), self.X.reshape(-1, shape[2])
+        linear = [np.abs(states) @ np.abs(self.problem.B(time)).T for time, states in zip(self.t, self.X, strict=True)]
+        return f.many(t, X).reshape(shape), np.nan_to_num(f.jitter(t, X), posinf=0).reshape(shape) + linear
+
+    def _slopes(self, every: slice = slice(None)) -> Iterator[Array]:
+        """The Jacobians of Bx + f at each of these times, (paths, d, d). They are made a few megabytes at a time."""
+        t, X, (_, paths, d) = self.t[every], self.X[every], self.X.shape
+        for first in range(0, len(t), count := 1 + 2**18 // (paths * d * d)):
+            times, states = t[first : first + count], X[first : first + count].reshape(-1, d)
+            J = np.nan_to_num(self.problem.f.jacobian(np.repeat(times, paths), states), posinf=0, neginf=0)
+            yield from J.reshape(-1, paths, d, d) + self.problem.B.many(times)[:, None]
 
     @cached_property
     def _spill(self) -> Array:
@@ -44,7 +52,9 @@ class Gauges:
     def residual(self, skipped: Array) -> float:
         """The most by which a constraint is missed, over its largest term along the path; the RMS over the paths."""
         misses, terms = [], []
-        for at, X, f, J, size in zip(pencils_at(self.problem, self.t), self.X, *self._drift, strict=True):
+        for at, X, J, f, size in zip(
+            pencils_at(self.problem, self.t), self.X, self._slopes(), *self._drift, strict=True
+        ):
             miss = np.abs((X @ at.B.T + f) @ at.W.T)
             rounding = 64 * EPS * size @ np.abs(at.W.T) + np.abs(at.W @ J) @ self._spill
             misses.append(np.where(miss <= rounding, 0.0, miss))
@@ -56,9 +66,10 @@ class Gauges:
 
     def rounding(self) -> Array:
         """How far rounding may move each variable in one step, (d,): |(A − hJ)⁻¹| times the rounding of the terms."""
-        _, J, size = self._drift
-        A, h = self.problem.A.many(self.t), self.h[:, None, None]
-        S, terms = A[:, None] - h[..., None] * J, np.abs(self.X) @ np.abs(A).swapaxes(1, 2) + h * size
+        every = slice(None, None, 1 + self.X.size * self.problem.d // 2**20)  # Each inverse costs d³.
+        J, size, X = np.array(list(self._slopes(every))), self._drift[1][every], self.X[every]
+        A, h = self.problem.A.many(self.t[every]), self.h[every, None, None]
+        S, terms = A[:, None] - h[..., None] * J, np.abs(X) @ np.abs(A).swapaxes(1, 2) + h * size
         usable = np.isfinite(np.linalg.slogdet(S).logabsdet) & np.isfinite(terms).all(axis=2)
         moves = (np.abs(np.linalg.inv(S[usable])) @ terms[usable][..., None])[..., 0]
         # The median, since a step that is all but singular would excuse any error.
@@ -67,8 +78,8 @@ class Gauges:
     def outruns_steps(self) -> bool:
         """Whether some mode of the first path grows by over e² in a step. An implicit step damps it, at any such h."""
         every = slice(None, None, 1 + len(self.t) // 32)
-        found = zip(pencils_at(self.problem, self.t[every]), self.h[every], self._drift[1][every, :1], strict=True)
-        modes = ((h, *pencil.rates(J)) for pencil, h, J in found)
+        found = zip(pencils_at(self.problem, self.t[every]), self.h[every], self._slopes(every), strict=True)
+        modes = ((h, *pencil.rates(J[:1])) for pencil, h, J in found)
         return any(h * (rates.real.max(initial=0) - doubt[0]) > 2 for h, rates, doubt in modes)
 
 

@@ -88,6 +88,9 @@ def _high_lag_gain(problem: Problem, t: Array, x: Array) -> str | None:
     first = Pencil(problem)
     if first.rank == problem.d or not first.is_index_one:
         return None
+    if len(t) > (count := 1 + 2**20 // problem.d**2):  # The Jacobians are made a few megabytes at a time.
+        parts = (_high_lag_gain(problem, t[k : k + count], x[k : k + count]) for k in range(0, len(t), count))
+        return next(filter(None, parts), None)
     J = problem.f.jacobian(t, x)
     if not J[:, first.couples].any():
         return None
@@ -97,4 +100,8 @@ def _high_lag_gain(problem: Problem, t: Array, x: Array) -> str | None:
     else:
         gains = first.lag_gains(J)
     k = int(np.argmax(gains >= 1 - ZERO_TOLERANCE))
-    return f"{gains[k]:.3g} at {f't = {t[k]:.6g}' if k else 'the start'}" if gains[k] >= 1 - ZERO_TOLERANCE else None
+    return (
+        f"{gains[k]:.3g} at {f't = {t[k]:.6g}' if t[k] > problem.t0 else 'the start'}"
+        if gains[k] >= 1 - ZERO_TOLERANCE
+        else None
+    )
