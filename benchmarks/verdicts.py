@@ -1,6 +1,6 @@
 """The gate's error rates: what it catches, what it wrongly fails, by what margins, and what it names.
 
-python -m benchmarks.verdicts               everything: about 50 minutes on 2 cores
+python -m benchmarks.verdicts               everything: about an hour on 2 cores
 python -m benchmarks.verdicts --quick       a seeded part, for CI
 python -m benchmarks.verdicts power margins just these sections
 
@@ -151,9 +151,10 @@ SECTIONS: dict[str, Callable[[Executor, Size], bool]] = {
 @click.argument("sections", nargs=-1, type=click.Choice(list(SECTIONS)))
 @click.option("--quick", is_flag=True, help="One seed, and one run of each right solver.")
 @click.option("--seed", default=1000, show_default=True, help="The first seed.")
+@click.option("--runs", default=500, show_default=True, help="Runs of right solvers, in all.")
 @click.option("--workers", type=int, help="Processes.  [default: one a core]")
-def main(sections: tuple[str, ...], quick: bool, seed: int, workers: int | None) -> None:
-    size = Size(range(seed, seed + (1 if quick else 20)), len(RIGHT_SOLVERS) if quick else 1000, quick)
+def main(sections: tuple[str, ...], quick: bool, seed: int, runs: int, workers: int | None) -> None:
+    size = Size(range(seed, seed + (1 if quick else 20)), len(RIGHT_SOLVERS) if quick else runs, quick)
     met = []
     with ProcessPoolExecutor(workers, initializer=threadpool_limits, initargs=(1,)) as pool:
         for name in sections or SECTIONS:

@@ -78,7 +78,8 @@ def test_every_public_name_exists_and_is_documented():
 def test_every_link_of_the_manual_leads_somewhere():
     for file in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")):
         for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", file.read_text(encoding="utf-8")):
-            assert (target := file.parent / name if name else file).exists(), f"{file.name}: {name}"
+            target = file.parent / name if name else file
+            assert target.exists(), f"{file.name}: {name}"
             headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.M) if anchor else [""]
             assert anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings], anchor
 
