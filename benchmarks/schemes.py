@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 import refsdae
+from benchmarks.other_solvers import by_method
 from refsdae import declare
 
 Array = np.ndarray
@@ -222,10 +223,6 @@ def newton_euler(tolerance: float = 1e-10, iterations: int = 50, mass: Callable[
         return np.array(X)
 
     return solve
-
-
-def by_method(method: str) -> Solver:
-    return lambda problem, dW: refsdae.solve_paths(problem, dW, method=method)
 
 
 def explicit(solver: Solver, **declared: Any) -> Solver:

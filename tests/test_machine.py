@@ -67,13 +67,20 @@ def test_it_takes_every_step_of_these_models(model, method, numpy_steps):
     assert_close(X, many_paths(problem, dW, method, fast=False))
 
 
-@pytest.mark.parametrize("paths", [1, 5, 70])
-def test_a_step_across_a_jump_is_left_to_numpy_and_the_rest_go_on(paths, numpy_steps):
-    problem = refsdae.from_equations("du = if(u < 1.2, 2, 0.5) dt + u/100 dW", {"u": 1})
-    dW = refsdae.brownian(120, paths=paths)
-    stepper = Stepper(problem, 120, paths, "bdf2")
-    X = np.hstack([stepper.advance(dW[:, :45], 3), stepper.advance(dW[:, 45:], 3)])
-    assert 0 < len(numpy_steps) < 40
+@pytest.mark.parametrize("drift", ["if(u < 1.2, 2, 0.5)", "-2*sign(u) + sin(9*t)"], ids=["crossing", "sliding"])
+def test_it_takes_the_branches_at_a_jump_that_numpy_takes(drift, numpy_steps):
+    problem, dW = refsdae.from_equations(f"du = ({drift}) dt + dW/9", {"u": 1}), refsdae.brownian(64, paths=9)
+    X = many_paths(problem, dW, "bdf2")
+    assert not numpy_steps
+    assert_close(X, many_paths(problem, dW, "bdf2", fast=False))
+
+
+@pytest.mark.parametrize("paths", [1, 70])
+def test_a_step_that_is_too_hard_is_left_to_numpy_and_the_rest_go_on(paths, numpy_steps):
+    problem = refsdae.from_equations("du = (if(u > 0, sqrt(u), 0) - 3) dt + dW/1000", {"u": 1})
+    dW, stepper = refsdae.brownian(66, paths=paths), Stepper(problem, 66, paths, "bdf2")
+    X = np.hstack([stepper.advance(dW[:, :21], 3), stepper.advance(dW[:, 21:], 3)])
+    assert 0 < len(numpy_steps) < 20
     assert_close(X, many_paths(problem, dW, "bdf2", fast=False)[:, 3::3])
 
 
@@ -89,13 +96,15 @@ def test_a_path_has_the_same_bits_whatever_runs_beside_it(method):
 
 
 def test_a_failed_step_is_reported_as_numpy_reports_it():
-    problem = refsdae.from_equations("du = u^2 dt", {"u": 1}, T=2)
-    errors = []
+    """The path that fails first is in the last group."""
+    problem, dW, errors = refsdae.from_equations("du = u^2 dt + dW", {"u": 1}, T=2), np.zeros((70, 64, 1)), []
+    dW[-1, 3] = 100
     for fast in (True, False):
         with pytest.raises(NewtonError) as caught:
-            many_paths(problem, np.zeros((1, 64, problem.m)), "implicit", fast=fast)
+            many_paths(problem, dW, "implicit", fast=fast)
         errors.append(str(caught.value))
     assert errors[0] == errors[1]
+    assert caught.value.step == 4
 
 
 def test_a_sparse_model_has_a_step_whose_length_grows_as_d():

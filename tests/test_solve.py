@@ -186,3 +186,10 @@ def test_a_lag_gain_that_rises_along_the_path_is_announced(digits):
     problem = refsdae.Problem(np.diag([1, 0]), np.diag([0, -1]), lambda t, x: [0, -2 * t * x[1]], x0=[0, 0])
     with pytest.warns(errors.LagGainWarning, match=r"is 1 at t = 0\.5"):
         refsdae.solve(problem, steps=8, digits=digits)
+
+
+def test_a_root_beyond_the_end_of_a_branch_is_found():
+    """Each step solves y + h − h·√max(y, 0) = x + ΔW. The first ends below 0, and the second above."""
+    problem = refsdae.from_equations("dx = (if(x > 0, sqrt(x), 0) - 1) dt + dW", {"x": 0.5})
+    x = refsdae.solve(problem, [[-1], [4.5]], method="implicit").x[:, 0]
+    np.testing.assert_allclose(x, [0.5, -1, 4], rtol=1e-14)

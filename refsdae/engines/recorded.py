@@ -8,6 +8,7 @@ import numpy as np
 
 from refsdae._types import Array
 from refsdae.engines.work import Work
+from refsdae.errors import NewtonError
 from refsdae.machine.assembly import Code, assemble
 from refsdae.machine.interpreter import interpreter
 from refsdae.machine.steps import recorded
@@ -57,10 +58,15 @@ class RecordedSteps:
         self._code, self._addresses = code, (code.instructions.ctypes.data, code.loops.ctypes.data)
 
     def __call__(self, work: Work) -> None:
-        states = _packed(work.step, work.X)
+        states, failures = _packed(work.step, work.X), []
         for first in range(0, len(states), _WIDTHS[-1]):
             group = slice(first, first + _WIDTHS[-1])
-            states[group] = self._advance(work, states[group], work.dW[group], work.out[group])
+            try:
+                states[group] = self._advance(work, states[group], work.dW[group], work.out[group])
+            except NewtonError as failure:
+                failures.append(failure)
+        if failures:
+            raise min(failures, key=lambda failure: failure.step)
         _unpacked(work.step, states)
 
     def _advance(self, work: Work, states: Array, dW: Array, out: Array) -> Array:

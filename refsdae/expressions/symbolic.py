@@ -82,8 +82,18 @@ def _from_sympy(expression: Any, meanings: dict[Any, Node]) -> Node:
 def differentiate(node: Node, index: int) -> Node:
     """The exact partial derivative, between any jumps. That of abs is taken as 0 at its kink."""
     meanings = {symbol(index): variable(index)}
-    slope = to_sympy(node, meanings).diff(symbol(index))
+    slope = to_sympy(_terms_in(node, index), meanings).diff(symbol(index))
     return _guarded(_from_sympy(slope.xreplace(dict.fromkeys(slope.atoms(_Jump), sympy.S.Zero)), meanings))
+
+
+def _terms_in(node: Node, index: int) -> Node:
+    """The expression without the terms that are free of this variable. A long sum would cost SymPy dear for each."""
+    inside = [arg for arg in node.args if index in arg.variables]
+    if inside and node.op == "+":
+        return apply("+", *(_terms_in(arg, index) for arg in inside))
+    if len(inside) == 1 and (node.op == "*" or (node.op == "/" and inside[0] is node.args[0])):
+        return apply(node.op, *(_terms_in(arg, index) if arg is inside[0] else arg for arg in node.args))
+    return node
 
 
 def _guarded(node: Node) -> Node:

@@ -8,16 +8,13 @@ from itertools import pairwise
 import numpy as np
 
 from refsdae._types import Array
-from refsdae.inspection.findings import Finding, fine, refuted
+from refsdae.inspection.findings import FAST, Finding, fine, refuted
 from refsdae.inspection.proofs import Algebra
 from refsdae.inspection.samples import Samples
 from refsdae.inspection.split import suggest_split
 from refsdae.model.pencil import RATE_TOLERANCE, ZERO_TOLERANCE, Pencil
 from refsdae.model.problem import Problem
 from refsdae.model.validation import vector_text
-
-_FAST = 100
-"""A rate counts as fast above this many e-foldings from t0 to T."""
 
 
 def lag_gain(problem: Problem, algebra: Algebra | None, samples: Samples) -> Finding:
@@ -79,7 +76,7 @@ def one_sided_lipschitz(problem: Problem, algebra: Algebra | None, samples: Samp
     spin = None
     for t, pencil, X in samples.rays:
         J = pencil.B + problem.f.jacobian(t, X)
-        if _is_calm(pencil, J, _FAST / problem.duration):
+        if _is_calm(pencil, J, FAST / problem.duration):
             continue
         rates, doubt = pencil.rates(J)
         growth, turning = (
@@ -89,8 +86,8 @@ def one_sided_lipschitz(problem: Problem, algebra: Algebra | None, samples: Samp
         # A rate that faster decaying modes have drowned is unknown, not 0.
         earlier = np.fmax.accumulate(growth)
         growth[(growth == 0) & (earlier > 0) & (doubt > earlier)] = np.nan
-        if _grows(growth, 2) and np.nanmax(growth) * problem.duration > _FAST:
-            k = int(np.argmax(growth * problem.duration > _FAST))
+        if _grows(growth, 2) and np.nanmax(growth) * problem.duration > FAST:
+            k = int(np.argmax(growth * problem.duration > FAST))
             change = pencil.A_minus @ (J[k] - J[0])
             on_diagonal = np.diag(change).max() > growth[k] / 10
             row = int(np.argmax(np.diag(change) if on_diagonal else np.abs(change).max(axis=1)))

@@ -11,6 +11,8 @@ from refsdae._types import Array
 from refsdae._version import __version__
 
 FORMAT = 1
+FAST = 100
+"""A rate counts as fast above this many e-foldings from t0 to T."""
 _BASES = {"proved": " (proved)", "sampled": " (sampled)"}
 """A refuted finding speaks for itself: its text says what was found, and where."""
 

@@ -8,7 +8,7 @@ from refsdae._numbers import row_norms
 from refsdae._text import percent
 from refsdae.engines.bridge import Motion
 from refsdae.errors import RefsdaeError
-from refsdae.inspection.findings import Finding, fine, refuted
+from refsdae.inspection.findings import FAST, Finding, fine, refuted
 from refsdae.inspection.samples import Samples
 from refsdae.model.problem import Problem
 from refsdae.schemes import lookup
@@ -18,8 +18,6 @@ from refsdae.solving.trouble import is_in_constraint
 
 GOAL = 0.01
 """The relative error for which steps are counted."""
-_FAST = 100
-"""A rate counts as fast above this many e-foldings from t0 to T."""
 
 
 def _roughly(steps: float) -> int:
@@ -60,7 +58,7 @@ def stiffness(samples: Samples) -> Finding:
         with_f, alone = (np.abs(pencil.rates(M)[0]).max(axis=1, initial=0) for M in (pencil.B + J, pencil.B[None]))
         found.append((np.nan_to_num(with_f - alone).max() * samples.problem.duration, t, X[np.argmax(with_f)]))
     foldings, t, x = max(found, key=lambda entry: entry[0])
-    if foldings <= _FAST:
+    if foldings <= FAST:
         return fine("stiffness", "f is not stiff along the paths.", proved=False)
     text = (
         f"f is stiff: it has the rate {foldings / samples.problem.duration:.3g} at t = {t:.6g}. The scheme takes f "

@@ -8,17 +8,15 @@ import numpy as np
 
 from refsdae.laws import measures
 from refsdae.laws.law import Solver
-from refsdae.laws.rate import Claim, Experiment, RateLaw, at_least, near
+from refsdae.laws.rate import Breadth, Claim, Experiment, RateLaw, at_least, near
 from refsdae.model.polynomial_problem import PolynomialProblem
 from refsdae.strategies.choices import Choices
 from refsdae.strategies.convergent import convergent_problem
 from refsdae.strategies.known import KNOWN_FAMILIES, Known, known_problem
 
 Source: TypeAlias = Callable[[str], Choices]
-Experiments: TypeAlias = Callable[[Solver, Source, float], Iterator[Experiment]]
+Experiments: TypeAlias = Callable[[Solver, Source, Breadth], Iterator[Experiment]]
 
-AFTER_LOCAL_LAWS = 0.5
-"""The effort once single steps are known to be right. Long runs then need only show that errors do not build up."""
 ERROR_FLOOR = 1e-9
 GOOD_ENOUGH = 0.01
 """Times N^−order, a fifth of the error of the method of Euler or of Milstein on geometric Brownian motion."""
@@ -57,8 +55,8 @@ def _supported(solver: Solver, families: Sequence[str]) -> list[str]:
 def _closed_forms(claim: Claim, norm: measures.Norm, families: Sequence[str], usual: int = 8) -> Experiments:
     """One experiment a family: the first ``usual`` by default, and all in a thorough run."""
 
-    def experiments(solver: Solver, source: Source, effort: float) -> Iterator[Experiment]:
-        for family in _supported(solver, families)[: None if effort > 1 else usual]:
+    def experiments(solver: Solver, source: Source, breadth: Breadth) -> Iterator[Experiment]:
+        for family in _supported(solver, families)[: None if breadth == "all" else usual]:
             yield _against(known_problem(source(family), solver.limits, family), family, claim, norm)
 
     return experiments
@@ -70,10 +68,10 @@ def _against(known: Known, name: str, claim: Claim, norm: measures.Norm) -> Expe
     return Experiment(name, known.problem, claim, measure, steps, known.finer, floor=ERROR_FLOOR)
 
 
-def _declared_order(solver: Solver, source: Source, effort: float) -> Iterator[Experiment]:
+def _declared_order(solver: Solver, source: Source, breadth: Breadth) -> Iterator[Experiment]:
     """The order is held to at most 1 here, since some of the known solutions are no more exact."""
     families = _supported(solver, _ALL)
-    if effort == AFTER_LOCAL_LAWS:
+    if breadth == "few":
         first = ["nonlinear-noise", "geometric", "ginzburg-landau", "lagged", "additive", "decay"]
         families = _supported(solver, first)[:3] + _supported(
             solver, ["levy-area"] * ("area" in solver.declaration.needs)
@@ -90,7 +88,7 @@ def _declared_order(solver: Solver, source: Source, effort: float) -> Iterator[E
 
 
 def _refinements(norm: measures.Norm, families: dict[str, dict[str, Any]]) -> Experiments:
-    def experiments(solver: Solver, source: Source, effort: float) -> Iterator[Experiment]:
+    def experiments(solver: Solver, source: Source, breadth: Breadth) -> Iterator[Experiment]:
         for name, given in families.items():
             problem = _generated(solver, source, name, given)
             measure = measures.error_by_refinement(problem, norm)
@@ -105,7 +103,7 @@ def moment_experiment(name: str, problem: PolynomialProblem) -> Experiment:
     return Experiment(name, problem, BOUNDED, measures.moments(problem, 4), steps=(8, 64), batch=4)
 
 
-def _moments(solver: Solver, source: Source, effort: float) -> Iterator[Experiment]:
+def _moments(solver: Solver, source: Source, breadth: Breadth) -> Iterator[Experiment]:
     """From a far start, an untamed cubic overflows within a few steps. Near the origin it does so too rarely to see.
 
     An explicit step of −cu³ overshoots once hcu² > 2. Here u = 16, c ≥ ½ and the coarse h ≥ 1/16, so hcu² ≥ 8.
@@ -119,13 +117,13 @@ def _moments(solver: Solver, source: Source, effort: float) -> Iterator[Experime
         "constraint": "linear",
         "noise": "multiplicative",
     }
-    for name, given in list(({"far start": far} | _GENERATED).items())[: None if effort > 1 else 2]:
+    for name, given in list(({"far start": far} | _GENERATED).items())[: None if breadth == "all" else 2]:
         yield moment_experiment(name, _generated(solver, source, name, given))
 
 
 def _residuals(claim: Claim, families: Sequence[str]) -> Experiments:
-    def experiments(solver: Solver, source: Source, effort: float) -> Iterator[Experiment]:
-        for family in _supported(solver, families)[: 1 if effort == AFTER_LOCAL_LAWS else None]:
+    def experiments(solver: Solver, source: Source, breadth: Breadth) -> Iterator[Experiment]:
+        for family in _supported(solver, families)[: 1 if breadth == "few" else None]:
             problem = known_problem(source(family), solver.limits, family).problem
             measure = measures.constraint_residual(problem)
             yield Experiment(family, problem, claim, measure, steps=(16, 256), floor=RESIDUAL_FLOOR)
@@ -133,22 +131,22 @@ def _residuals(claim: Claim, families: Sequence[str]) -> Experiments:
     return experiments
 
 
-def _dual_gap(solver: Solver, source: Source, effort: float) -> Iterator[Experiment]:
+def _dual_gap(solver: Solver, source: Source, breadth: Breadth) -> Iterator[Experiment]:
     for family in _supported(solver, ["turning"]):
         problem = known_problem(source(family), solver.limits, family).problem
         yield Experiment(family, problem, at_least(1), measures.gap_from_dual(problem), (16, 64), floor=ERROR_FLOOR)
 
 
-def _holder(solver: Solver, source: Source, effort: float) -> Iterator[Experiment]:
+def _holder(solver: Solver, source: Source, breadth: Breadth) -> Iterator[Experiment]:
     for p in measures.POWERS:
         problem = _generated(solver, source, f"p = {p}", _GENERATED["lagged"])
         measure = measures.interpolant_increment(problem, p)
         yield Experiment(f"p = {p}", problem, at_least(0.5), measure, finer=2, floor=ERROR_FLOOR)
 
 
-def _high_gain(solver: Solver, source: Source, effort: float) -> Iterator[Experiment]:
+def _high_gain(solver: Solver, source: Source, breadth: Breadth) -> Iterator[Experiment]:
     yield moment_experiment("moments", _generated(solver, source, "moments", _HIGH_GAIN))
-    yield from _refinements("fixed times", {"order": _HIGH_GAIN})(solver, source, effort)
+    yield from _refinements("fixed times", {"order": _HIGH_GAIN})(solver, source, breadth)
 
 
 _ALL = tuple(KNOWN_FAMILIES)

@@ -7,6 +7,7 @@ statistics bound the median slope with no assumption on tails or on the correlat
 import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Literal, TypeAlias
 
 import numpy as np
 
@@ -114,12 +115,17 @@ class Rate:
         )
 
 
+Breadth: TypeAlias = Literal["few", "usual", "all"]
+"""How many of its experiments a law runs. A few suffice once single steps are known to be right: long runs then need
+only show that errors do not build up."""
+
+
 @dataclass(frozen=True)
 class RateLaw(Law):
     """A law that holds if each of its experiments does."""
 
-    experiments: Callable[[Solver, Callable[[str], Choices], float], Iterator[Experiment]]
-    """(solver, choices for a named experiment, effort) → the experiments that suit the solver."""
+    experiments: Callable[[Solver, Callable[[str], Choices], Breadth], Iterator[Experiment]]
+    """(solver, choices for a named experiment, breadth) → the experiments that suit the solver."""
 
 
 def run_experiment(solver: Solver, experiment: Experiment, seed: int, budget: int) -> Rate:

@@ -105,5 +105,6 @@ def newton(step: Recording, equations: Callable[[Vector], tuple[Vector, Vector, 
     floors = [choose(is_root, old, new) for old, new in zip(floor, floors, strict=True)]
     following |= renewed(peak, peaks) | renewed(floor, floors)
     first = dict.fromkeys([*move, *weight, *peak], 0.0) | dict.fromkeys(floor, TINY) | {before: 0.0}
-    step.iteration = Iteration(first | dict(zip(z + start, [*guess, *guess], strict=True)), following, 1 - is_root)
+    first |= zip(z + start, [*guess, *guess], strict=True)
+    step.iteration = Iteration(first, following, 1 - is_root, forgotten=weight)
     return z

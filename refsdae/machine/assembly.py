@@ -16,7 +16,7 @@ import numpy as np
 
 from refsdae._types import Array
 from refsdae.machine.loops import float64_loop
-from refsdae.machine.tape import Stage, Tape, Value
+from refsdae.machine.tape import Stage, Tape, Value, choose
 
 OPERATIONS = (
     "copy", "add", "subtract", "multiply", "divide", "multiply and add", "multiply and subtract", "absolute", "sqrt",
@@ -50,6 +50,13 @@ class Iteration:
     first: dict[Value, Any] = field(default_factory=dict)
     following: dict[Value, Any] = field(default_factory=dict)
     goes_on: Any = 0
+    forgotten: list[Value] = field(default_factory=list)
+    """The unknowns that are 0 when it starts afresh."""
+
+    def restart(self, where: Any) -> None:
+        """Go on from the present iterate as from a first guess, on these paths."""
+        self.following |= {unknown: choose(where, 0, self.following[unknown]) for unknown in self.forgotten}
+        self.goes_on = self.goes_on + where
 
 
 class Code(NamedTuple):

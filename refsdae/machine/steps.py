@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from refsdae.fields.expression import ExpressionField
+from refsdae.fields.field import Field
 from refsdae.machine.algebra import Matrix, Vector, magnitudes, newton, plus, product, solve, times
 from refsdae.machine.assembly import Recording
 from refsdae.machine.coefficients import jacobian, jitter, matrix, sparse, values
@@ -55,7 +56,6 @@ def _projected(step: Recording, problem: Problem, X: Vector) -> Vector:
 
 
 def _backward(step: Recording, problem: Problem, order: int) -> None:
-    """A step that crosses a jump of f is too hard. Until one does, f keeps the branches that it has at X."""
     h, X, d, t = step.h, step.X, problem.d, problem.t0 + (step.n + 1) * step.h
     A, B = matrix(problem.A, t), matrix(problem.B, t)
     noise = fresh = times(matrix(problem.g, problem.t0 + step.n * h, X), step.dW)
@@ -73,7 +73,7 @@ def _backward(step: Recording, problem: Problem, order: int) -> None:
     S, S_size = plus(A, -h, B), [{j: d * s for j, s in row.items()} for row in plus(magnitudes(A), h, magnitudes(B))]
     b, b_size = _sum(times(A, origin), noise), _sum(_scaled(d, times(magnitudes(A), _sizes(origin))), _sizes(noise))
     jumping = problem.f if isinstance(problem.f, ExpressionField) and problem.f.jumps_in_x else None
-    f, held = (jumping.held, X) if jumping else (problem.f, [])
+    f, held = (jumping.held, step.tape.unknowns(d, Stage.ITERATION)) if jumping else (problem.f, [])
 
     def equations(Y: Vector) -> tuple[Vector, Vector, Matrix]:
         point = [*Y, *held]
@@ -81,14 +81,30 @@ def _backward(step: Recording, problem: Problem, order: int) -> None:
         scale = _sum(_sum(b_size, times(S_size, _sizes(Y))), _scaled(h * f.roundings, jitter(f, t, point)))
         return residual, scale, plus(S, -h, jacobian(f, t, point))
 
-    Y = newton(step, equations, X)
+    Y: Vector = newton(step, equations, X)
+    if jumping:
+        Y = _settled(step, jumping.branches, t, held, Y)
     step.state = dict(zip(X, Y, strict=True))
     if order == 2:
         step.state[last_h] = step.h
         step.state |= zip(last_change + last_noise, [y - x for y, x in zip(Y, X, strict=True)] + fresh, strict=True)
-    if jumping:
-        pairs = zip(values(jumping.branches, t, X), values(jumping.branches, t, Y), strict=True)
-        step.is_too_hard = sum(before != after for before, after in pairs)
+
+
+def _settled(step: Recording, branches: Field, t: Any, held: Vector, Y: Vector) -> Vector:
+    """f takes the branches that it has at ``held``: first at X, and then at the last root Y, until the two agree.
+
+    If they still differ at the third root, the first stands.
+    """
+    loop, earlier_roots = step.iteration, step.tape.unknown(Stage.ITERATION)
+    first_root = step.tape.unknowns(len(Y), Stage.ITERATION)
+    differs = sum(a != b for a, b in zip(values(branches, t, held), values(branches, t, Y), strict=True)) != 0
+    again = (1 - loop.goes_on) * differs * (earlier_roots < 2)
+    loop.first |= {earlier_roots: 0} | dict(zip([*held, *first_root], step.X * 2, strict=True))
+    loop.following[earlier_roots] = earlier_roots + again
+    for y, place, first in zip(Y, held, first_root, strict=True):
+        loop.following |= {place: choose(again, y, place), first: choose(earlier_roots < 1, y, first)}
+    loop.restart(again)
+    return [choose(differs, first, y) for y, first in zip(Y, first_root, strict=True)]
 
 
 def _sum(u: Vector, v: Vector) -> list[Any]:

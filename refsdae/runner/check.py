@@ -1,7 +1,7 @@
 """``check`` and ``replay``."""
 
 import shlex
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing, suppress
 from dataclasses import replace
 from itertools import pairwise
@@ -9,6 +9,7 @@ from typing import Any
 
 from refsdae._arguments import one_of
 from refsdae._files import PathLike
+from refsdae._types import NamedProgress
 from refsdae.candidates.candidate import Candidate
 from refsdae.candidates.loading import SolverLike, load_function, open_candidate
 from refsdae.errors import InputError
@@ -48,7 +49,7 @@ def check(
     unsupported: Iterable[str] | None = None,
     explain: bool = True,
     timeout: float | None = None,
-    progress: Callable[[str, float], None] | None = None,
+    progress: NamedProgress | None = None,
     weak_order: int | None = None,
     deterministic_order: int | None = None,
     calculus: str | None = None,

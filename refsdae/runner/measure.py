@@ -12,6 +12,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from refsdae._arguments import whole
+from refsdae._types import NamedProgress
 from refsdae.candidates.candidate import Candidate
 from refsdae.candidates.loading import SolverLike, open_candidate
 from refsdae.errors import InputError
@@ -163,7 +164,7 @@ def measure(
     batched: bool | None = None,
     unsupported: Iterable[str] | None = None,
     timeout: float | None = None,
-    progress: Callable[[str, float], None] | None = None,
+    progress: NamedProgress | None = None,
 ) -> Measurement:
     """Find a solver's calculus and its orders, from single steps. Its claims are ignored, and its limits are kept.
 

@@ -1,16 +1,16 @@
 """Running one law on one candidate."""
 
 import zlib
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from refsdae._arguments import one_of, whole
+from refsdae._types import NamedProgress
 from refsdae.candidates.candidate import Candidate
 from refsdae.laws import SUITES
-from refsdae.laws.convergence import AFTER_LOCAL_LAWS
 from refsdae.laws.law import AnyCase, BreachError, ExactLaw, Judgement, Law, OutOfTimeError, UnseenNoiseError
 from refsdae.laws.local import POWER_SERIES, STRONG
 from refsdae.laws.own_noise import IN_LAW
@@ -70,7 +70,7 @@ class Run:
     seed: int = 0
     explain: bool = True
     is_command: bool = False
-    progress: Callable[[str, float], None] = field(default=lambda activity, share: None)
+    progress: NamedProgress = field(default=lambda activity, share: None)
 
     def __post_init__(self) -> None:
         one_of("level", self.level, SUITES)
@@ -197,7 +197,7 @@ class Run:
             law.experiments(
                 self.candidate,
                 lambda name: SeededChoices(f"{self.seed} {law.id} {name}"),
-                AFTER_LOCAL_LAWS if self._steps_are_right and self._profile.effort <= 1 else self._profile.effort,
+                "all" if self._profile.effort > 1 else "few" if self._steps_are_right else "usual",
             )
         )
 

@@ -30,6 +30,8 @@ def backward_step(problem: Problem, t: float, h: float, X: Array, noise: Array, 
     b, b_size = X @ A.T + noise, d * np.abs(X) @ np.abs(A.T) + np.abs(noise)
 
     def solve(f: Field, held: Array | None) -> tuple[Array, Array]:
+        guess = start if held is None else held
+
         def point(Y: Array, which: Array) -> Array:
             return Y if held is None else np.hstack([Y, held[which]])
 
@@ -37,7 +39,7 @@ def backward_step(problem: Problem, t: float, h: float, X: Array, noise: Array, 
             scale = np.abs(Y) @ S_size.T + h * f.roundings * f.jitter(t, point(Y, which)) + b_size[which]
             return Y @ S.T - h * f.many(t, point(Y, which)) - b[which], scale
 
-        return newton(equations, lambda Y, which: S - h * _finite_slopes(f, t, point(Y, which))[..., :d], start)
+        return newton(equations, lambda Y, which: S - h * _finite_slopes(f, t, point(Y, which))[..., :d], guess)
 
     if not (isinstance(f, ExpressionField) and f.jumps_in_x):
         return solve(f, None)
@@ -53,7 +55,11 @@ def backward_step(problem: Problem, t: float, h: float, X: Array, noise: Array, 
         Y, settled = np.where(agrees[:, None], latest, Y), settled | agrees
         if settled.all():
             break
-    return Y, solved | settled
+    solved |= settled
+    if not solved.all():  # A branch may end at its jump, as that of if(x > 0, sqrt(x), 0) does, with the root beyond.
+        latest, found = solve(f, None)
+        Y, solved = np.where(solved[:, None], Y, latest), solved | found
+    return Y, solved
 
 
 def _finite_slopes(f: Field, t: float, X: Array) -> Array:

@@ -1,11 +1,11 @@
 """The error of a run, estimated from the same Brownian paths at three step sizes. ``docs/accuracy.md`` explains it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from refsdae._types import Array
+from refsdae._types import Array, Progress
 from refsdae.engines.bridge import Block, Motion
 from refsdae.engines.grid import Grid, times_of
 from refsdae.engines.walk import Walk
@@ -25,8 +25,6 @@ MOST_PATHS = 256
 """An ensemble's error is estimated on its first paths."""
 MOST_STEPS = 2**24
 _GAUGED_TIMES, _GAUGED_PATHS = 128, 4
-
-Progress = Callable[[float], None]
 
 
 @dataclass(frozen=True, eq=False)

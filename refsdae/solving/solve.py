@@ -10,7 +10,7 @@ import numpy as np
 from refsdae._arguments import whole
 from refsdae._limits import require_room
 from refsdae._numbers import to_floats
-from refsdae._types import Array
+from refsdae._types import Array, NamedProgress
 from refsdae.engines.bridge import Motion
 from refsdae.engines.brownian import brownian
 from refsdae.engines.stepper import many_paths, require_runnable
@@ -21,7 +21,7 @@ from refsdae.schemes import DEFAULT, lookup
 from refsdae.solving.accuracy import Accuracy, accuracy_of
 from refsdae.solving.dense import interpolate
 from refsdae.solving.precise_path import precise_path
-from refsdae.solving.tolerance import BASE_STEPS, Progress, as_tolerance, meet
+from refsdae.solving.tolerance import BASE_STEPS, as_tolerance, meet
 from refsdae.solving.trouble import warn_of_trouble
 
 
@@ -76,7 +76,7 @@ def solve(
     method: str | None = None,
     digits: int | None = None,
     tol: float | None = None,
-    progress: Progress | None = None,
+    progress: NamedProgress | None = None,
 ) -> Solution:
     """Solve along one Brownian path.
 

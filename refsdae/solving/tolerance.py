@@ -3,14 +3,13 @@
 import math
 import numbers
 import warnings
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from refsdae._text import percent
-from refsdae._types import Array
+from refsdae._types import Array, NamedProgress
 from refsdae.engines.bridge import Motion
 from refsdae.engines.grid import Grid
 from refsdae.engines.stepper import require_runnable
@@ -31,8 +30,6 @@ _NEWTON_WORK = 32
 _OUT_OF_PHASE = 0.03
 NO_DIGIT = 0.3
 """An error this large says nothing of how fast it will fall. Such a run is refined up to 1/2 of the most work."""
-
-Progress = Callable[[str, float], None]
 
 
 def as_tolerance(tol: Any) -> float:
@@ -73,7 +70,9 @@ class Attempt:
         return max(0, min(math.ceil(self.accuracy.halvings_to(tol)), 4, room))
 
 
-def meet(problem: Problem, tol: float, method: str | None, motion: Motion, progress: Progress | None = None) -> Attempt:
+def meet(
+    problem: Problem, tol: float, method: str | None, motion: Motion, progress: NamedProgress | None = None
+) -> Attempt:
     """Refine until the estimate is within ``tol``, always with the method that promises the least work.
 
     If that is out of reach, it warns the caller's caller and returns the best attempt.

@@ -9,7 +9,7 @@ import numpy as np
 
 from refsdae._arguments import whole
 from refsdae._limits import require_room, require_time
-from refsdae._types import Array
+from refsdae._types import Array, Progress
 from refsdae.engines.bridge import Motion
 from refsdae.engines.brownian import Noise
 from refsdae.engines.grid import Grid
@@ -21,7 +21,7 @@ from refsdae.schemes import DEFAULT
 from refsdae.solving.accuracy import MOST_PATHS, Accuracy, accuracy_of
 from refsdae.solving.tolerance import BASE_STEPS, as_tolerance, meet
 from refsdae.solving.trouble import warn_of_trouble
-from refsdae.statistics.parallel import Job, Progress, block_steps, chunks, run_chunks
+from refsdae.statistics.parallel import Job, block_steps, chunks, run_chunks
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,14 +4,14 @@ With too few steps a run fails, or its error has not begun to fall at its final 
 left. A slope through such levels is a number, but no order.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from refsdae._types import Array
+from refsdae._types import Array, NamedProgress
 from refsdae.engines.stepper import require_runnable
 from refsdae.errors import NewtonError, SingularStepError
 from refsdae.model.polynomial_problem import PolynomialProblem
@@ -37,7 +37,7 @@ def find_order(
     norm: str,
     seed: int,
     executor: Executor | None,
-    progress: Callable[[str, float], None],
+    progress: NamedProgress,
 ) -> OrderStudy:
     """A study that is fitted where the rate shows. Unless the steps are given, it moves on to finer ones until then."""
     notes = []

@@ -13,11 +13,10 @@ from typing import Any, TypeAlias, TypeVar
 from threadpoolctl import threadpool_limits
 
 from refsdae._arguments import whole
+from refsdae._types import Progress
 from refsdae.errors import InputError, RefsdaeError
 
 Result = TypeVar("Result")
-Progress: TypeAlias = Callable[[float], None]
-"""Called with the share of the work that is done, from 0 to 1."""
 Job: TypeAlias = Callable[[range, Progress], Result]
 """Works on some paths. After each block it reports the share of one path's length that the block covered."""
 

@@ -10,13 +10,13 @@ import numpy as np
 from refsdae._arguments import one_of, whole
 from refsdae._limits import require_room, require_time
 from refsdae._numbers import row_norms
-from refsdae._types import Array
+from refsdae._types import Array, Progress
 from refsdae.engines.brownian import Noise, coarsen
 from refsdae.engines.stepper import Stepper, is_compiled, require_runnable
 from refsdae.errors import InputError, NewtonError, SingularStepError
 from refsdae.model.problem import Problem, require_problem
 from refsdae.statistics.intervals import rms, rms_order
-from refsdae.statistics.parallel import Progress, block_steps, chunks, run_chunks
+from refsdae.statistics.parallel import block_steps, chunks, run_chunks
 
 NORMS = ("sup", "end")
 
