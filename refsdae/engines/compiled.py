@@ -20,9 +20,18 @@ FEWEST_STEPS = 512
 
 
 @functools.cache
-def _can_import(name: str) -> bool:
+def _has_llvm() -> bool:
     try:
-        return bool(import_module(name))
+        import_module("llvmlite.binding").check_jit_execution()  # Some systems forbid code that is made at run time.
+    except (ImportError, OSError):
+        return False
+    return True
+
+
+@functools.cache
+def _has_numba() -> bool:
+    try:
+        return not import_module("numba").config.DISABLE_JIT  # The vector types exist only when compiled.
     except (ImportError, OSError):
         return False
 
@@ -33,14 +42,12 @@ def _is_allowed() -> bool:
 
 def kernel() -> Any:
     """The module with the kernel; None without numba, or if REFSDAE_NO_NUMBA or NUMBA_DISABLE_JIT is set."""
-    if _is_allowed() and _can_import("numba") and not import_module("numba").config.DISABLE_JIT:
-        return import_module("refsdae.engines.kernel")
-    return None
+    return import_module("refsdae.engines.kernel") if _is_allowed() and _has_numba() else None
 
 
 def can_record() -> bool:
     """Whether the recorded step can run. It needs llvmlite, which comes with numba, and obeys the same switches."""
-    return _is_allowed() and _can_import("llvmlite.binding")
+    return _is_allowed() and _has_llvm()
 
 
 def engine(problem: Problem, method: Method, steps: float, *, is_light: bool = False) -> Engine | None:

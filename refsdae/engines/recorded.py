@@ -73,7 +73,7 @@ class RecordedSteps:
         """The states of one group after its steps. Lanes that are left over repeat its first path."""
         (paths, count, m), d, every = dW.shape, out.shape[2], work.every
         width = next(width for width in _WIDTHS if width >= paths)
-        tile = min(count, _TILE_VALUES // (width * (d + m)) | 1)  # Odd, or the paths would share cache lines' places.
+        tile = min(count, _TILE_VALUES // (width * (d + m)) | 1)  # Odd, so that paths do not collide in the cache.
         run, address, rows = interpreter(width), *_aligned(len(self._code.slots) + tile * (m + d), width)
         slots, noise, new = rows[: -tile * (m + d)], rows[-tile * (m + d) : -tile * d], rows[-tile * d :]
         state, row = slots[_STATE : _STATE + states.shape[1]], 8 * width

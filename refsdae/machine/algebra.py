@@ -72,7 +72,9 @@ def solve(M: Matrix, b: Vector, reciprocal: Callable[[Any], Any] = lambda pivot:
 def newton(step: Recording, equations: Callable[[Vector], tuple[Vector, Vector, Matrix]], guess: Vector) -> list[Value]:
     """A root, as ``model/roots.py`` finds it: with the same test, and with a step halved until the residual falls.
 
-    ``equations`` gives the residuals, the scales of their rounding, and their Jacobian.
+    ``equations`` gives the residuals, the scales of their rounding, and their Jacobian. The iterate z is ``start``
+    less ``move``. Paths cannot branch, so each iteration prepares a full new step, and a path takes it only if its
+    residual has fallen below that ``before``, under the last step's ``weight``. Otherwise it halves its move.
     """
     tape, n = step.tape, len(guess)
     z, start, move, weight, peak, floor = (tape.unknowns(n, Stage.ITERATION) for _ in range(6))
