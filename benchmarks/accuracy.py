@@ -53,7 +53,9 @@ def pairs(model: str | int, seed: int) -> list[tuple[str, float, float]]:
             found.append((f"One path, `{method}`", true[k].max(), estimate.error))
         if len(X) > 1:
             mean_square = np.sqrt(np.mean(true**2, axis=0)).max()
-            found.append((f"{PATHS} paths, any of those", mean_square, accuracy_of(problem, method, all_paths).error))
+            found.append(
+                (f"{PATHS} paths, the three methods", mean_square, accuracy_of(problem, method, all_paths).error)
+            )
     best = meet(problem, TOL, None, one := Motion(problem, STEPS, seed))
     if len(best.grid) <= 2**12:
         true = errors(best.x[None], states(one, best.grid.halved(4), "bdf2")[:, ::16]).max()

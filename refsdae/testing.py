@@ -41,7 +41,10 @@ def law_tests(
             neither shrunk nor diagnosed.
         options: as for ``check``: ``command``, ``precision``, ``seed`` and so on.
     """
-    import pytest
+    try:
+        import pytest
+    except ImportError:
+        raise InputError("law_tests makes tests for pytest. Install pytest, or call refsdae.check instead.") from None
 
     suites = SUITES[one_of("level", level, SUITES)]
     ids = [law.id for law in suites[one_of("profile", profile, suites)]]

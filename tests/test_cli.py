@@ -43,7 +43,8 @@ def test_the_wrong_example_fails_once_and_replays(run, examples, tmp_path):
     assert all(word in result.output for word in ("dx1 = ", "expected", "actual", "taming by component", "def test_"))
     assert len(ElementTree.parse(tmp_path / "r.xml").findall(".//failure")) == 1
     assert run("replay", "refsdae-counterexample.json").exit_code == 1
-    assert run("replay", "refsdae-counterexample.json", f"{examples}/right_solver.py:solve").exit_code == 0
+    mended = run("replay", "refsdae-counterexample.json", f"{examples}/right_solver.py:solve")
+    assert (mended.exit_code, "any case but this one" in mended.output) == (0, True)
 
 
 def test_an_undecided_run_exits_with_3_and_is_an_error_in_junit(run, examples, tmp_path, monkeypatch):

@@ -56,3 +56,10 @@ def test_an_order_between_the_halves_is_said_to_be_in_doubt():
 def test_a_solver_that_raises_cannot_be_measured():
     with pytest.raises(InputError, match="ZeroDivisionError"):
         refsdae.measure(lambda problem, dW: 1 / 0)
+
+
+@pytest.mark.long
+def test_terms_that_fit_only_by_chance_are_not_named(examples):
+    """The paper's scheme has no Milstein term at all. Its lag adds one that three true terms can imitate."""
+    reason = refsdae.measure(f"{examples}/right_solver.py:solve").reasons["commutative"]
+    assert ("Milstein term" in reason, "times as strong" in reason) == (True, False)

@@ -153,6 +153,7 @@ def solve(
                 t, x, spread, steps = result.t, result.x, result.std[-1] if paths > 1 else None, result.steps
         last, solved = result.mean[-1] if result else x[0, -1], result or solution
         click.echo(f"At t = {problem.T:g}" + (f", mean ± standard deviation of {paths} paths:" if paths > 1 else ":"))
+        last = last * (abs(last) >= sys.float_info.min) + 0.0  # What underflow leaves of a 0 has no digits to show.
         for j, name in enumerate(problem.variables):
             click.echo(f"  {name} = {last[j]:.10g}" + ("" if spread is None else f" ± {spread[j]:.4g}"))
         if out and stats and result:

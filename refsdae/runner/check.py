@@ -153,8 +153,10 @@ def replay(
             assert isinstance(law, ExactLaw)
             outcome = _replay_case(run, law, example)
     if isinstance(counterexample, Counterexample | Mapping):  # No file holds it, so name the check that finds it.
-        return _report(run, [outcome], [*_command_line(run.settings), "--law", law.id], [])
-    return _report(run, [outcome], ["refsdae", "replay", str(counterexample), *_solver_words(run.settings)], [])
+        words = [*_command_line(run.settings), "--law", law.id]
+    else:
+        words = ["refsdae", "replay", str(counterexample), *_solver_words(run.settings)]
+    return replace(_report(run, [outcome], words, []), not_checked=("any case but this one (refsdae check runs all)",))
 
 
 def _replay_case(run: Run, law: ExactLaw, example: Counterexample) -> Outcome:

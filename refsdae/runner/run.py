@@ -137,9 +137,7 @@ class Run:
             f"{len(judged)} case{'s' * (len(judged) > 1)}",
         )
         if resolutions := [judgement.resolution for judgement in judged if judgement.resolution is not None]:
-            detail = (
-                f"{len(judged)} of {len(plan)} cases read; in half, no term is off by over {np.median(resolutions):.0e}"
-            )
+            detail = f"{len(judged)} of {len(plan)} cases decided; half rule out errors of {np.median(resolutions):.0e}"
             self._steps_are_right |= law is STRONG and bool(np.quantile(resolutions, 0.7) <= POWER_SERIES)
         elif margin:
             detail += f", error ≤ {margin:.1g} of the bound"
@@ -228,6 +226,10 @@ class Run:
             return _ended(law, "skipped", _UNSUPPORTED)
         undecided = [rate for rate in rates if rate.verdict == "inconclusive"]
         closest = min(undecided or rates, key=lambda rate: rate.slope - rate.order)
-        detail = closest.message if len(rates) == 1 else f"{len(rates)} problems; lowest is {closest.message}"
+        detail = (
+            closest.message
+            if len(rates) == 1
+            else f"{len(rates)} problems; the closest to failing is {closest.message}"
+        )
         verdict = "inconclusive" if undecided else "pass"
         return Outcome(LawResult(law.id, law.statement, verdict, detail, rates=tuple(rates)))

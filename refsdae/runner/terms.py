@@ -185,6 +185,12 @@ def features(reading: Reading) -> dict[str, Array]:
     return reading.terms | {name: ladder.limit(ladder.summed(condition, value)) for name, value in found.items()}
 
 
+def _is_likely(factors: Array) -> bool:
+    """A mistake may scale one term by any number. Two large odd factors are a sign of a fit by chance."""
+    odd = factors[(np.abs(factors) > 1) & (np.abs(2 * factors - np.round(2 * factors)) > 0.02)]
+    return len(odd) < 2 or np.ptp(odd) < 0.02
+
+
 def decompose(readings: Sequence[Reading]) -> dict[str, float] | None:
     """The fewest features, with their factors, that give every defect to within its error and a thousandth."""
     each = [features(reading) for reading in readings]
@@ -200,7 +206,7 @@ def decompose(readings: Sequence[Reading]) -> dict[str, float] | None:
             M = np.transpose([columns[name] for name in names])
             factors, _, rank, _ = np.linalg.lstsq(M, defect, rcond=1e-6)
             is_whole = names[0] in true or names[0] == "correction" or abs(factors[0] - 1) < 0.05
-            if np.abs(M @ factors - defect).max() <= 1 and is_whole and rank == len(names):
+            if np.abs(M @ factors - defect).max() <= 1 and is_whole and rank == len(names) and _is_likely(factors):
                 return {
                     name: float(c)
                     for name, c in zip(names, factors, strict=True)
