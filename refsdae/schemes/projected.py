@@ -45,7 +45,11 @@ def precise_steps(problem: Problem, h: Any) -> Step:
         def residual(z: Array) -> Array:
             return W @ (B @ (y + Z @ z) + problem.f.precise(t, y + Z @ z))
 
-        return y + Z @ root(residual, lambda z: W @ (B + drift_jacobian(problem, t, y + Z @ z)) @ Z, Z.T @ y * 0, y)
+        def jacobian(z: Array) -> Array:
+            return W @ (B + drift_jacobian(problem, t, y + Z @ z)) @ Z
+
+        z = root(residual, jacobian, Z.T @ y * 0, y)
+        return y + Z @ z
 
     return step
 
