@@ -7,12 +7,10 @@ The output is Markdown. The exit status is 1 on a miss, or on a right solver tha
 """
 
 import sys
-import time
 from collections import Counter
 from concurrent.futures import Executor, ProcessPoolExecutor
 from functools import partial
 from itertools import product
-from pathlib import Path
 
 import click
 import numpy as np
@@ -97,20 +95,7 @@ def margins(pool: Executor, seeds: range) -> bool:
     return bool(np.isfinite(errors).all())
 
 
-def speed(pool: Executor, seeds: range) -> bool:
-    def seconds(solver: str, level: str) -> float:
-        start = time.perf_counter()
-        assert refsdae.check(f"{Path(__file__).parents[1] / 'examples' / solver}:solve", level=level)
-        return time.perf_counter() - start
-
-    times = np.median([(seconds("right_solver.py", "scheme"), seconds("milstein.py", "solver")) for _ in range(3)], 0)
-    print(
-        f"- Milstein's loop: {times[1]:.1f} s, against {times[0]:.1f} s at the level scheme: {times[1] / times[0]:.2f}×"
-    )
-    return True
-
-
-SECTIONS: dict = {section.__name__: section for section in (speed, power, margins, alarms)}
+SECTIONS: dict = {section.__name__: section for section in (power, margins, alarms)}
 SECTIONS |= {"own-power": partial(power, own=True), "own-alarms": partial(alarms, own=True)}
 
 

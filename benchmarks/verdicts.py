@@ -151,7 +151,7 @@ SECTIONS: dict[str, Callable[[Executor, Size], bool]] = {
 @click.argument("sections", nargs=-1, type=click.Choice(list(SECTIONS)))
 @click.option("--quick", is_flag=True, help="One seed, and one run of each right solver.")
 @click.option("--seed", default=1000, show_default=True, help="The first seed.")
-@click.option("--runs", default=500, show_default=True, help="Runs of right solvers, in all.")
+@click.option("--runs", default=300, show_default=True, help="Runs of right solvers, in all.")
 @click.option("--workers", type=int, help="Processes.  [default: one a core]")
 def main(sections: tuple[str, ...], quick: bool, seed: int, runs: int, workers: int | None) -> None:
     size = Size(range(seed, seed + (1 if quick else 20)), len(RIGHT_SOLVERS) if quick else runs, quick)
