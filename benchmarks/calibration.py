@@ -9,7 +9,7 @@ import numpy as np
 from scipy import stats
 
 import refsdae
-from benchmarks.other_solvers import by_method, of_order, with_late_noise, with_noise_times
+from benchmarks.other_solvers import of_order, with_late_noise, with_noise_times
 from refsdae.statistics.intervals import median_interval, rms, rms_order, slopes
 
 STEPS = np.array([64, 128, 256, 512])
@@ -43,18 +43,15 @@ def coverage(model: str) -> None:
 
 def discrimination() -> None:
     solvers = {
-        "`tamed`": (by_method("tamed"), 200),
-        "`projected`": (by_method("projected"), 20),
-        "`implicit`": (by_method("implicit"), 20),
-        "Order 0.35: noise too strong by 0.1·h^0.35": (of_order(0.35), 20),
-        "Order 0.35: noise late by h^0.7": (with_late_noise, 20),
-        "Noise 5% too strong": (with_noise_times(1.05), 20),
-        "Noise 0.5% too strong": (with_noise_times(1.005), 20),
+        "Order 0.35: noise too strong by 0.1·h^0.35": of_order(0.35),
+        "Order 0.35: noise late by h^0.7": with_late_noise,
+        "Noise 5% too strong": with_noise_times(1.05),
+        "Noise 0.5% too strong": with_noise_times(1.005),
     }
-    print('\n| Solver, at the level "solver" | Pass | Inconclusive | Fail |\n|---|---|---|---|')
-    for name, (solver, seeds) in solvers.items():
+    print('\n| Wrong solver, at the level "solver" | Pass | Inconclusive | Fail |\n|---|---|---|---|')
+    for name, solver in solvers.items():
         count = Counter(
-            refsdae.check(solver, level="solver", seed=1000 + seed, explain=False).verdict for seed in range(seeds)
+            refsdae.check(solver, level="solver", seed=1000 + seed, explain=False).verdict for seed in range(20)
         )
         print(f"| {name} | {count['pass']} | {count['inconclusive']} | {count['fail']} |", flush=True)
 
