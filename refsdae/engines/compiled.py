@@ -65,7 +65,7 @@ def engine(problem: Problem, method: Method, steps: float, *, is_light: bool = F
 
 def _on_kernel(fixed: tuple[Any, ...], t0: float, work: Work) -> None:
     clock, dW = (work.h, t0, work.first, work.every), np.require(work.dW, float, ["C", "W"])
-    out = np.require(work.out, float, "C")
+    out = work.out if work.out.flags.c_contiguous else np.empty(work.out.shape)
     kernel().advance(*fixed, *clock, work.X, dW, out)
     if out is not work.out:
         work.out[:] = out
