@@ -109,7 +109,6 @@ def test_the_verdict_does_not_depend_on_units_or_on_being_a_file(model, rows, co
     assert troubles(refsdae.inspect(scaled)) - {"taming"} == expected[model]  # Taming does depend on the units.
 
 
-@pytest.mark.usefixtures("short_trial_runs")
 def test_a_callable_that_raises_outside_its_domain_is_inspected():
     problem = refsdae.Problem([[1]], [[-1]], [1], lambda t, x: [[math.sqrt(x[0]) / 10]], [1])
     assert refsdae.inspect(problem)["domain"].status == "caution"

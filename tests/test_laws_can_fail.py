@@ -5,7 +5,7 @@ import pytest
 
 import refsdae
 from benchmarks import own_noise
-from benchmarks.other_solvers import batched, by_method, of_order, with_noise_times
+from benchmarks.other_solvers import batched, by_method, of_order, with_late_noise, with_noise_times
 from benchmarks.wrong_schemes import WRONG
 from refsdae.candidates.faults import FAULTS
 from refsdae.laws import LAWS
@@ -56,7 +56,7 @@ BREAKS = {
     "dual.turning-kernel": with_noise_times(1.05),
     "moments.bounded": by_method("untamed"),
     "interpolant.holder": altered(jitter),
-    "order.closed-form": with_noise_times(1.05),
+    "order.closed-form": with_late_noise,
     "order.additive": of_order(0.5),
     "order.half": of_order(0.25, size=1),
     "order.at-T": with_noise_times(1.05),

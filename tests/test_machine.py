@@ -67,6 +67,17 @@ def test_it_takes_every_step_of_these_models(model, method, numpy_steps):
     assert_close(X, many_paths(problem, dW, method, fast=False))
 
 
+@pytest.mark.long
+@pytest.mark.parametrize("method", ["implicit", "bdf2"])
+@pytest.mark.parametrize("model", ["amplifier", "circuit", MODELS / "nand.toml"], ids=["amplifier", "circuit", "nand"])
+def test_longer_runs_of_the_circuits_are_numpys_too(model, method, numpy_steps):
+    problem = refsdae.load(model)
+    dW = refsdae.brownian(512, problem.m, T=problem.duration, paths=2)
+    X = many_paths(problem, dW, method)
+    assert not numpy_steps
+    assert_close(X, many_paths(problem, dW, method, fast=False))
+
+
 @pytest.mark.parametrize("drift", ["if(u < 1.2, 2, 0.5)", "-2*sign(u) + sin(9*t)"], ids=["crossing", "sliding"])
 def test_it_takes_the_branches_at_a_jump_that_numpy_takes(drift, numpy_steps):
     problem, dW = refsdae.from_equations(f"du = ({drift}) dt + dW/9", {"u": 1}), refsdae.brownian(64, paths=9)
