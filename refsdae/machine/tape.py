@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 _LONGEST = 60_000
-"""Operations in a step. The solve of a dense system with d = 40 takes about so many, and LAPACK is then as fast."""
+"""Operations in a step. Only the solve of a large dense system takes so many, and that is left to LAPACK."""
 _HIGHEST_PRODUCT = 5
 """Whole powers up to this one are taken as products, which is faster and within a field's count of roundings."""
 
