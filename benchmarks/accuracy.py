@@ -13,14 +13,14 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import refsdae
-from refsdae.engines.bridge import Motion
-from refsdae.engines.grid import Grid
-from refsdae.engines.walk import Walk
-from refsdae.solving.accuracy import accuracy_of
-from refsdae.solving.tolerance import meet
-from refsdae.solving.trouble import LARGE
-from refsdae.strategies.choices import Limits, SeededChoices
-from refsdae.strategies.convergent import convergent_problem
+from refsdae.checking.problems.choices import Limits, SeededChoices
+from refsdae.checking.problems.convergent import convergent_problem
+from refsdae.solving.accuracy.estimate import accuracy_of
+from refsdae.solving.accuracy.tolerance import meet
+from refsdae.solving.accuracy.warnings import LARGE
+from refsdae.solving.paths.bridge import Motion
+from refsdae.solving.paths.grid import Grid
+from refsdae.solving.paths.uneven_stepper import Walk
 
 BUILT_IN = ("ginzburg-landau", "ascher", "circuit", "amplifier", "lag-counterexample")
 STEPS, PATHS, TOL = 256, 8, 3e-2

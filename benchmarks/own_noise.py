@@ -8,7 +8,7 @@ import numpy as np
 import refsdae
 from benchmarks import schemes as s
 from benchmarks.schemes import ADDITIVE, SCALAR, Array, Solver, one_step
-from refsdae.engines.increments import Increments
+from refsdae.checking.oracle.increments import Increments
 
 DIAGONAL = ["non-diagonal-noise"]
 

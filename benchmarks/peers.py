@@ -19,7 +19,7 @@ from pathlib import Path
 import click
 
 import refsdae
-from refsdae.candidates.declare import declaration_of
+from refsdae.checking.adapters.declare import declaration_of
 from refsdae.errors import InputError
 
 ROOT = Path(__file__).parents[1]

@@ -8,10 +8,10 @@ import numpy as np
 
 import refsdae
 from benchmarks.timing import best, command, one_core, race, row
-from refsdae.engines.stepper import Stepper
+from refsdae.checking.problems.choices import Limits, SeededChoices
+from refsdae.checking.problems.convergent import convergent_problem
 from refsdae.schemes.tamed import tamed_path
-from refsdae.strategies.choices import Limits, SeededChoices
-from refsdae.strategies.convergent import convergent_problem
+from refsdae.solving.paths.stepper import Stepper
 
 PAPER = refsdae.load("paper")
 PATHS, STEPS = 300, 4096

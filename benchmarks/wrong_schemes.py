@@ -8,7 +8,7 @@ import numpy as np
 import refsdae
 from benchmarks import schemes as s
 from benchmarks.schemes import ADDITIVE, SCALAR, SDE, Array, Solver, one_step
-from refsdae.candidates.faults import FAULTS
+from refsdae.checking.diagnosis.faults import FAULTS
 
 WRONG: dict[str, tuple[Solver, str]] = {}
 

@@ -1,4 +1,4 @@
-"""How a claim is put to a stepper. The laws themselves live in ``refsdae.laws``."""
+"""How a claim is put to a stepper. The laws themselves live in ``refsdae.checking.laws``."""
 
 from unittest import mock
 
@@ -6,14 +6,14 @@ import hypothesis
 import pytest
 
 import refsdae
-from refsdae.candidates.function import FunctionCandidate
-from refsdae.engines.compiled import kernel
-from refsdae.engines.stepper import many_paths
-from refsdae.laws import LAWS
-from refsdae.laws.law import ExactLaw
-from refsdae.laws.rate import run_experiment
-from refsdae.runner.run import PROFILES
-from refsdae.strategies.public import from_builder
+from refsdae.checking.adapters.function import FunctionCandidate
+from refsdae.checking.laws import LAWS
+from refsdae.checking.laws.law import ExactLaw
+from refsdae.checking.laws.rate import run_experiment
+from refsdae.checking.run.run import PROFILES
+from refsdae.solving.paths.compiled import kernel
+from refsdae.solving.paths.stepper import many_paths
+from refsdae.strategies import from_builder
 
 batched = refsdae.declare(batched=True)
 
@@ -31,7 +31,7 @@ def as_expressions(method):
 
     def solver(problem, dW):
         plain = refsdae.Problem(problem.A, problem.B, problem.f, problem.g, problem.x0, problem.T, validate=False)
-        with mock.patch("refsdae.engines.compiled.FEWEST_STEPS", 0):
+        with mock.patch("refsdae.solving.paths.compiled.FEWEST_STEPS", 0):
             return many_paths(plain, dW, method)
 
     return batched(solver)

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 import refsdae
 from refsdae import strategies
-from refsdae.oracle.rounding import FLOAT64, Steps
-from refsdae.oracle.step import DIGITS, exact_step
+from refsdae.checking.oracle.rounding import FLOAT64, Steps
+from refsdae.checking.oracle.step import DIGITS, exact_step
 
 
 def test_the_inverse_is_never_bounded_uniformly_in_h(seed):

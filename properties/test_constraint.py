@@ -3,9 +3,9 @@
 import pytest
 
 import refsdae
-from refsdae.laws.measures import constraint_residual
-from refsdae.laws.rate import Experiment, near
-from refsdae.strategies.disguise import variables
+from refsdae.checking.laws.measures import constraint_residual
+from refsdae.checking.laws.rate import Experiment, near
+from refsdae.checking.problems.disguise import variables
 
 
 @pytest.mark.parametrize("name", ["reference", "tamed"])

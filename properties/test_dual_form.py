@@ -5,13 +5,13 @@ import pytest
 
 import refsdae
 from benchmarks.right_solvers import dual_form
-from refsdae.candidates.function import FunctionCandidate
+from refsdae.checking.adapters.function import FunctionCandidate
+from refsdae.checking.laws import LAWS
+from refsdae.checking.laws.oracle import judge_path
+from refsdae.checking.oracle.rounding import FLOAT64
+from refsdae.checking.problems.disguise import TIME
 from refsdae.errors import SingularStepError
-from refsdae.laws import LAWS
-from refsdae.laws.oracle import judge_path
-from refsdae.oracle.rounding import FLOAT64
 from refsdae.strategies import Case
-from refsdae.strategies.disguise import TIME
 
 TURNING = refsdae.PolynomialProblem([[1, TIME], [0, 0]], [[-1, 0], [1, -1]], [0, 0], [[0], [0]], [1, 1])
 

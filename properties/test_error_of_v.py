@@ -3,7 +3,7 @@
 import numpy as np
 
 import refsdae
-from refsdae.strategies.disguise import variables
+from refsdae.checking.problems.disguise import variables
 
 
 def test_with_a_linear_constraint_it_is_bounded_by_that_of_u(holds):

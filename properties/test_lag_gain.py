@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import refsdae
+from refsdae.checking.laws.convergence import moment_experiment
 from refsdae.errors import LagGainWarning
-from refsdae.laws.convergence import moment_experiment
 
 PROBLEM = refsdae.load("lag-counterexample")
 

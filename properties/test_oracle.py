@@ -5,9 +5,9 @@ import pytest
 from hypothesis import strategies as st
 
 import refsdae
-from refsdae.laws.oracle import judge_path
-from refsdae.oracle.rounding import FLOAT64, Steps
-from refsdae.strategies.disguise import variables
+from refsdae.checking.laws.oracle import judge_path
+from refsdae.checking.oracle.rounding import FLOAT64, Steps
+from refsdae.checking.problems.disguise import variables
 
 
 @pytest.mark.parametrize("name", ["reference", "dual", "numpy", "compiled", "compiled tamed"])

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import refsdae
-from refsdae.laws.measures import error_against
-from refsdae.laws.rate import Claim, Experiment
+from refsdae.checking.laws.measures import error_against
+from refsdae.checking.laws.rate import Claim, Experiment
 
 
 @pytest.mark.parametrize("law", ["order.closed-form", "order.at-T", "order.refinement"])

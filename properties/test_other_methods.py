@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import refsdae
+from refsdae.checking.problems.choices import Limits, SeededChoices
+from refsdae.checking.problems.known import known_problem
 from refsdae.model.roots import RESIDUAL_TOLERANCE
-from refsdae.strategies.choices import Limits, SeededChoices
-from refsdae.strategies.known import known_problem
 
 pytestmark = pytest.mark.parametrize("name", ["projected", "implicit", "bdf2"])
 

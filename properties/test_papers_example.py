@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import refsdae
-from refsdae.engines.brownian import Noise
-from refsdae.laws.convergence import moment_experiment
-from refsdae.laws.measures import error_by_refinement
-from refsdae.laws.rate import Experiment, near
+from refsdae.checking.laws.convergence import moment_experiment
+from refsdae.checking.laws.measures import error_by_refinement
+from refsdae.checking.laws.rate import Experiment, near
+from refsdae.solving.paths.brownian import Noise
 
 PAPER = refsdae.load("paper")
 FARTHER = refsdae.PolynomialProblem.from_dict(PAPER.to_dict() | {"x0": [1, 0, 1]})

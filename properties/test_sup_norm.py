@@ -3,9 +3,9 @@
 import numpy as np
 
 import refsdae
-from refsdae.laws.measures import error_against
-from refsdae.laws.rate import Claim, Experiment, at_least
-from refsdae.strategies.disguise import variables
+from refsdae.checking.laws.measures import error_against
+from refsdae.checking.laws.rate import Claim, Experiment, at_least
+from refsdae.checking.problems.disguise import variables
 
 LAGGED = refsdae.PolynomialProblem([[1, 0], [0, 0]], [[0, 0], [0, -1]], [0, variables(2)[0]], [[1], [0]], [0, 0])
 """du = dW and v = u, written in f. The scheme's u is exact, and its v is one increment behind."""

@@ -11,24 +11,24 @@ from refsdae._version import __version__
 
 if TYPE_CHECKING:
     from refsdae import errors, strategies, testing
-    from refsdae.candidates.declare import declare
-    from refsdae.engines.brownian import brownian, coarsen
+    from refsdae.checking.adapters.declare import declare
+    from refsdae.checking.run.check import check, replay
+    from refsdae.checking.run.measure import measure
+    from refsdae.checking.run.measurement import Measurement
+    from refsdae.checking.run.results import Report
     from refsdae.errors import ProblemError, RefsdaeError
-    from refsdae.fields.callable import vectorized
-    from refsdae.files.load import from_equations, load
-    from refsdae.inspection.findings import Inspection
-    from refsdae.inspection.inspect import inspect
+    from refsdae.model.coefficients.callable import vectorized
+    from refsdae.model.files.load import from_equations, load
     from refsdae.model.inherent import InherentSDE
     from refsdae.model.pencil import Pencil
     from refsdae.model.polynomial_problem import PolynomialProblem
     from refsdae.model.problem import Problem
-    from refsdae.runner.check import check, replay
-    from refsdae.runner.measure import measure
-    from refsdae.runner.measurement import Measurement
-    from refsdae.runner.results import Report
+    from refsdae.solving.inspection.findings import Inspection
+    from refsdae.solving.inspection.inspect import inspect
+    from refsdae.solving.paths.brownian import brownian, coarsen
     from refsdae.solving.solve import Solution, solve, solve_paths
-    from refsdae.statistics.ensemble import Ensemble, ensemble
-    from refsdae.statistics.study import OrderStudy, order_study
+    from refsdae.solving.studies.ensemble import Ensemble, ensemble
+    from refsdae.solving.studies.study import OrderStudy, order_study
     from refsdae.testing import assert_matches_oracle, law_tests
 
 __all__ = [
@@ -67,24 +67,24 @@ __all__ = [
 ]
 
 _HOMES = {
-    "candidates.declare": ("declare",),
+    "checking.adapters.declare": ("declare",),
     "errors": ("ProblemError", "RefsdaeError"),
-    "inspection.findings": ("Inspection",),
-    "inspection.inspect": ("inspect",),
+    "solving.inspection.findings": ("Inspection",),
+    "solving.inspection.inspect": ("inspect",),
     "model.inherent": ("InherentSDE",),
-    "fields.callable": ("vectorized",),
-    "files.load": ("from_equations", "load"),
+    "model.coefficients.callable": ("vectorized",),
+    "model.files.load": ("from_equations", "load"),
     "model.pencil": ("Pencil",),
     "model.polynomial_problem": ("PolynomialProblem",),
     "model.problem": ("Problem",),
-    "runner.check": ("check", "replay"),
-    "runner.measure": ("measure",),
-    "runner.measurement": ("Measurement",),
-    "runner.results": ("Report",),
-    "engines.brownian": ("brownian", "coarsen"),
+    "checking.run.check": ("check", "replay"),
+    "checking.run.measure": ("measure",),
+    "checking.run.measurement": ("Measurement",),
+    "checking.run.results": ("Report",),
+    "solving.paths.brownian": ("brownian", "coarsen"),
     "solving.solve": ("Solution", "solve", "solve_paths"),
-    "statistics.ensemble": ("Ensemble", "ensemble"),
-    "statistics.study": ("OrderStudy", "order_study"),
+    "solving.studies.ensemble": ("Ensemble", "ensemble"),
+    "solving.studies.study": ("OrderStudy", "order_study"),
     "testing": ("assert_matches_oracle", "law_tests"),
 }
 

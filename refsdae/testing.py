@@ -7,16 +7,16 @@ import numpy as np
 
 from refsdae._arguments import one_of
 from refsdae._numbers import to_floats
-from refsdae.candidates.loading import SolverLike
+from refsdae.checking.adapters.loading import SolverLike
+from refsdae.checking.laws import LAWS, SUITES
+from refsdae.checking.laws.law import error_ratios
+from refsdae.checking.laws.oracle import judge_steps
+from refsdae.checking.oracle.rounding import PRECISIONS, Steps
+from refsdae.checking.run.check import check
 from refsdae.errors import InputError
-from refsdae.laws import LAWS, SUITES
-from refsdae.laws.law import error_ratios
-from refsdae.laws.oracle import judge_steps
 from refsdae.model.equation import as_increments
 from refsdae.model.problem import Problem, require_problem
 from refsdae.model.regularity import require_regular
-from refsdae.oracle.rounding import PRECISIONS, Steps
-from refsdae.runner.check import check
 from refsdae.solving.solve import Solution
 
 __all__ = ["assert_matches_oracle", "law_tests"]

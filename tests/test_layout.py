@@ -6,13 +6,11 @@ from graphlib import TopologicalSorter
 from pathlib import Path
 
 import refsdae
-from refsdae.laws import LAWS
+from refsdae.checking.laws import LAWS
 from refsdae.schemes import method_names
 
 ROOT = Path(__file__).parents[1]
-LAYERS = re.findall(
-    r"^\| `(\w+)/` ", (ROOT / "docs" / "development.md").read_text(encoding="utf-8").split("## ")[1], re.M
-)
+LAYERS = ["model", "schemes", "solving", "checking", "cli"]
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path.read_text(encoding="utf-8")
     for path in (ROOT / "refsdae").rglob("*.py")
@@ -35,14 +33,14 @@ def imports(source):
 def layer(module):
     """Its place in the order: the shared helpers first, and the modules that gather the public names last."""
     folder = [*module.split("."), ""][1]
-    if folder in ("", "__main__", "testing"):
+    if folder in ("", "__main__", "strategies", "testing"):
         return len(LAYERS)
     return -1 if folder.startswith("_") or folder == "errors" else LAYERS.index(folder)
 
 
 def test_every_form_of_import_is_seen():
-    source = "import refsdae.cli\ndef f():\n    from refsdae.laws import rate, LAWS\nif X:\n    import refsdae"
-    assert imports(source) == {"refsdae.cli", "refsdae.laws.rate", "refsdae.laws", "refsdae"}
+    source = "import refsdae.cli\ndef f():\n    from refsdae.checking.laws import rate, LAWS\nif X:\n    import refsdae"
+    assert imports(source) == {"refsdae.cli", "refsdae.checking.laws.rate", "refsdae.checking.laws", "refsdae"}
 
 
 def test_imports_run_one_way():

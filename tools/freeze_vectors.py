@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from refsdae.oracle.rounding import Steps
+from refsdae.checking.oracle.rounding import Steps
+from refsdae.checking.problems.choices import Limits, SeededChoices
+from refsdae.checking.problems.one_step_cases import Case, wide_case
+from refsdae.checking.problems.plan import extremes, full
+from refsdae.checking.vectors.vectors import file_text, read_entries, vector_entry
 from refsdae.schemes.tamed import tamed_path
-from refsdae.strategies.choices import Limits, SeededChoices
-from refsdae.strategies.plan import extremes, full
-from refsdae.strategies.wide import Case, wide_case
-from refsdae.vectors.vectors import file_text, read_entries, vector_entry
 
-FROZEN = Path(__file__).parents[1] / "refsdae" / "vectors" / "frozen.json"
+FROZEN = Path(__file__).parents[1] / "refsdae" / "checking" / "vectors" / "frozen.json"
 SHARP = 1e-6
 WORDS = {
     "units follow the state": "balanced",

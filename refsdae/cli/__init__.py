@@ -8,9 +8,9 @@ from typing import Any
 
 import click
 
-from refsdae._plain import HANDLER
 from refsdae._version import __version__
 from refsdae.cli import gate, models
+from refsdae.cli.ascii_fallback import HANDLER
 from refsdae.cli.terminal import say
 from refsdae.errors import NewtonError, RefsdaeError
 

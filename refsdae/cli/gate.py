@@ -16,7 +16,7 @@ from refsdae.cli.terminal import progress_bar, say, show
 from refsdae.errors import InputError
 
 if TYPE_CHECKING:
-    from refsdae.runner.results import Report
+    from refsdae.checking.run.results import Report
 
 _COMMAND = click.option("--command", metavar='"PROGRAM ARGS"', help="A program that speaks the line protocol.")
 _TIMEOUT = click.option("--timeout", default=20.0, show_default=True, help="Seconds for one call, plus 5 ms a step.")
@@ -59,7 +59,7 @@ def _finish(
     saved: str = "",
     is_whole: bool = True,
 ) -> NoReturn:
-    from refsdae.runner.results import EXIT_STATUS
+    from refsdae.checking.run.results import EXIT_STATUS
 
     show(report.view())
     if saved:
@@ -67,11 +67,11 @@ def _finish(
     if json_file:
         write_text(json_file, json.dumps(report.to_dict(), indent=1, allow_nan=False) + "\n")
     if junit_file:
-        from refsdae.reports.junit import junit_xml
+        from refsdae.checking.reports.junit import junit_xml
 
         write_text(junit_file, junit_xml(report))
     if html_file:
-        from refsdae.reports.html import html_page
+        from refsdae.checking.reports.html import html_page
 
         write_text(html_file, html_page(report))
     if not is_whole:
@@ -118,7 +118,7 @@ def check(
     SOLVER is FILE.py:NAME or MODULE:NAME: a function solver(problem, dW) that returns the path, (N+1, d).
     """
     _prepare(solver, options["command"], [counterexample, json_file, junit_file, html_file])
-    from refsdae.runner.check import Interrupted, check
+    from refsdae.checking.run.check import Interrupted, check
 
     try:
         with progress_bar() as progress:
@@ -155,7 +155,7 @@ def measure(solver: str | None, json_file: str | None, **options: Any) -> None:
     SOLVER is as for check. The exit status is 1 if it has no order at all, and 3 if none could be read.
     """
     _prepare(solver, options["command"], [json_file])
-    from refsdae.runner.measure import measure
+    from refsdae.checking.run.measure import measure
 
     with progress_bar() as progress:
         found = measure(solver, progress=progress, **given(options))
@@ -177,7 +177,7 @@ def replay(counterexample: str, solver: str | None, command: str | None, timeout
     SOLVER defaults to the Python function named in the file. A command must be given again.
     """
     _prepare(solver, command, list(files.values()), [counterexample])
-    from refsdae.runner.check import replay
+    from refsdae.checking.run.check import replay
 
     with progress_bar():
         report = replay(counterexample, solver, command=command, timeout=timeout)
@@ -191,7 +191,7 @@ def vectors(file: str) -> None:
 
     FILE defaults to refsdae-vectors.json.
     """
-    from refsdae.vectors.vectors import write_vectors
+    from refsdae.checking.vectors.vectors import write_vectors
 
     count, schema = write_vectors(file)
     say(f"Wrote {count} vectors to {file}, and their schema to {schema}.")
@@ -213,7 +213,7 @@ def compare(results: tuple[str, ...], vectors_file: str | None, partial: bool, *
     RESULTS are JSON, CSV, NPZ or MAT files in which each path goes by its vector's id, or folders of files
     that are named after the ids.
     """
-    from refsdae.vectors.compare import compare
+    from refsdae.checking.vectors.compare import compare
 
     with progress_bar():
         report = compare(results, vectors_file, partial=partial, outputs=files.values())

@@ -31,7 +31,7 @@ def _model_argument(command: Callable[..., None]) -> Callable[..., None]:
 def _load(model: str, solve_start: bool, *, validate: bool = True) -> "Problem":
     from threadpoolctl import threadpool_limits
 
-    from refsdae.files.load import load
+    from refsdae.model.files.load import load
 
     # On matrices of a model's size, the threads of BLAS mostly wait for each other.
     click.get_current_context().with_resource(threadpool_limits(1))
@@ -42,7 +42,7 @@ def _load(model: str, solve_start: bool, *, validate: bool = True) -> "Problem":
 
 
 def _require_outputs(model: str, out: str | None, plot: str | None) -> None:
-    from refsdae.reports import plots, tables
+    from refsdae.solving.output import plots, tables
 
     require_apart([out, plot], [model])
     if out:
@@ -55,7 +55,7 @@ def _require_outputs(model: str, out: str | None, plot: str | None) -> None:
 @click.argument("name", required=False)
 def models(name: str | None) -> None:
     """List the built-in models, or print the problem file of one."""
-    from refsdae.files.load import built_in_names, built_in_text
+    from refsdae.model.files.load import built_in_names, built_in_text
 
     if name is None:
         click.echo("\n".join(built_in_names()))
@@ -71,7 +71,7 @@ def inspect(model: str, solve_start: bool, json_file: str | None) -> None:
 
     MODEL is a problem file or a built-in name. The exit status is 1 if the scheme is not to be trusted.
     """
-    from refsdae.inspection.inspect import inspect
+    from refsdae.solving.inspection.inspect import inspect
 
     if json_file:
         require_writable(json_file)
@@ -89,7 +89,7 @@ def inspect(model: str, solve_start: bool, json_file: str | None) -> None:
 @_model_argument
 def show_model(model: str, solve_start: bool) -> None:
     """Print a model's A, B, f and g, as a problem file in the matrix form."""
-    from refsdae.files.writer import matrix_form
+    from refsdae.model.files.writer import matrix_form
 
     click.echo(matrix_form(_load(model, solve_start, validate=False)).encode(), nl=False)
 
@@ -125,12 +125,12 @@ def solve(
     MODEL is a problem file or a built-in name. The state at T is printed, with an estimate of the error. The exit
     status is 3 if --tol is not met.
     """
-    from refsdae.reports import plots, tables
-    from refsdae.reports.text import accuracy_text
-    from refsdae.solving.accuracy import MOST_STEPS
+    from refsdae.solving.accuracy.estimate import MOST_STEPS
+    from refsdae.solving.accuracy.warnings import warn_of_error
+    from refsdae.solving.output import plots, tables
+    from refsdae.solving.output.text import accuracy_text
     from refsdae.solving.solve import solve
-    from refsdae.solving.trouble import warn_of_error
-    from refsdae.statistics.ensemble import ensemble
+    from refsdae.solving.studies.ensemble import ensemble
 
     problem, result = _load(model, solve_start), None
     _require_outputs(model, out, plot)
@@ -220,9 +220,9 @@ def order(
 
     MODEL is a problem file or a built-in name. The exit status is 3 if no order can be fitted.
     """
-    from refsdae.reports import plots, tables
-    from refsdae.reports.text import study_view
-    from refsdae.statistics.order_search import find_order
+    from refsdae.solving.output import plots, tables
+    from refsdae.solving.output.text import study_view
+    from refsdae.solving.studies.order_search import find_order
 
     problem, name = _load(model, solve_start), Path(model).stem
     plot = None if no_plot else plot or (f"{name}-order.png" if plots.can_plot() else None)

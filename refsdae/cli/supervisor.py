@@ -15,7 +15,7 @@ from typing import Any
 
 import click
 
-from refsdae import _board as board
+from refsdae.checking.adapters import supervisor_state as board
 
 _GRACE = 2.0
 """Seconds in which the child may end a call by itself."""

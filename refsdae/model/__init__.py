@@ -1,1 +1,1 @@
-"""Problems, their pencils and their constraints."""
+"""What a problem is: expressions, coefficients, the pencil, problem files and the built-in models."""

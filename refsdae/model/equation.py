@@ -10,9 +10,9 @@ import numpy as np
 from refsdae._numbers import to_floats
 from refsdae._types import Array
 from refsdae.errors import NonFiniteError, ProblemError, ShapeError
-from refsdae.fields.callable import CallableField
-from refsdae.fields.field import ConstantField, Field
-from refsdae.fields.polynomial import PolynomialField
+from refsdae.model.coefficients.callable import CallableField
+from refsdae.model.coefficients.field import ConstantField, Field
+from refsdae.model.coefficients.polynomial import PolynomialField
 
 
 class Equation:

@@ -10,8 +10,8 @@ from scipy.linalg.lapack import dgesdd, dgesv, dgetrs
 from refsdae._numbers import EPS
 from refsdae._types import Array
 from refsdae.errors import HighIndexError, ProblemError
-from refsdae.fields.field import Field
-from refsdae.fields.polynomial import PolynomialField
+from refsdae.model.coefficients.field import Field
+from refsdae.model.coefficients.polynomial import PolynomialField
 from refsdae.model.constraint import project
 from refsdae.model.equation import Equation, as_state
 from refsdae.model.pencil import Pencil

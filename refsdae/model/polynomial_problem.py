@@ -8,9 +8,9 @@ import numpy as np
 
 from refsdae._types import Array
 from refsdae.errors import ProblemError, ShapeError
-from refsdae.expressions.polynomial import MAX_DEGREE, Polynomial, number_text
-from refsdae.fields.field import Field
-from refsdae.fields.polynomial import PolynomialField
+from refsdae.model.coefficients.field import Field
+from refsdae.model.coefficients.polynomial import PolynomialField
+from refsdae.model.expressions.polynomial import MAX_DEGREE, Polynomial, number_text
 from refsdae.model.problem import Problem
 
 

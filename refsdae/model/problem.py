@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from refsdae.errors import InputError
-from refsdae.fields.polynomial import PolynomialField
+from refsdae.model.coefficients.polynomial import PolynomialField
 from refsdae.model.equation import Equation
 from refsdae.model.validation import consistent_start, require_index_one
 

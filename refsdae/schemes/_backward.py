@@ -11,8 +11,8 @@ import numpy as np
 
 from refsdae._numbers import EPS
 from refsdae._types import Array
-from refsdae.fields.expression import ExpressionField
-from refsdae.fields.field import Field
+from refsdae.model.coefficients.expression import ExpressionField
+from refsdae.model.coefficients.field import Field
 from refsdae.model.constraint import drift_rounding
 from refsdae.model.pencil import Pencil
 from refsdae.model.problem import Problem

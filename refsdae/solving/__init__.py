@@ -1,1 +1,1 @@
-"""``solve`` and what it returns."""
+"""What is this model's answer? ``solve``, its accuracy, ensembles and studies, ``inspect``, and the engines."""

@@ -8,7 +8,7 @@ from mpmath import mp
 from refsdae._numbers import to_precise, working_digits
 from refsdae._types import Array
 from refsdae.errors import NewtonError, NonFiniteError, PrecisionError
-from refsdae.fields.callable import CallableField
+from refsdae.model.coefficients.callable import CallableField
 from refsdae.model.problem import Problem
 from refsdae.model.regularity import singular_step
 from refsdae.schemes._method import Method

@@ -11,18 +11,18 @@ from refsdae._arguments import whole
 from refsdae._limits import require_room
 from refsdae._numbers import to_floats
 from refsdae._types import Array, NamedProgress
-from refsdae.engines.bridge import Motion
-from refsdae.engines.brownian import brownian
-from refsdae.engines.stepper import many_paths, require_runnable
 from refsdae.errors import InputError, ShapeError
 from refsdae.model.equation import as_increments
 from refsdae.model.problem import Problem, require_problem
 from refsdae.schemes import DEFAULT, lookup
-from refsdae.solving.accuracy import Accuracy, accuracy_of
+from refsdae.solving.accuracy.estimate import Accuracy, accuracy_of
+from refsdae.solving.accuracy.tolerance import BASE_STEPS, as_tolerance, meet
+from refsdae.solving.accuracy.warnings import warn_of_trouble
 from refsdae.solving.dense import interpolate
+from refsdae.solving.paths.bridge import Motion
+from refsdae.solving.paths.brownian import brownian
+from refsdae.solving.paths.stepper import many_paths, require_runnable
 from refsdae.solving.precise_path import precise_path
-from refsdae.solving.tolerance import BASE_STEPS, as_tolerance, meet
-from refsdae.solving.trouble import warn_of_trouble
 
 
 @dataclass(frozen=True, eq=False)

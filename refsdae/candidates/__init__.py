@@ -1,1 +1,0 @@
-"""Solvers under test: Python functions, programs in any language, and the catalogue of known faults."""

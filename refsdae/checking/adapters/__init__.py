@@ -1,0 +1,1 @@
+"""Solvers under test, behind one interface: Python functions, and programs in any language."""

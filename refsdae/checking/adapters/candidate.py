@@ -1,0 +1,93 @@
+"""What every solver under test has in common."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from refsdae._arguments import one_of
+from refsdae._types import Array
+from refsdae.checking.adapters.pace import Pace
+from refsdae.checking.laws.declaration import Declaration
+from refsdae.checking.laws.law import BreachError, seed_of
+from refsdae.checking.oracle.increments import Increments
+from refsdae.checking.oracle.rounding import PRECISIONS
+from refsdae.checking.problems.choices import Limits
+from refsdae.model.problem import Problem
+
+
+class Candidate(ABC):
+    """A solver under test. Whatever it does, a call gives a checked array or raises ``BreachError``."""
+
+    def __init__(self, name: str, declaration: Declaration, precision: str, timeout: float | None) -> None:
+        self.name, self.declaration, self.pace = name, declaration, Pace(timeout)
+        self._precision = PRECISIONS[one_of("precision", precision, PRECISIONS)]
+        self._firsts: dict[tuple[Any, ...], tuple[int, Problem, Array]] = {}
+        self._last: list[tuple[int, Problem, Array]] = []
+        self._calls = 0
+        self.notes: list[str] = []
+        """Oddities that were accepted."""
+
+    @property
+    def limits(self) -> Limits:
+        """What its problems must keep within."""
+        return self.declaration.limits(self._precision)
+
+    def note(self, text: str) -> None:
+        """Add a note, unless it is there."""
+        if text not in self.notes:
+            self.notes.append(text)
+
+    @abstractmethod
+    def _solve(self, problem: Problem, dW: Array, areas: dict[str, Array], seeds: Sequence[int] | None) -> Array:
+        """The paths (paths, N + 1, d). ``areas`` holds what it needs. With ``seeds``, dW is only a shape."""
+
+    def close(self) -> None:  # noqa: B027  (only a process has something to release)
+        """Release what the solver holds."""
+
+    def __call__(self, problem: Problem, dW: Array | Increments, *, check_start: bool = True) -> Array:
+        noise = dW if isinstance(dW, Increments) else Increments(dW, problem.T)
+        if self.declaration.own_noise:  # A law that does not look at the noise need not know.
+            X = self.solve_with(problem, noise.dW, {}, [seed_of(path) for path in noise.dW])
+        else:
+            X = self.solve_with(
+                problem, noise.dW, {name: getattr(noise, name) for name in self.declaration.needs}, None
+            )
+        if check_start and not self.limits.precision.same_start(X[:, 0], problem.x0):
+            raise BreachError(self._wrong_start(problem.x0, X))
+        return X
+
+    def draw(self, problem: Problem, steps: int, seeds: Sequence[int]) -> Array:
+        """The paths (seeds, steps + 1, d) of a solver that draws its own noise."""
+        return self.solve_with(problem, np.zeros((len(seeds), steps, problem.m)), {}, seeds)
+
+    def solve_with(self, problem: Problem, dW: Array, areas: dict[str, Array], seeds: Sequence[int] | None) -> Array:
+        """One call, with exactly these inputs."""
+        self.pace.require_time_for(dW[..., 0].size)
+        self._calls += 1
+        call = (self._calls, problem, dW[0])
+        self._last = [*self._last[-1:], call]
+        for key in _cache_keys(problem, dW.shape[1]):
+            self._firsts.setdefault(key, call)
+        return self._solve(problem, dW, areas, seeds)
+
+    def _wrong_start(self, x0: Array, X: Array) -> str:
+        start = X[np.argmax(np.nan_to_num(np.abs(X[:, 0] - x0), nan=np.inf).max(axis=1)), 0]
+        message = f"The path starts at {start.tolist()}, but its first row must be x0 = {x0.tolist()}."
+        if np.allclose(start, x0, rtol=1e-4, atol=0):
+            return message + " Digits are lost: keep all 17 (%.17g), or check float32 with --precision float32."
+        return message + (" Is the array of an integer type?" if np.array_equal(start, np.trunc(x0)) else "")
+
+    def earlier_calls(self) -> list[tuple[Problem, Array]]:
+        """The calls from which a cache could have tainted the latest: the one before, and the first of each kind."""
+        number, problem, dW = self._last[-1]
+        calls = [self._firsts[key] for key in _cache_keys(problem, len(dW))] + self._last[:1]
+        return [call[1:] for _, call in sorted({call[0]: call for call in calls if call[0] != number}.items())]
+
+
+def _cache_keys(problem: Problem, N: int) -> list[tuple[Any, ...]]:
+    d, h, A = problem.d, problem.T / N, problem.A(0.0).tobytes()
+    keys = [(), ("d", d), ("N", N), ("d, N", d, N), ("d, h", d, h), ("A", A), ("A, B", A, problem.B(0.0).tobytes())]
+    # Many solvers cache only for a constant pencil.
+    return keys + [(*key, "constant") for key in keys if not (problem.A.varies or problem.B.varies)]

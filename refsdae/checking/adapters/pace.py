@@ -1,0 +1,60 @@
+"""How long a solver may take. A call that hangs is a failure; a solver that is only slow is not."""
+
+import math
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from refsdae.checking.laws.law import OutOfTimeError
+
+SECONDS_PER_STEP = 0.005
+"""What a call may take for each step, on top of its time limit, however fast the solver has been."""
+_SLACK = 10
+"""A call has hung only if it also takes this many times as long as the solver's measured speed explains."""
+_TIMEOUTS_A_LAW = 15
+
+
+class Pace:
+    """A solver's measured speed, and the time limits that follow from it. With no ``timeout`` there are none."""
+
+    def __init__(self, timeout: float | None) -> None:
+        self.timeout = timeout
+        self._seconds = self._steps = self._longest = 0.0
+        self._deadline = math.inf
+
+    def _expected(self, steps: int) -> float:
+        return steps * self._seconds / self._steps if self._steps else 0.0
+
+    def allowed(self, steps: int) -> float:
+        """The seconds after which a call of this many steps has hung."""
+        assert self.timeout is not None
+        return self.timeout + max(SECONDS_PER_STEP * steps, _SLACK * max(self._expected(steps), self._longest))
+
+    @contextmanager
+    def timing(self, steps: int) -> Iterator[None]:
+        """Measure a call, if it returns."""
+        start = time.monotonic()
+        yield
+        seconds = time.monotonic() - start
+        self._longest = max(self._longest, seconds) if steps < 100 else self._longest  # Such as a compilation.
+        # Older calls fade, so that the speed is that of the kind of problem at hand.
+        self._seconds, self._steps = 0.99 * self._seconds + seconds, 0.99 * self._steps + steps
+
+    def start_law(self, effort: float) -> None:
+        """Give the next law its time."""
+        if self.timeout is not None:
+            self._deadline = time.monotonic() + _TIMEOUTS_A_LAW * self.timeout * max(effort, 1)
+
+    def stop_law(self) -> None:
+        """Shrinking and diagnosis keep to budgets of their own."""
+        self._deadline = math.inf
+
+    def require_time_for(self, steps: int) -> None:
+        """Raise if this many steps would not fit into the law's time, unless each is within ``SECONDS_PER_STEP``."""
+        if self._expected(1) <= SECONDS_PER_STEP:
+            return
+        # Short calls are mostly overhead, and say little of a long one's speed.
+        if time.monotonic() + (self._expected(steps) if self._steps >= steps / _SLACK else 0) > self._deadline:
+            raise OutOfTimeError(
+                f"the solver takes {1000 * self._expected(1):.3g} ms a step, too slow for this law; raise --timeout"
+            )

@@ -1,0 +1,75 @@
+"""A time limit on a call of a Python function, from any thread. It uses no timer that the caller may be using."""
+
+import ctypes
+import math
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from refsdae.checking.adapters import supervisor_state as board
+
+_SIGNAL = getattr(signal, "SIGVTALRM", None)
+
+
+class TimeIsUp(BaseException):
+    """Not an ``Exception``, so that a solver's own handlers let it through."""
+
+
+class ProcessEnded(BaseException):
+    """In an earlier try, this call ended the whole process with the ``status`` in ``args``."""
+
+
+class Watchdog:
+    """A thread that raises ``TimeIsUp`` in the calling one. ``close`` ends it."""
+
+    def __init__(self) -> None:
+        self.can_wake = _SIGNAL is not None and threading.current_thread() is threading.main_thread()
+        """Whether it can also end a call that is asleep or waiting. That takes a signal."""
+        self._caller, self._deadline = threading.get_ident(), math.inf
+        self._lock, self._closed = threading.Lock(), threading.Event()
+        self._handler = signal.signal(_SIGNAL, self._ring) if _SIGNAL and self.can_wake else None
+        self._thread = threading.Thread(target=self._watch, daemon=True)
+        self._thread.start()
+
+    def _ring(self, number: int, frame: Any) -> None:
+        if time.monotonic() > self._deadline:
+            raise TimeIsUp
+        if callable(self._handler):
+            self._handler(number, frame)
+
+    def _watch(self) -> None:
+        while not self._closed.wait(0.05):
+            with self._lock:
+                if time.monotonic() <= self._deadline:
+                    continue
+                if _SIGNAL and self.can_wake:
+                    signal.pthread_kill(self._caller, _SIGNAL)
+                else:
+                    ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(self._caller), ctypes.py_object(TimeIsUp))
+            self._closed.wait(0.5)  # Time for the solver to unwind.
+
+    @contextmanager
+    def limit(self, seconds: float) -> Iterator[None]:
+        """Around one call."""
+        board.write(board.CALL, call := board.read(board.CALL) + 1)
+        if 0 < board.read(board.STUCK_CALL) <= call:
+            status = board.read(board.STATUS)
+            raise TimeIsUp if math.isnan(status) else ProcessEnded(int(status))
+        self._deadline = time.monotonic() + seconds
+        board.write(board.DEADLINE, self._deadline)
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._deadline = math.inf
+                board.write(board.DEADLINE, 0)
+
+    def close(self) -> None:
+        """Leave the process as it was."""
+        self._closed.set()
+        self._thread.join()
+        if _SIGNAL and self.can_wake:
+            signal.signal(_SIGNAL, self._handler or signal.SIG_DFL)

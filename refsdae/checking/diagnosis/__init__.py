@@ -1,0 +1,1 @@
+"""Saying what the mistake of a failed solver probably is."""

@@ -1,0 +1,215 @@
+"""Which terms a defect is made of: those of the true expansion, and those that common mistakes put in their place."""
+
+from collections.abc import Iterator, Sequence
+from itertools import combinations
+
+import numpy as np
+
+from refsdae._numbers import row_norms
+from refsdae._types import Array
+from refsdae.checking.laws.richardson import Reading
+from refsdae.model.coefficients.polynomial import PolynomialField
+from refsdae.model.pencil import pencils_at
+
+NAMES = {
+    "noise": "the noise term g ΔW",
+    "drift": "the drift",
+    "linear part": "the drift's linear part B x",
+    "f": "the drift's part f",
+    "turning": "the drift's term P′x for a turning kernel",
+    "square": "the Milstein term ½ Lʲbʲ (ΔW_j² − h)",
+    "cross": "the ΔW₁ΔW₂ term",
+    "area": "the Lévy area term",
+    "through v": "the part of the Milstein term in which g depends on u through the algebraic variables",
+    "triple": "the triple integral's term LʲLʲbʲ (ΔW³ − 3hΔW)/6",
+    "La dW": "the term Lʲa·hΔW/2",
+    "La H": "the term Lʲa·hH",
+    "L0a time": "the term ½h² ∂a/∂t",
+    "L0a drift": "the term ½h² a·∇a",
+    "L0a curvature": "the term ¼h² bbᵀ:∇²a",
+    "variance": "the noise's variance h bbᵀ",
+    "kurtosis": "the fourth moment 3h²b⁴",
+    "drift variance": "the third moment's term 3h² a b²",
+    "skew": "the third moment's Milstein term 3h² b² Lb",
+    "drift squared": "the second moment's term h²a²",
+    "b La": "the second moment's term h² b Lʲa",
+    "square variance": "the Milstein term's variance",
+    "area variance": "the Lévy area term's variance",
+}
+for _part, _formula in (("time", "∂b/∂t"), ("drift", "a·∇b"), ("curvature", "½ bbᵀ:∇²b")):
+    NAMES |= {
+        f"L0b {_part} dW": f"the term {_formula}·hΔW/2",
+        f"L0b {_part} H": f"the term {_formula}·hH",
+        f"b L0b {_part}": f"the second moment's term h² b {_formula}",
+    }
+"""The true terms, in words. a and b are the inherent SDE's drift and diffusion, and Lʲ = bʲ·∇."""
+
+EXTRAS = {
+    "support": "Σ a·∇bʲ, as when g is evaluated at a support point that includes the drift",
+    "one-sided": "Σ bʲbʲᵀ:∇²bʲ, as when g is differenced to one side only",
+    "tamed": "‖a‖a, as when the drift is tamed by √h",
+    "tamed f": "‖f‖f, as when f is tamed by √h",
+}
+"""Terms that the mean of a true step lacks at h^1.5."""
+
+_STALE = {
+    "v": "with the algebraic variables of the first step",
+    "t": "at t = 0 in every step",
+    "x": "at x0 in every step",
+    "tx": "once, at the start",
+}
+MISTAKES = {
+    "correction": "the drift is a + ½ Σ Lʲbʲ",
+    "no mass": "the noise term is g ΔW where it should be A⁻g ΔW: the mass matrix A is left out of it",
+    "no mass in the drift": "the drift is Bx + f where it should be A⁻(Bx + f): the mass matrix A is left out of it",
+    "no root": "the noise term is g ΔW/√h: a factor √h is missing",
+    "transposed": "g is transposed",
+    "transposed slope": "the Jacobian of g is transposed in the Milstein term",
+    "column-major": "the noise matrix g is indexed on the wrong axis",
+    "one motion": "one Brownian motion drives every column of g",
+    "first noise": "only the first column of g is used",
+    "stale A": "the mass matrix A is never updated",
+    "stale B": "B is never updated",
+} | {
+    f"stale {name} {what}": f"{words} is evaluated {when}"
+    for what, when in _STALE.items()
+    for name, words in (("g", "g"), ("f", "f"), ("drift", "the drift"))
+}
+"""What a defect means if it is exactly one of these features."""
+
+
+class _Points:
+    """The states from which a reading's steps began, with the problem's own coefficients there."""
+
+    def __init__(self, reading: Reading) -> None:
+        ladder, is_mean = reading.ladder, reading.condition.kind == "mean"
+        self.true = ladder.true_last_step if is_mean else ladder.true_steps
+        self.problem, self.hidden, self.t = ladder.case.unit, ladder.case.hidden, self.true.t
+        self.F = self.hidden.F_at.many(self.t)
+        self.r = len(self.hidden.a)
+        self.x = self.state_of(self.true.u, self.hidden.v_at.many(self.t, self.true.u))
+        self.pencils = pencils = list(pencils_at(self.problem, self.t))
+        self.to_u, self.Q = (
+            self.F[:, : self.r] @ np.array([at.A_minus for at in pencils]),
+            np.array([at.Q for at in pencils]),
+        )
+        self.xi, self.alpha = None if is_mean else ladder.noise[0], ladder.noise[2]
+
+    def state_of(self, u: Array, v: Array) -> Array:
+        return np.linalg.solve(self.F, np.hstack([u, v])[..., None])[..., 0]
+
+    def stale(self) -> Iterator[tuple[str, Array, Array]]:
+        """(what is frozen, t, x)."""
+        v0 = self.hidden.split(np.zeros(()), self.problem.x0)[1]
+        x0 = np.broadcast_to(self.problem.x0, self.x.shape)
+        yield "v", self.t, self.state_of(self.true.u, np.broadcast_to(v0, (len(x0), len(v0))))
+        yield from (("t", 0 * self.t, self.x), ("x", self.t, x0), ("tx", 0 * self.t, x0))
+
+    def old_mass(self) -> Array:
+        """What takes an equation's right-hand side to du, were A still A(0)."""
+        return self.F[:, : self.r] @ next(pencils_at(self.problem, [0.0])).A_minus
+
+
+def _times(M: Array, v: Array) -> Array:
+    return np.einsum("nij,nj->ni", M, v)
+
+
+def _of_the_noise(at: _Points) -> dict[str, Array]:
+    assert at.xi is not None
+    g, xi = at.problem.g.many(at.t, at.x), at.xi
+    other_g = {f"stale g {what}": at.problem.g.many(t, x) for what, t, x in at.stale()}
+    other_g["transposed"] = g.swapaxes(1, 2) if at.problem.m == at.problem.d else g
+    other_g["column-major"] = g.reshape(len(g), at.problem.m, -1).swapaxes(1, 2)
+    found = {name: _times(at.to_u @ other, xi) for name, other in other_g.items()}
+    found |= {
+        "no mass": _times(at.F[:, : at.r] @ g, xi),
+        "stale A": _times(at.old_mass() @ g, xi),
+        "one motion": at.true["b"].sum(axis=2) * xi[:, :1],
+        "first noise": at.true["b"][:, :, 0] * xi[:, :1],
+    }
+    return {name: value - _times(at.true["b"], xi) for name, value in found.items()}
+
+
+def _of_the_drift(at: _Points) -> dict[str, Array]:
+    problem = at.problem
+    linear, f = _times(problem.B.many(at.t), at.x), problem.f.many(at.t, at.x)
+    changes = {"linear part": linear, "f": f, "stale B": at.x @ problem.B(0.0).T - linear}
+    for what, t, x in at.stale():
+        changes[f"stale f {what}"] = problem.f.many(t, x) - f
+        changes[f"stale drift {what}"] = _times(problem.B.many(t), x) + problem.f.many(t, x) - linear - f
+    return {name: _times(at.to_u, change) for name, change in changes.items()} | {
+        "correction": np.einsum("nijj->ni", at.true["Lb"]) / 2,
+        "turning": _times(at.F[:, : at.r] @ np.array([pencil.P_prime for pencil in at.pencils]), at.x),
+        "no mass in the drift": _times(at.F[:, : at.r] - at.to_u, linear + f),
+        "stale A": _times(at.old_mass() - at.to_u, linear + f),
+    }
+
+
+def _through_v(at: _Points) -> Array:
+    """The part of Lʲbᵏ that comes from QX's moving with u, as [n, i, k, j]."""
+    dv = at.hidden.Lv.many(at.t, at.true.u)
+    dx = at.Q @ np.linalg.solve(at.F, np.concatenate([at.true["b"], dv], axis=1))
+    return np.einsum("nia,nakl,nlj->nikj", at.to_u, at.problem.g.jacobian(at.t, at.x), dx)
+
+
+def features(reading: Reading) -> dict[str, Array]:
+    """What a defect may be made of, each as the reading would see it."""
+    condition, found = reading.condition, {}
+    if condition.kind == "v" or condition.degree > 1 or not reading.defect.size:
+        return reading.terms
+    at = _Points(reading)
+    if not condition.power and at.xi is not None:
+        found = {"no root": _times(at.true["b"], at.xi)}
+    elif condition.power == 1 and at.xi is not None:
+        found = _of_the_noise(at)
+    elif condition.power == 2:
+        found = _of_the_drift(at)
+        if at.xi is not None:
+            pairs = (at.xi[:, :, None] * at.xi[:, None, :] - np.eye(at.problem.m)) / 2 + at.alpha
+            found["through v"] = np.einsum("nikj,njk->ni", _through_v(at), pairs)
+            slope = at.true.expansion.b.jacobian(at.t, at.true.u)
+            turned = np.einsum("nlki,nlj->nikj", slope, at.true["b"]) - at.true["Lb"]
+            found["transposed slope"] = np.einsum("nikj,njk->ni", turned, pairs)
+    elif condition.power == 3 and condition.kind == "mean":
+        slope, written = (
+            at.true.expansion.b.jacobian(at.t, at.true.u),
+            PolynomialField(at.hidden.a).many(at.t, at.true.u),
+        )
+        bend = np.einsum("nijjj->ni", at.true["LLb"]) - np.einsum("nijl,nljj->ni", slope, at.true["Lb"])
+        found = {"support": np.einsum("nijl,nl->ni", slope, written), "one-sided": bend}
+    if condition.power == 3 and (condition.kind == "mean" or at.hidden.expansion.b.is_zero):
+        a, f = at.true["a"], at.problem.f.many(at.t, at.x)
+        in_x = _times(np.eye(at.problem.d) - at.Q, at.state_of(a, 0 * at.x[:, at.r :]))
+        found |= {"tamed": row_norms(in_x)[:, None] * a, "tamed f": row_norms(f)[:, None] * _times(at.to_u, f)}
+    ladder = reading.ladder
+    return reading.terms | {name: ladder.limit(ladder.summed(condition, value)) for name, value in found.items()}
+
+
+def _is_likely(factors: Array) -> bool:
+    """A mistake may scale one term by any number. Two large odd factors are a sign of a fit by chance."""
+    odd = factors[(np.abs(factors) > 1) & (np.abs(2 * factors - np.round(2 * factors)) > 0.02)]
+    return len(odd) < 2 or np.ptp(odd) < 0.02
+
+
+def decompose(readings: Sequence[Reading]) -> dict[str, float] | None:
+    """The fewest features, with their factors, that give every defect to within its error and a thousandth."""
+    each = [features(reading) for reading in readings]
+    size = max(reading.size / reading.scale for reading in readings)
+    slack = np.concatenate([np.full(len(r.defect), 6 * r.error + 1e-3 * size * r.scale) for r in readings])
+    defect = np.concatenate([reading.defect for reading in readings]) / slack
+    columns = {name: np.concatenate([found[name] for found in each]) / slack for name in each[0]}
+    columns = {name: column for name, column in columns.items() if np.abs(column).max(initial=0) * size > 1e-3}
+    true = [name for name in columns if name in NAMES | EXTRAS]
+    subsets = [(name,) for name in columns] + [*combinations(true, 2), *combinations(true, 3), tuple(true)]
+    for names in subsets:
+        if names and np.count_nonzero(np.abs(defect) > 3) >= 2 * len(names):
+            M = np.transpose([columns[name] for name in names])
+            factors, _, rank, _ = np.linalg.lstsq(M, defect, rcond=1e-6)
+            is_whole = names[0] in true or names[0] == "correction" or abs(factors[0] - 1) < 0.05
+            if np.abs(M @ factors - defect).max() <= 1 and is_whole and rank == len(names) and _is_likely(factors):
+                return {
+                    name: float(c)
+                    for name, c in zip(names, factors, strict=True)
+                    if np.abs(c * columns[name]).max() > 1
+                }
+    return None

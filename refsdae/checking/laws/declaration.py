@@ -1,0 +1,83 @@
+"""What a solver says of itself: its claims, what it needs, and what it does not support."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, fields
+from typing import Any
+
+from refsdae._arguments import one_of
+from refsdae.checking.oracle.rounding import Precision
+from refsdae.checking.problems.choices import FEATURES, Limits
+from refsdae.errors import InputError
+
+NEEDS = ("H", "area")
+CALCULI = ("ito", "stratonovich")
+
+
+def _names(what: str, given: Any, options: Iterable[str]) -> tuple[str, ...]:
+    listed = given if isinstance(given, Iterable) and not isinstance(given, str) else (given,)
+    return tuple(dict.fromkeys(one_of(what, name, options) for name in listed))
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+@dataclass(frozen=True)
+class Declaration:
+    """``refsdae.declare`` describes each field."""
+
+    order: float | None = None
+    batched: bool = False
+    unsupported: tuple[str, ...] = ()
+    weak_order: int | None = None
+    deterministic_order: int | None = None
+    calculus: str = "ito"
+    needs: tuple[str, ...] = ()
+    untamed: bool = False
+    exact_constraint: bool = False
+    own_noise: bool = False
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "unsupported", _names("feature", self.unsupported, FEATURES))
+        object.__setattr__(self, "needs", _names("need", self.needs, NEEDS))
+        one_of("calculus", self.calculus, CALCULI)
+        for name, highest in (("weak_order", 2), ("deterministic_order", 5)):
+            if (value := getattr(self, name)) is not None:
+                if not _is_number(value) or value not in range(1, highest + 1):
+                    raise InputError(f"{name} is {value!r}. Give a whole number from 1 to {highest}, or leave it out.")
+                object.__setattr__(self, name, int(value))
+        if self.order is not None and not (
+            _is_number(self.order) and (0 < self.order <= 1.5 or (self.order == 0 and self.weak_order))
+        ):
+            raise InputError(
+                f"order is {self.order!r}. Declare a strong order above 0 and at most 1.5; or 0, with a weak_order, "
+                "for a method that claims none."
+            )
+
+    @property
+    def strong_order(self) -> float:
+        """The strong order claimed for noise that commutes."""
+        # Against the noise that it drew itself, a weak method has order ½ too.
+        return 0.5 if self.order is None or (self.own_noise and not self.order) else self.order
+
+    def order_on(self, *, commuting: bool) -> float:
+        """The strong order that it is held to. Noise that does not commute allows ½, or 1 with the Lévy areas."""
+        return self.strong_order if commuting else min(self.strong_order, 1 if "area" in self.needs else 0.5)
+
+    def limits(self, precision: Precision) -> Limits:
+        """What the problems for this solver must keep within."""
+        return Limits(
+            precision, frozenset(self.unsupported), self.calculus == "stratonovich", self.untamed, self.exact_constraint
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """As it stands in the settings of a report."""
+        values = asdict(self) | {"order": self.strong_order}
+        return {name: list(value) if isinstance(value, tuple) else value for name, value in values.items()}
+
+    @staticmethod
+    def among(settings: Mapping[str, Any]) -> dict[str, Any]:
+        """The declarations that these settings give."""
+        return {
+            field.name: settings[field.name] for field in fields(Declaration) if settings.get(field.name) is not None
+        }

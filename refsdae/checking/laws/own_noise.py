@@ -1,0 +1,129 @@
+"""The laws of a solver that draws its own noise: the seed fixes that noise, and it is Brownian."""
+
+from collections.abc import Callable, Iterator
+from itertools import chain
+
+import numpy as np
+
+from refsdae._types import Array
+from refsdae.checking.laws import normality
+from refsdae.checking.laws.declaration import Declaration
+from refsdae.checking.laws.law import BreachError, ExactLaw, Judgement, Solver, seed_of
+from refsdae.checking.laws.recording import FAINT, diagonal_problem, record, record_alone
+from refsdae.checking.oracle.increments import Increments
+from refsdae.checking.problems.choices import Choices, Limits
+from refsdae.checking.problems.disguise import variables
+from refsdae.checking.problems.one_step_cases import Case
+
+STEPS, SEEDS = 1024, 56
+"""The main sample. In one channel it has a variance of 1 ± 0.6%, so an error of 5% is 8.5 standard deviations."""
+
+
+def _case(choices: Choices, limits: Limits) -> Case:
+    """dY = dW. Its one row of dW stands only for the first seed."""
+    m = 6 if limits.allow("several-noises") else 1
+    first = choices.entry("seed", range(2**20))
+    return Case(diagonal_problem(m, m, 0, np.full(m, FAINT)).until(0.7), np.full((1, m), float(first)))
+
+
+def _seeds(case: Case, count: int) -> list[int]:
+    return list(range(seed_of(case.dW), seed_of(case.dW) + count))
+
+
+def _unit(noise: Increments) -> Array:
+    if not np.isfinite(noise.dW).all():
+        raise BreachError("The solver returned NaN or an infinity on dY = dW.")
+    return noise.dW / np.sqrt(noise.T / noise.dW.shape[1])
+
+
+def _is_seeded(solver: Solver, case: Case) -> Iterator[str]:
+    first, second = _seeds(case, 2)
+    runs = [solver.draw(case.problem, 8, [seed])[0] for seed in (0, first, second, first, 0)]
+    if not np.any(runs):
+        yield "The solver draws no noise: on dY = dW, Y stays at 0."
+    if not (np.allclose(runs[1], runs[3], rtol=1e-6) and np.allclose(runs[0], runs[4], rtol=1e-6)):
+        yield "The seed is ignored: the same seed gives different paths. Seed a generator with it in every call."
+    if np.array_equal(runs[1], runs[2]):
+        yield "The seed is ignored: different seeds give the same path."
+
+
+def _is_brownian(solver: Solver, case: Case) -> Iterator[str]:
+    """Short runs with many seeds and another h come first: they show most faults at a small cost."""
+    m, declared = case.problem.m, solver.declaration
+    few = min(m, 3)
+    short = _unit(record_alone(solver, few, few, 2.0**-6, 4, _seeds(case, 600)))
+    yield from chain(normality.moments(short), normality.places(short), normality.independence(short))
+    z = _unit(record_alone(solver, m, m, case.problem.T, STEPS, _seeds(case, SEEDS)))
+    yield from chain(normality.moments(z), normality.independence(z))
+    if declared.order or not declared.weak_order:
+        yield from normality.shape(z)
+    else:
+        solver.note("Only a weak order is declared, so the increments need not be normal, and that was not tested.")
+    yield from _areas(solver, case, few)
+
+
+def area_faults(solver: Solver, m: int, seeds: list[int], *, H: bool, whole: bool | None) -> Iterator[str]:
+    """What is wrong with H, if asked; and with the Lévy area, unless ``whole`` is None."""
+    steps, h = 512, 2.0**-9
+    if solver.limits.allow("non-diagonal-noise"):
+        areas = ("H",) * H + ("area",) * (whole is not None)
+        noise = record(solver, diagonal_problem(m, m, 0, np.full(m, FAINT)), 1.0, steps, seeds, areas)[1]
+    else:
+        noise = record_alone(solver, m, m, 1.0, steps, seeds, ("H",))
+    if H:
+        yield from normality.space_time_areas(_unit(noise), noise.H / h**0.5)
+    if whole is not None:
+        yield from normality.levy_areas(_unit(noise), noise.area / h, whole=whole)
+
+
+def has_levy_areas(limits: Limits) -> bool:
+    """Whether the solver's problems can have noise that does not commute."""
+    return all(map(limits.allow, ("non-diagonal-noise", "multiplicative-noise", "several-noises")))
+
+
+def _areas(solver: Solver, case: Case, m: int) -> Iterator[str]:
+    order = solver.declaration.strong_order
+    whole = "area" in solver.declaration.needs if order > 0.5 and has_levy_areas(solver.limits) else None
+    if order > 1 or whole is not None:
+        yield from area_faults(solver, m, _seeds(case, 32), H=order > 1, whole=whole)
+
+
+def _has_the_right_law(solver: Solver, case: Case) -> Iterator[str]:
+    """For dx = x/2 dt + x dW, or x∘dW alone, log x is W.
+
+    Euler's method biases its mean and variance by about h = 1/128, which is under a third of their sampling error.
+    """
+    d = case.problem.m
+    problem = diagonal_problem(d, d, 0 if solver.limits.stratonovich else 0.5, variables(d), x0=1).until(2.0)
+    X = solver.draw(problem, 256, _seeds(case, 400 // d))
+    moves = np.diff(np.log(X[:, ::32]), axis=1) / 0.5
+    if not np.isfinite(moves).all():
+        yield "On geometric Brownian motion, a path does not stay positive and finite."
+    for text in normality.moments(moves.reshape(-1, 8, 1)):
+        yield f"On geometric Brownian motion, log x must be W. {text} Is the calculus declared rightly?"
+
+
+def _law(
+    id: str, statement: str, faults: Callable[[Solver, Case], Iterator[str]], is_claimed: Callable[[Declaration], bool]
+) -> ExactLaw:
+    def holds(solver: Solver, case: Case) -> Judgement:
+        if fault := next(faults(solver, case), None):
+            raise BreachError(fault)
+        return Judgement(0.0)
+
+    return ExactLaw(id, statement, _case, lambda effort: [{}], holds, is_final=True, is_claimed=is_claimed)
+
+
+SEEDED = _law("noise.seeded", "The seed, and nothing else, fixes the noise.", _is_seeded, lambda it: it.own_noise)
+BROWNIAN = _law(
+    "noise.brownian",
+    "The increments, and any areas, are those of Brownian motion.",
+    _is_brownian,
+    lambda it: it.own_noise,
+)
+IN_LAW = _law(
+    "noise.in-law",
+    "With diagonal noise, geometric Brownian motion has the right law.",
+    _has_the_right_law,
+    lambda it: it.own_noise and "non-diagonal-noise" in it.unsupported and "multiplicative-noise" not in it.unsupported,
+)

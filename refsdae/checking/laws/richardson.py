@@ -1,0 +1,190 @@
+"""A ladder is the same few steps, asked of a solver again and again with h = ε² halved each time.
+
+Each step's *defect* is the solver's step less the true expansion, taken from the solver's own previous state. If
+defect/εᵏ tends to a limit other than 0, the term at εᵏ is wrong. ``docs/local-order.md`` explains the method.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from refsdae._types import Array
+from refsdae.checking.oracle.cubature import UnitNoise
+from refsdae.checking.oracle.taylor import TrueSteps
+from refsdae.checking.problems.local_case import LocalCase
+
+PERIOD = 4
+"""The noise of a path repeats after this many steps."""
+
+
+@dataclass(frozen=True, order=True)
+class Condition:
+    """The coefficient of ε^power must be right.
+
+    "step": in u, at every single step. "v": in the algebraic variables, at every single step.
+    "path": in u, summed over the last period. "mean": in the mean of the ``degree``-th power of the step.
+    """
+
+    power: int
+    kind: Literal["step", "v", "path", "mean"]
+    degree: int = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """A condition's ``defect`` as ε → 0 and the ``error`` of that limit, with the true ``terms`` that it misses."""
+
+    condition: Condition
+    ladder: "Ladder"
+    defect: Array
+    error: float
+    rounding: float
+    """The part of the error that rounding accounts for. Smaller steps only make it larger."""
+    terms: dict[str, Array]
+    by_level: Array
+    """The size of defect/ε^power at each ε."""
+
+    @cached_property
+    def size(self) -> float:
+        """The defect's largest entry."""
+        return float(np.abs(self.defect).max(initial=0))
+
+    @cached_property
+    def scale(self) -> float:
+        """What a defect is measured against: the true terms, or the size of the problem's coefficients, which is 1."""
+        return float(np.max(sum(map(np.abs, self.terms.values())), initial=1))
+
+
+def _weights(eps: Array) -> Array:
+    """The polynomial through the values at these points has, at 0, the values' sum with these weights."""
+    ratios = eps / (eps - eps[:, None] + np.diag(eps))
+    return ratios.prod(axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Rung:
+    """One level of a ladder: the last steps of a run of ``count`` steps over [0, ``span``], at unit scale."""
+
+    span: float
+    count: int
+    X: Array
+    """(paths, steps + 1, d)."""
+    noise: UnitNoise
+    weights: Array | None = None
+    """Rules (k, paths) for a mean over the paths. The first is used, and any others tell its error."""
+
+
+class Ladder:
+    """The same run at each h. A mean is taken over the noise of its last ``active`` steps."""
+
+    def __init__(self, case: LocalCase, rungs: Sequence[Rung], roundoff: float, stage: int, active: int) -> None:
+        self.case, self.stage, self._rungs, self._unit_roundoff, self._active = case, stage, rungs, roundoff, active
+        self.X = np.array([rung.X for rung in rungs])
+        self.eps = np.sqrt([rung.span / rung.count for rung in rungs])
+        self.t = np.array(
+            [(rung.count + np.arange(1 - self.X.shape[2], 1)) * (rung.span / rung.count) for rung in rungs]
+        )
+        self.u, self.v = case.hidden.split(self.t[:, None], self.X)
+        self._is_recorded = rungs[0].weights is not None and len(rungs[0].weights) > 1
+        full = _weights(self.eps)
+        self._to_zero = np.array([full, [0, *_weights(self.eps[1:])], [*_weights(self.eps[:-1]), 0]])
+
+    def limit(self, values: Array) -> Array:
+        """The limit as ε → 0 of values (levels, …), by Richardson extrapolation."""
+        return np.tensordot(self._to_zero[0], values, 1)
+
+    @cached_property
+    def true_steps(self) -> TrueSteps:
+        """The expansion at the start of each step."""
+        return self._expansion_at(slice(0, -1))
+
+    @cached_property
+    def true_last_step(self) -> TrueSteps:
+        """The expansion at the start of the last step."""
+        return self._expansion_at(slice(-2, -1))
+
+    def _expansion_at(self, steps: slice) -> TrueSteps:
+        u = self.u[:, :, steps]
+        t = np.broadcast_to(self.t[:, None, steps], u.shape[:-1]).ravel()
+        return TrueSteps(self.case.hidden.expansion, t, u.reshape(len(t), -1))
+
+    @cached_property
+    def noise(self) -> list[Array]:
+        """ξ, η and α, each with a row for each point of ``true_steps``."""
+        parts = zip(*((rung.noise.xi, rung.noise.eta, rung.noise.alpha) for rung in self._rungs), strict=True)
+        return [np.reshape(part, (-1, *part[0].shape[2:])) for part in parts]
+
+    def _by_each_rule(self, values: Array) -> Array:
+        weights = np.array([rung.weights for rung in self._rungs])
+        return np.einsum("lwp,lpk->wlk", weights, values.reshape(*self.u.shape[:2], -1))
+
+    def summed(self, condition: Condition, values: Array) -> Array:
+        """What a condition looks at, (levels, k), of values with a row for each point of its expansion."""
+        if condition.kind == "mean":
+            return self._by_each_rule(values)[0]
+        by_step = values.reshape(len(self.u), self.u.shape[2] - 1, -1)
+        return by_step[:, -PERIOD:].mean(axis=1) if condition.kind == "path" else by_step.reshape(len(self.u), -1)
+
+    def read(self, condition: Condition) -> Reading:
+        """Extrapolate. The error is how far the limit moves without the largest or the smallest ε, plus rounding."""
+        defects = {"mean": self._of_the_mean, "v": self._of_v}.get(condition.kind, self._of_the_path)
+        defect, terms, size = defects(condition)
+        values = self.summed(condition, defect) / self.eps[:, None] ** condition.power
+        limit, *others = self._to_zero @ values
+        if condition.kind == "mean":
+            others += list(self._to_zero[0] @ (self._by_each_rule(defect)[1:] / self.eps[:, None] ** condition.power))
+        # Two states are rounded in each difference, and the levels round independently.
+        rounding = 2 * self._unit_roundoff * np.linalg.norm(self._to_zero[0] * size / self.eps**condition.power)
+        error = np.abs(others - limit).max(initial=0) + rounding
+        terms = {name: self.limit(self.summed(condition, term)) for name, term in terms.items()}
+        by_level = np.abs(values).max(axis=1, initial=0)
+        return Reading(condition, self, limit, float(error), float(rounding), terms, by_level)
+
+    @cached_property
+    def _sizes(self) -> Array:
+        """The largest entry of a state, at each level."""
+        return np.abs(np.concatenate([self.X, self.u], axis=-1)).max(axis=(1, 2, 3))
+
+    def _of_the_path(self, condition: Condition) -> tuple[Array, dict[str, Array], Array]:
+        defect, terms = np.diff(self.u, axis=2), {}
+        for power in range(1, condition.power + 1):
+            if power < 4:
+                terms = self.true_steps.terms(power, *self.noise)
+            else:  # Asked only without noise, where a step is its own mean.
+                terms = self.true_steps.moment_terms(1, power, np.eye(defect.shape[-1]))
+            defect = defect - self.eps[:, None, None, None] ** power * np.reshape(sum(terms.values()), defect.shape)
+        return defect, terms, self._sizes
+
+    def _of_v(self, condition: Condition) -> tuple[Array, dict[str, Array], Array]:
+        t = np.broadcast_to(self.t[:, None, 1:], self.u[:, :, 1:].shape[:-1]).ravel()
+        true = self.case.hidden.v_at.many(t, self.u[:, :, 1:].reshape(len(t), -1))
+        return self.v[:, :, 1:].reshape(true.shape) - true, {}, self._sizes
+
+    def _of_the_mean(self, condition: Condition) -> tuple[Array, dict[str, Array], Array]:
+        """The last step's error in E z^degree, where z is u's move since the noise began, along some directions."""
+        degree, eps, r = condition.degree, self.eps[:, None, None], self.u.shape[-1]
+        directions = np.eye(r)
+        if degree > 1 and r > 1:  # Mixed moments show along two more.
+            directions = np.vstack([directions, np.cos(np.outer((1, 2.5), np.arange(1, r + 1))) / r**0.5])
+        start, before, after = (self.u[:, :, n] @ directions.T for n in (-1 - self._active, -2, -1))
+        z, step, defect = before - start, after - before, np.zeros_like(after)
+        if self._is_recorded:
+            # Each path reaches its last step in a state of its own, so the lower terms must go path by path.
+            means = self.true_last_step.moment_terms(1, condition.power, directions).values()
+            defect = self._of_the_path(Condition(condition.power - 1, "path"))[0][:, :, -1]
+            defect = defect - sum(eps**condition.power * term.reshape(z.shape) for term in means)
+        else:
+            for k in range(1, degree + 1):
+                moment = sum(
+                    eps**power * term.reshape(z.shape)
+                    for power in range(2, condition.power + 1, 2)
+                    for term in self.true_last_step.moment_terms(k, power, directions).values()
+                )
+                defect += math.comb(degree, k) * z ** (degree - k) * (step**k - moment)
+        reach = np.abs(after - start).max(axis=(1, 2), initial=0)
+        terms = self.true_last_step.moment_terms(degree, condition.power, directions)
+        return defect, terms, self._sizes * degree * reach ** (degree - 1)

@@ -1,0 +1,1 @@
+"""Running the laws on a solver: verdicts, shrinking, counterexamples and replay."""

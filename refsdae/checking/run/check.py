@@ -1,0 +1,233 @@
+"""``check`` and ``replay``."""
+
+import shlex
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import closing, suppress
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any
+
+from refsdae._arguments import one_of
+from refsdae._files import PathLike
+from refsdae._types import NamedProgress
+from refsdae.checking.adapters.candidate import Candidate
+from refsdae.checking.adapters.loading import SolverLike, load_function, open_candidate
+from refsdae.checking.laws import LAWS, SUITES
+from refsdae.checking.laws.declaration import Declaration
+from refsdae.checking.laws.law import AnyCase, BreachError, ExactLaw, UnseenNoiseError, one_path
+from refsdae.checking.laws.rate import RateLaw
+from refsdae.checking.laws.rounded import rounds_increments
+from refsdae.checking.problems.choices import Choices
+from refsdae.checking.problems.one_step_cases import Case
+from refsdae.checking.run.counterexample import USUAL_SETTINGS, Counterexample, is_named
+from refsdae.checking.run.results import LawResult, Report
+from refsdae.checking.run.run import Outcome, Run
+from refsdae.checking.run.scope import not_checked
+from refsdae.checking.run.shrink import Trial
+from refsdae.errors import InputError
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during a check. ``report`` has the verdicts so far."""
+
+    def __init__(self, report: Report) -> None:
+        super().__init__()
+        self.report = report
+
+
+def check(
+    solver: SolverLike | None = None,
+    *,
+    command: str | None = None,
+    level: str = "scheme",
+    precision: str = "float64",
+    profile: str = "default",
+    seed: int = 0,
+    laws: Iterable[str] | None = None,
+    order: float | None = None,
+    batched: bool | None = None,
+    unsupported: Iterable[str] | None = None,
+    explain: bool = True,
+    timeout: float | None = None,
+    progress: NamedProgress | None = None,
+    weak_order: int | None = None,
+    deterministic_order: int | None = None,
+    calculus: str | None = None,
+    needs: Iterable[str] | None = None,
+    untamed: bool | None = None,
+    exact_constraint: bool | None = None,
+    own_noise: bool | None = None,
+) -> Report:
+    """Run the laws on a solver. After the first failure the rest are skipped, so one cause is reported once.
+
+    Args:
+        solver: a function ``solver(problem, dW)`` that returns (N + 1, d), or its name as "FILE.py:NAME" or
+            "MODULE:NAME". Or give ``command``, a program that speaks the line protocol.
+        level: "scheme" for the paper's scheme, or "solver" for any convergent solver.
+        precision: "float64" or "float32".
+        profile: "quick", "default" or "thorough".
+        laws: the ids of the laws to run, instead of the profile's.
+        order, batched, unsupported, weak_order, deterministic_order, calculus, needs, untamed, exact_constraint,
+            own_noise: override what the solver declares; see ``declare``.
+        explain: False skips shrinking and diagnosis.
+        timeout: seconds for one call, plus 5 ms a step. By default 20 for a command, and none for a function.
+            Only the command line can end a function that is stuck in native code.
+            A law that the solver is too slow to finish in 15 times that is inconclusive.
+        progress: called with the current activity and the share of the run that is done.
+    """
+    declared = Declaration.among(locals())
+    suites = SUITES[one_of("level", level, SUITES)]
+    chosen = suites[one_of("profile", profile, suites)]
+    if laws is not None:
+        chosen = tuple(LAWS[one_of("law", law, LAWS)] for law in _listed(laws))
+    outcomes: list[Outcome] = []
+    with closing(open_candidate(solver, command, precision, timeout, declared)) as candidate:
+        run = Run(candidate, level, profile, seed, explain, is_command=command is not None)
+        if candidate.declaration.own_noise and level == "scheme":
+            raise InputError(
+                'The level "scheme" supplies the noise. Check a solver that draws its own with --level solver.'
+            )
+        _settle_order(candidate)
+        if laws is None:
+            chosen = tuple(law for law in chosen if law.is_claimed(candidate.declaration))
+        if progress:
+            run.progress = lambda activity, share: progress(activity, (len(outcomes) + share) / len(chosen))
+        interrupt = None
+        for law in chosen:
+            failed = next((outcome.result.id for outcome in outcomes if outcome.result.verdict == "fail"), None)
+            skipped = Outcome(LawResult(law.id, law.statement, "skipped", f"not run, since {failed} failed"))
+            unfinished = Outcome(LawResult(law.id, law.statement, "inconclusive", "not run to its end: interrupted"))
+            try:
+                outcomes.append(skipped if failed else unfinished if interrupt else run.law(law))
+            except KeyboardInterrupt as error:
+                interrupt = error
+                outcomes.append(run.unexplained or unfinished)
+    left_out = [law.id for law in suites["thorough"] if law not in chosen and law.is_claimed(candidate.declaration)]
+    only = [word for law in chosen for word in ("--law", law.id)] if laws is not None else []
+    report = _report(run, outcomes, [*_command_line(run.settings), *only], left_out)
+    if interrupt:
+        raise Interrupted(report) from interrupt
+    return report
+
+
+def replay(
+    counterexample: Counterexample | Mapping[str, Any] | PathLike,
+    solver: SolverLike | None = None,
+    *,
+    command: str | None = None,
+    timeout: float | None = None,
+) -> Report:
+    """Run a saved counterexample again, with the settings that found it. It passes once the solver is mended.
+
+    Without ``solver`` or ``command``, the Python function that the file names is loaded. A command in the file
+    is never run.
+    """
+    example = Counterexample.read(counterexample)
+    saved, law = example.settings, LAWS[example.law]
+    if solver is None and command is None:
+        if saved.get("is_command") or not isinstance(saved.get("solver"), str):
+            raise InputError(
+                f"A command in a file is never run. Name it yourself: --command {shlex.quote(str(saved.get('solver')))}"
+            )
+        if not is_named(saved):
+            raise InputError(
+                f"The solver was {saved['solver']}, which no file holds. Name it after the counterexample."
+            )
+        solver = saved["solver"]
+        try:
+            load_function(solver)
+        except InputError as error:
+            raise InputError(f"The counterexample names {solver}. {error} Or name the solver after the file.") from None
+    # Whether a function takes batches or areas is its own affair, unless it is the function that was checked.
+    own = () if solver == saved.get("solver", solver) else ("batched", "needs", "own_noise")
+    declared = {name: value for name, value in Declaration.among(saved).items() if value and name not in own}
+    if declared.get("calculus") == "ito":  # Declaring the other is one way to mend a solver.
+        del declared["calculus"]
+    with closing(open_candidate(solver, command, saved.get("precision", "float64"), timeout, declared)) as candidate:
+        settings = {name: saved[name] for name in ("level", "profile", "seed") if name in saved}
+        run = Run(candidate, **settings, is_command=command is not None)
+        if isinstance(law, RateLaw):
+            named = [e for e in run.experiments_of(law) if e.name == example.experiment]
+            outcome = run.law(replace(law, experiments=lambda *unused: iter(named)))
+        else:
+            assert isinstance(law, ExactLaw)
+            outcome = _replay_case(run, law, example)
+    if isinstance(counterexample, Counterexample | Mapping):  # No file holds it, so name the check that finds it.
+        words = [*_command_line(run.settings), "--law", law.id]
+    else:
+        words = ["refsdae", "replay", str(counterexample), *_solver_words(run.settings)]
+    return replace(_report(run, [outcome], words, []), not_checked=("any case but this one (refsdae check runs all)",))
+
+
+def _replay_case(run: Run, law: ExactLaw, example: Counterexample) -> Outcome:
+    assert example.dW is not None
+    for call in example.earlier:
+        with suppress(BreachError):
+            one_path(run.candidate, call)
+    case: AnyCase = Case(example.problem, example.dW)
+    if example.local:
+        case = replace(
+            example.local, hidden=replace(example.local.hidden, stratonovich=run.candidate.limits.stratonovich)
+        )
+    try:
+        judgement = law.judge(run.candidate, case)
+    except UnseenNoiseError as unseen:
+        return Outcome(LawResult(law.id, law.statement, "inconclusive", str(unseen)))
+    if not judgement.failed:
+        verdict, detail = ("inconclusive", "out of range") if judgement.ratio is None else ("pass", "the saved case")
+        return Outcome(LawResult(law.id, law.statement, verdict, detail, judgement.ratio))
+    return run.diagnosed(law, [Trial(Choices(), case, judgement, example.earlier)])
+
+
+def _settle_order(candidate: Candidate) -> None:
+    """A weak method that rounds its increments to a few values has no strong order, so none is assumed for it."""
+    declared = candidate.declaration
+    if declared.order is None and declared.weak_order and not declared.own_noise:
+        with suppress(BreachError):  # The contract will report it.
+            if rounds_increments(candidate):
+                candidate.declaration = replace(declared, order=0)
+                candidate.note("The solver rounds its increments, as a weak method may. It is held to no strong order.")
+
+
+def _listed(names: Any) -> tuple[str, ...]:
+    return tuple(names) if isinstance(names, Iterable) and not isinstance(names, str) else (names,)
+
+
+def _solver_words(settings: Mapping[str, Any]) -> list[str]:
+    return ["--command", settings["solver"]] if settings["is_command"] else [settings["solver"]]
+
+
+def _command_line(settings: Mapping[str, Any]) -> list[str]:
+    words = ["refsdae", "check", *_solver_words(settings)]
+    for name, default in USUAL_SETTINGS.items():
+        option, value = f"--{name.replace('_', '-')}", settings[name]
+        if isinstance(value, list):
+            words += [word for item in value for word in (option, item)]
+        elif value != default or (name == "order" and settings["weak_order"]):
+            words += [option] if isinstance(default, bool) else [option, str(value)]
+    return [*words, "--seed", str(settings["seed"])]
+
+
+def _python_call(settings: Mapping[str, Any], command: Sequence[str]) -> str:
+    """For a solver that the command line cannot name."""
+    options = {name: settings[name] for name, default in USUAL_SETTINGS.items() if settings[name] != default}
+    options |= {"seed": settings["seed"]}
+    if laws := [law for option, law in pairwise(command) if option == "--law"]:
+        options["laws"] = laws
+    arguments = ", ".join(f"{name}={value!r}" for name, value in options.items())
+    return f"refsdae.check(my_solver, {arguments})  # In Python, where my_solver is {settings['solver']}"
+
+
+def _report(run: Run, outcomes: Sequence[Outcome], command: Sequence[str], left_out: Sequence[str]) -> Report:
+    failure = next((outcome for outcome in outcomes if outcome.counterexample), None)
+    example, diagnosis = (failure.counterexample, failure.diagnosis) if failure else (None, None)
+    return Report(
+        tuple(outcome.result for outcome in outcomes),
+        run.settings,
+        shlex.join(command) if is_named(run.settings) else _python_call(run.settings, command),
+        diagnosis.text if diagnosis else None,
+        diagnosis.fault if diagnosis else None,
+        example and replace(example, stateful=bool(diagnosis and diagnosis.stateful)),
+        tuple(not_checked(run, [outcome.result for outcome in outcomes], left_out)),
+        tuple(run.candidate.notes),
+    )

@@ -1,0 +1,229 @@
+"""``measure``: what a solver is, with no claims given."""
+
+import json
+import math
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import closing
+from dataclasses import replace
+from functools import partial
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from refsdae._arguments import whole
+from refsdae._types import NamedProgress
+from refsdae.checking.adapters.candidate import Candidate
+from refsdae.checking.adapters.loading import SolverLike, open_candidate
+from refsdae.checking.diagnosis.local import first_wrong_term, order_allowed, wrong_term
+from refsdae.checking.laws.declaration import Declaration
+from refsdae.checking.laws.law import BreachError, ExactLaw, Judgement, OutOfTimeError, UnseenNoiseError
+from refsdae.checking.laws.local import POWER_SERIES, STRONG, WEAK, LocalJudgement
+from refsdae.checking.laws.oracle import CONTRACT
+from refsdae.checking.laws.own_noise import BROWNIAN, SEEDED, area_faults, has_levy_areas
+from refsdae.checking.laws.rounded import ROUNDED
+from refsdae.checking.laws.whole_runs import DETERMINISTIC, OrderJudgement
+from refsdae.checking.problems.choices import Choices, SeededChoices
+from refsdae.checking.problems.local_plan import Pins, deterministic_plan, measuring_plan
+from refsdae.checking.run.measurement import LABELS, Measurement
+from refsdae.checking.run.shrink import attempt
+from refsdae.errors import InputError
+
+Found: TypeAlias = tuple[Any, str]
+"""An order or None, and the reason for it."""
+_CLAIMS = {"order": None, "weak_order": None, "deterministic_order": None, "calculus": "ito", "exact_constraint": False}
+_SECONDS = 20
+"""For naming one term."""
+_TOP = "This is the highest order that is measured."
+
+
+class _Measurer:
+    def __init__(self, candidate: Candidate, seed: int) -> None:
+        self.candidate, self._seed = candidate, seed
+        self.base = replace(candidate.declaration, **_CLAIMS)  # type: ignore[arg-type]
+
+    def claim(self, **claims: Any) -> None:
+        self.candidate.declaration = replace(self.base, **claims)
+
+    def judged(self, law: ExactLaw, plan: Iterable[Mapping[str, Any]]) -> Iterator[Judgement]:
+        """The law on each case, under the claims of the moment."""
+        self.candidate.pace.start_law(1)
+        for k, pins in enumerate(plan):
+            if law.suits(self.base, pins):
+                judgement = attempt(law, self.candidate, SeededChoices(f"{self._seed} {law.id} {k}", pins)).judgement
+                if judgement.breach:
+                    raise judgement.breach
+                yield judgement
+
+    def calculus(self) -> Found:
+        """Without a drift, the two readings differ in the mean of a step and nothing else can hide that."""
+        if not self.candidate.limits.allow("multiplicative-noise"):
+            return None, "The two agree where the noise is additive."
+        plan = [pins | {"drift": False, "linear": False} for pins in measuring_plan("commutative")[:6]]
+        for calculus in ("ito", "stratonovich"):
+            self.claim(calculus=calculus, weak_order=1)
+            for law in (STRONG, WEAK)[: 1 if self.base.own_noise else 2]:
+                found = list(self.judged(law, plan))
+                read = sum(each.ratio is not None for each in found)
+                if 2 * read > len(found) and not any(each.failed for each in found):
+                    self.base = replace(self.base, calculus=calculus)
+                    return calculus, ""
+        return None, "Neither fits. The orders are against Itô's."
+
+    def highest(self, law: ExactLaw, plan: list[Pins], top: float, claims: Callable[[Any], dict[str, Any]]) -> Found:
+        """Claim the ``top`` order, and lower the claim at each failure. Below an order that cannot be read, stop."""
+        order, reason, stride = top, _TOP, 1 if law is WEAK else 0.5
+        while order > 0:
+            self.claim(**claims(order))
+            found: list[float] = []
+            for judgement in self.judged(law, plan):
+                if isinstance(judgement, LocalJudgement):
+                    reason = wrong_term(law, self.candidate, judgement, time.monotonic() + _SECONDS)[0]
+                    # A method that takes only the signs of its increments can be read at weak order 1 alone.
+                    order = order - 1 if law is WEAK else max(0, min(order - stride, order_allowed(judgement)))
+                    break
+                found += [] if judgement.resolution is None else [judgement.resolution]
+            else:
+                if 2 * len(found) > sum(law.suits(self.base, pins) for pins in plan):
+                    doubt = (
+                        f" The terms could be read only to {np.median(found):.0e}, so the order may be a little lower."
+                    )
+                    return order, reason + doubt * bool(np.median(found) > POWER_SERIES)
+                order, reason = order - stride, f"Order {order:g} cannot be read: the steps are no power series in √h."
+                if not order:
+                    return None, reason
+        return 0, reason
+
+    def strong(self, kind: str) -> Found:
+        limits, own = self.candidate.limits, self.base.own_noise
+        if not {"general": has_levy_areas(limits), "commutative": limits.allow("multiplicative-noise")}.get(kind, True):
+            return None, "The solver does not support such noise."
+        if kind != "general":
+            order, reason = self.highest(STRONG, measuring_plan(kind), 1.5, lambda order: {"order": order})
+        else:
+            needs = (*self.base.needs, "area")
+            with_area = self.candidate if own else _Passing(self.candidate, self.base.needs)
+            inner = _Measurer(with_area, self._seed)
+            inner.base = self.base
+            order, reason = inner.highest(
+                STRONG, measuring_plan(kind), 1, lambda order: {"order": order, "needs": needs}
+            )
+        if own and order and order >= 1:  # The steps were held to the areas that it drew. Are those right?
+            m, is_general = 3 if limits.allow("several-noises") else 1, kind == "general"
+            faults = area_faults(self.candidate, m, list(range(32)), H=not is_general, whole=is_general or None)
+            if fault := next(faults, None):
+                return 0.5 if is_general else 1, fault
+        return order, reason
+
+    def weak(self) -> Found:
+        if self.base.own_noise:
+            return None, "It takes chosen noise to measure this."
+        order, reason = self.highest(WEAK, measuring_plan("weak"), 2, lambda order: {"weak_order": order})
+        while order:
+            self.claim(weak_order=order)
+            judgement = attempt(ROUNDED, self.candidate, Choices()).judgement
+            if not judgement.failed:
+                break
+            order, reason = order - 1, judgement.message
+        return order, reason
+
+    def deterministic(self) -> Found:
+        """The lowest steady order among the cases."""
+        self.claim(deterministic_order=5)
+        found = [each for each in self.judged(DETERMINISTIC, deterministic_plan(1)) if each.ratio is not None]
+        failed = [each for each in found if isinstance(each, OrderJudgement)]
+        if not failed:
+            is_read = 2 * len(found) > len(deterministic_plan(1))
+            return (5, _TOP) if is_read else (None, "The error does not fall steadily, as with an adaptive step.")
+        worst = min(failed, key=lambda judgement: judgement.order)
+        order = max(0, math.floor(worst.order + 0.3))
+        term = first_wrong_term(self.candidate, worst.case, time.monotonic() + _SECONDS) if order < 2 else ""
+        return order, term or f"A step's term in h^{order + 1} is wrong."
+
+
+class _Passing(Candidate):
+    """A solver that is held to what the areas would allow, and is passed only those that it takes."""
+
+    def __init__(self, inner: Candidate, takes: tuple[str, ...]) -> None:
+        super().__init__(inner.name, inner.declaration, inner.limits.precision.name, inner.pace.timeout)
+        self._inner, self._takes = inner, takes
+
+    def _solve(self, problem: Any, dW: Any, areas: dict[str, Any], seeds: Any) -> Any:
+        return self._inner.solve_with(problem, dW, {name: areas[name] for name in self._takes}, seeds)
+
+
+def measure(
+    solver: SolverLike | None = None,
+    *,
+    command: str | None = None,
+    precision: str = "float64",
+    seed: int = 0,
+    needs: Iterable[str] | None = None,
+    untamed: bool | None = None,
+    own_noise: bool | None = None,
+    batched: bool | None = None,
+    unsupported: Iterable[str] | None = None,
+    timeout: float | None = None,
+    progress: NamedProgress | None = None,
+) -> Measurement:
+    """Find a solver's calculus and its orders, from single steps. Its claims are ignored, and its limits are kept.
+
+    The arguments are those of ``check``.
+
+    Raises:
+        InputError: the solver breaks its contract, so that nothing can be measured.
+    """
+    declared = Declaration.among(locals())
+    with closing(open_candidate(solver, command, precision, timeout, declared)) as candidate, np.errstate(all="ignore"):
+        it = _Measurer(candidate, whole("seed", seed, 0))
+        steps: dict[str, Callable[[], Found]] = {"calculus": it.calculus}
+        steps |= {kind: partial(it.strong, kind) for kind in ("additive", "commutative", "general")}
+        steps |= {"weak": it.weak, "deterministic": it.deterministic}
+        found: dict[str, Found] = {}
+        try:
+            it.claim()
+            for law in filter(lambda law: law.is_claimed(it.base), (CONTRACT, SEEDED, BROWNIAN)):
+                it.claim(untamed=True)  # Stability is not measured.
+                list(it.judged(law, law.plan(1)))
+            for key, step in steps.items():
+                if progress:
+                    progress(LABELS[key], len(found) / len(steps))
+                try:
+                    found[key] = step()
+                except (OutOfTimeError, UnseenNoiseError) as error:
+                    found[key] = None, f"Not measured: {error}."
+        except (BreachError, OutOfTimeError) as breach:
+            raise InputError(
+                f"Nothing can be measured. {breach} For a counterexample: refsdae check --level solver"
+            ) from None
+    values = {key: value for key, (value, _) in found.items()}
+    strong = {kind: values[kind] and float(values[kind]) for kind in ("additive", "commutative", "general")}
+    reasons = {key: reason for key, (_, reason) in found.items() if reason}
+    line = _declaration(it.base, strong, values["weak"], values["deterministic"])
+    return Measurement(
+        values["calculus"], strong, values["weak"], values["deterministic"], reasons, line, candidate.name, seed
+    )
+
+
+def _declaration(
+    limits: Declaration, strong: dict[str, Any], weak: int | None, deterministic: int | None
+) -> str | None:
+    """The strongest claims that the solver meets on all that it supports."""
+    order = min((strong[kind] for kind in ("additive", "commutative") if strong[kind] is not None), default=0)
+    needs = tuple(name for name in limits.needs if not limits.own_noise) + ("area",) * (
+        limits.own_noise and strong["general"] == 1
+    )
+    if strong["general"] is not None and strong["general"] < min(order, 1 if "area" in needs else 0.5):
+        order = strong["general"]
+    if not order and not weak:
+        return None
+    claims = replace(
+        limits, order=order, weak_order=weak or None, deterministic_order=deterministic or None, needs=needs
+    )
+    usual = Declaration().to_dict() | {"order": None}
+    words = (
+        f"{name}={value if isinstance(value, bool) else json.dumps(value).removesuffix('.0')}"
+        for name, value in claims.to_dict().items()
+        if value != usual[name]
+    )
+    return f"@refsdae.declare({', '.join(words)})"

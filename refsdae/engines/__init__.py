@@ -1,1 +1,0 @@
-"""What makes many paths fast: NumPy batches, the compiled kernel, and the noise."""

@@ -1,1 +1,0 @@
-"""Running the laws on a candidate: verdicts, shrinking, diagnosis and replay."""

@@ -1,0 +1,107 @@
+"""The warnings of a run whose result may be far from the solution."""
+
+import warnings
+
+import numpy as np
+
+from refsdae._numbers import row_norms
+from refsdae._text import percent
+from refsdae._types import Array
+from refsdae.errors import AccuracyWarning, LagGainWarning, SchemeWarning, TamingWarning
+from refsdae.model.coefficients.callable import CallableField
+from refsdae.model.pencil import ZERO_TOLERANCE, Pencil, pencils_at
+from refsdae.model.problem import Problem
+from refsdae.schemes import lookup
+from refsdae.solving.accuracy.estimate import Accuracy
+
+LARGE = 0.05
+"""A relative error above this gets a warning."""
+
+
+def warn_of_trouble(problem: Problem, method: str | None, steps: int, t: Array, x: Array) -> None:
+    """Warn the caller's caller if the states x, at the times t of a run of ``steps`` steps, are suspect.
+
+    Without a method, only that they are finite is checked.
+    """
+    finite = np.isfinite(x).all(axis=1)
+    if not finite.all():
+        text = (
+            f"The path is not finite from t = {t[np.argmin(finite)]:.6g} on: it overflowed or left the domain "
+            "of f or g."
+        )
+        warnings.warn(text, SchemeWarning, stacklevel=3)
+    if method is None:
+        return
+    one_by_one = isinstance(problem.f, CallableField) or problem.A.varies or problem.B.varies
+    sample = np.flatnonzero(np.isfinite(x[:-1]).all(axis=1))[:: 1 + len(t) // (32 if one_by_one else 2048)]
+    with np.errstate(all="ignore"):
+        if lookup(method).lags and (found := _high_lag_gain(problem, t[sample], x[sample])):
+            text = (
+                f"The lag gain is {found}. At 1 or more, errors in the algebraic variables do not die out, however "
+                'small h is. Move the constraint\'s slope from f into B, or use "projected" or "implicit".'
+            )
+            warnings.warn(text, LagGainWarning, stacklevel=3)
+        if lookup(method).tames and (found := _high_load(problem, problem.duration / steps, t[sample], x[sample])):
+            warnings.warn(found, TamingWarning, stacklevel=3)
+
+
+def warn_of_error(problem: Problem, accuracy: Accuracy) -> None:
+    """Warn if the estimated error or the residual is large."""
+    advice = "Pass --tol 1e-2 to have the method and the steps chosen."
+    if not np.isfinite(accuracy.error):
+        text = "The error cannot be estimated: this run, or one with half its step, is not finite or finds no root."
+        warnings.warn(f"{text} {advice}", AccuracyWarning, stacklevel=2)
+    elif accuracy.error > LARGE:
+        name = problem.variables[int(np.argmax(accuracy.errors))]
+        text = f"The error in {name} is estimated at {percent(accuracy.error)} of its largest size."
+        warnings.warn(f"{text} {advice}", AccuracyWarning, stacklevel=2)
+    if accuracy.residual > LARGE:
+        text = f"The path misses the constraint by {percent(accuracy.residual)} of its largest term."
+        warnings.warn(f'{text} The methods "projected", "implicit" and "bdf2" keep it.', AccuracyWarning, stacklevel=2)
+
+
+def _high_load(problem: Problem, h: float, t: Array, x: Array) -> str | None:
+    """What taming does, if it does much on a tenth of these states."""
+    f = problem.f.many(t, x)
+    load = h * row_norms(f)
+    if np.mean(load > 1) >= 0.1:
+        return (
+            f"Taming swamps the drift: h‖f‖ reaches {np.nanmax(load):.3g}, and above 1 it removes more than "
+            'half of f. Take more steps, move the linear part of f into B, or use "implicit".'
+        )
+    if np.mean(load > LARGE) >= 0.1 and is_in_constraint(problem, t[load > LARGE], f[load > LARGE]):
+        return (
+            f"Taming shrinks the constraint: the scheme divides its terms in f by 1 + h‖f‖, which reaches "
+            f'{1 + np.nanmax(load):.3g}. Take more steps, or use "implicit".'
+        )
+    return None
+
+
+def is_in_constraint(problem: Problem, t: Array, f: Array) -> bool:
+    """Whether any of these values of f, at these times, has a part in the constraint."""
+    pairs = zip(pencils_at(problem, t[:: 1 + len(t) // 32]), f[:: 1 + len(t) // 32], strict=True)
+    return not all(pencil.is_zero_on_constraint(value, np.abs(value)).all() for pencil, value in pairs)
+
+
+def _high_lag_gain(problem: Problem, t: Array, x: Array) -> str | None:
+    """The first gain of 1 or more at these states, and where it is."""
+    first = Pencil(problem)
+    if first.rank == problem.d or not first.is_index_one:
+        return None
+    if len(t) > (count := 1 + 2**20 // problem.d**2):  # The Jacobians are made a few megabytes at a time.
+        parts = (_high_lag_gain(problem, t[k : k + count], x[k : k + count]) for k in range(0, len(t), count))
+        return next(filter(None, parts), None)
+    J = problem.f.jacobian(t, x)
+    if not J[:, first.couples].any():
+        return None
+    if problem.A.varies or problem.B.varies:
+        pencils = zip(pencils_at(problem, t), J, strict=True)
+        gains = np.array([pencil.lag_gains(one[None])[0] if pencil.is_index_one else 0.0 for pencil, one in pencils])
+    else:
+        gains = first.lag_gains(J)
+    k = int(np.argmax(gains >= 1 - ZERO_TOLERANCE))
+    return (
+        f"{gains[k]:.3g} at {f't = {t[k]:.6g}' if t[k] > problem.t0 else 'the start'}"
+        if gains[k] >= 1 - ZERO_TOLERANCE
+        else None
+    )

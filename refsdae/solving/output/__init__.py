@@ -1,0 +1,1 @@
+"""Solutions and studies as text, tables and plots."""

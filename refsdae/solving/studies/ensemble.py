@@ -1,0 +1,181 @@
+"""``ensemble``: running statistics of many paths."""
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
+from dataclasses import dataclass, field
+from functools import cached_property, partial, reduce
+
+import numpy as np
+
+from refsdae._arguments import whole
+from refsdae._limits import require_room, require_time
+from refsdae._types import Array, Progress
+from refsdae.errors import InputError
+from refsdae.model.problem import Problem, require_problem
+from refsdae.schemes import DEFAULT
+from refsdae.solving.accuracy.estimate import MOST_PATHS, Accuracy, accuracy_of
+from refsdae.solving.accuracy.tolerance import BASE_STEPS, as_tolerance, meet
+from refsdae.solving.accuracy.warnings import warn_of_trouble
+from refsdae.solving.paths.bridge import Motion
+from refsdae.solving.paths.brownian import Noise
+from refsdae.solving.paths.grid import Grid
+from refsdae.solving.paths.stepper import Stepper, is_compiled, require_runnable
+from refsdae.solving.paths.uneven_stepper import Walk
+from refsdae.solving.studies.parallel import Job, block_steps, chunks, run_chunks
+
+
+@dataclass(frozen=True, eq=False)
+class Ensemble:
+    """Statistics over the paths at the k times ``t``; each is (k, d). One path that is not finite shows in all.
+
+    ``std`` is the sample standard deviation, and 0 for one path. ``x`` holds the kept paths, (kept, k, d).
+    """
+
+    t: Array
+    mean: Array
+    std: Array
+    min: Array
+    max: Array
+    x: Array
+    paths: int
+    method: str = DEFAULT
+    steps: int = 0
+    _estimate: Callable[[], Accuracy] | Accuracy | None = field(default=None, repr=False)
+
+    @cached_property
+    def accuracy(self) -> Accuracy:
+        """As for one path, in the root mean square over the first 256. It is computed when first asked."""
+        if self._estimate is None:
+            raise InputError("Only a result of refsdae.ensemble has an error estimate.")
+        return self._estimate() if callable(self._estimate) else self._estimate
+
+    @property
+    def error(self) -> float:
+        """The estimated error of the paths. That of ``mean`` also has a part from sampling, std/√paths."""
+        return self.accuracy.error
+
+
+@dataclass(frozen=True)
+class _Summary:
+    count: int
+    mean: Array
+    squares: Array
+    low: Array
+    high: Array
+    kept: list[Array]
+
+    def merge(self, other: "_Summary") -> "_Summary":
+        """The pairwise update of Chan, Golub and LeVeque, which does not cancel."""
+        count, gap = self.count + other.count, other.mean - self.mean
+        return _Summary(
+            count,
+            self.mean + gap * (other.count / count),
+            self.squares + other.squares + gap**2 * (self.count * other.count / count),
+            np.minimum(self.low, other.low),
+            np.maximum(self.high, other.high),
+            self.kept + other.kept,
+        )
+
+
+def ensemble(
+    problem: Problem,
+    *,
+    steps: int | None = None,
+    paths: int,
+    seed: int = 0,
+    method: str | None = None,
+    tol: float | None = None,
+    points: int = 256,
+    keep: int = 0,
+    executor: Executor | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Ensemble:
+    """Solve many paths, in memory that does not grow with ``steps``.
+
+    Args:
+        method: "tamed" (the default), "untamed", "projected", "implicit" or "bdf2".
+        tol: as for ``solve``. The method and the steps are chosen on the first 256 paths.
+        points: record the start and at most this many later times, evenly spaced, and ending at T.
+        keep: also return this many of the paths themselves. Path i has the noise of ``brownian``'s path i.
+        executor, threads: where the work runs; by default on a thread a core. The result is the same.
+        progress: called with the share of the work that is done.
+    """
+    require_problem(problem)
+    if steps is None and tol is None:
+        raise InputError("Give a tolerance as tol=, or the number of steps as steps=.")
+    steps = whole("steps", BASE_STEPS if steps is None else steps, 1)
+    paths, seed = whole("paths", paths, 1), whole("seed", seed, 0)
+    stride, keep = -(-steps // whole("points", points, 1)), whole("keep", keep, 0)
+    require_time(paths, steps)
+    require_room(
+        (steps // stride + 2) * problem.d * (min(keep, paths) + min(paths, 512)), "Keep fewer paths or points."
+    )
+    first, best = Motion(problem, steps, seed, range(min(paths, MOST_PATHS))), None
+    if tol is None:
+        require_runnable(problem, method := DEFAULT if method is None else method, steps)
+        states = partial(_on_equal_steps, problem, steps, stride, seed, method)
+    else:
+        best = meet(problem, as_tolerance(tol), method, first, progress and (lambda _, share: progress(share)))
+        method = best.method
+        states = partial(_on_grid, problem, best.grid, stride, seed, method)
+    job = partial(_summarise, states, max(keep, 1))
+    with np.errstate(all="ignore"):
+        parts = chunks(paths, is_compiled(problem, method, steps))
+        total = reduce(_Summary.merge, run_chunks(job, parts, executor, threads, progress))
+    t = np.append(problem.t0 + np.arange(0, steps, stride) * (problem.duration / steps), problem.T)
+    x = np.concatenate(total.kept)
+    watched = np.where(np.isfinite(total.mean), x[0], np.nan)
+    warn_of_trouble(problem, None if best else method, steps, t, watched)
+    std = np.sqrt(total.squares / max(paths - 1, 1))
+    run = (len(best.grid), best.accuracy) if best else (steps, partial(accuracy_of, problem, method, first))
+    return Ensemble(t, total.mean, std, total.low, total.high, x[:keep], paths, method, *run)
+
+
+def _blocks(steps: int, stride: int, block: int) -> Iterator[tuple[int, int, bool]]:
+    """(steps to take, spacing of the states to return, whether those are recorded), at most ``block`` at once."""
+    n = 0
+    while n < steps:
+        strides = min(block, steps - n) // stride if n % stride == 0 else 0
+        count = strides * stride or min(block, steps - n, stride - n % stride)
+        n += count
+        yield count, stride if strides else count, n % stride == 0 or n == steps
+
+
+def _on_equal_steps(
+    problem: Problem, steps: int, stride: int, seed: int, method: str, paths: range, tick: Progress
+) -> Array:
+    """The recorded states, (paths, times, d)."""
+    noise, stepper = (
+        Noise(seed, paths, steps, problem.m, problem.duration),
+        Stepper(problem, steps, len(paths), method),
+    )
+    block = block_steps(len(paths), problem.m) if is_compiled(problem, method, steps) else 256
+    recorded = [stepper.X[:, None]]
+    for count, every, record in _blocks(steps, stride, block):
+        states = stepper.advance(noise.draw(count), every)
+        if record:
+            recorded.append(states)
+        tick(count / steps)
+    return np.concatenate(recorded, axis=1)
+
+
+def _on_grid(problem: Problem, grid: Grid, stride: int, seed: int, method: str, paths: range, tick: Progress) -> Array:
+    """The same, on a grid that refines the equal steps."""
+    walk, recorded = (
+        Walk(problem, grid, len(paths), method, is_one_of_many=True),
+        [np.tile(problem.x0, (len(paths), 1, 1))],
+    )
+    for block in Motion(problem, grid.base, seed, paths).blocks(len(grid)):
+        points = grid.between(block.start, block.end)[1:]
+        recorded.append(walk.through(block)[:, 1:][:, (points % stride == 0) | (points == grid.base)])
+        tick((block.end - block.start) / grid.base)
+    return np.concatenate(recorded, axis=1)
+
+
+def _summarise(states: Job[Array], keep: int, paths: range, tick: Progress) -> _Summary:
+    X = states(paths, tick)
+    with np.errstate(all="ignore"):
+        mean = X.mean(axis=0)
+        kept = [X[: keep - paths.start].copy()] if paths.start < keep else []
+        return _Summary(len(X), mean, ((X - mean) ** 2).sum(axis=0), X.min(axis=0), X.max(axis=0), kept)

@@ -1,0 +1,114 @@
+import math
+
+import numpy as np
+import pytest
+
+import refsdae
+from tests.marks import long
+
+
+def troubles(inspection):
+    return {finding.id for finding in inspection.findings if finding.status == "trouble"}
+
+
+@pytest.fixture
+def short_trial_runs(monkeypatch):
+    """Enough for models that change slowly. The built-in models get the full runs."""
+    monkeypatch.setattr("refsdae.solving.inspection.samples._STEPS", 200)
+
+
+@pytest.fixture
+def inspect(tmp_path, short_trial_runs):
+    def inspect(A="[[1, 0], [0, 0]]", B="[[-1, 0], [1, -1]]", f="[0, 0]", g="0", x0="[1, 1]", T="1"):
+        (tmp_path / "m.toml").write_text(
+            f'variables = ["u", "v"]\nT = {T}\nx0 = {x0}\nA = {A}\nB = {B}\nf = {f}\ng = {g}'
+        )
+        return refsdae.inspect(refsdae.load(tmp_path / "m.toml", validate=False))
+
+    return inspect
+
+
+@pytest.mark.parametrize(
+    ("model", "expected", "method", "words"),
+    [
+        ("ginzburg-landau", set(), "tamed", "proved"),
+        ("ascher", set(), "tamed", "The kernel of A turns"),
+        ("circuit", set(), "tamed", "rank 2 of 3"),
+        ("lag-counterexample", {"lag-gain"}, "projected", "add -2 to B[2][2] and 2*v to f[2]"),
+        ("blowup-counterexample", {"one-sided-lipschitz", "trial-run", "taming"}, None, "that of u is u^3"),
+        ("paper", {"lag-gain", "one-sided-lipschitz"}, None, "+ x3^3"),
+        ("amplifier", {"lag-gain"}, "implicit", "0.00115 at the start and peaks at 1.1"),
+    ],
+)
+def test_the_built_in_models(model, expected, method, words):
+    inspection = refsdae.inspect(refsdae.load(model))
+    assert (troubles(inspection), inspection.method, inspection.trusted) == (expected, method, not expected)
+    assert words in " ".join(f"{finding.basis} {finding.text}" for finding in inspection.findings)
+    assert all(bool(finding.witness) == (finding.basis == "refuted") for finding in inspection.findings)
+
+
+def test_all_three_troubles_of_the_model_to_refuse_are_named(examples):
+    inspection = refsdae.inspect(refsdae.load(examples / "refused.toml", validate=False))
+    assert troubles(inspection) == {"noise", "start", "singular-steps"}
+    assert "misses the constraint by 2" in inspection["start"].text
+    assert inspection["lag-gain"].status == "skipped"
+
+
+@pytest.mark.parametrize(
+    ("model", "topic", "status", "words"),
+    [
+        ({"A": '[["3*t - 1", 0], [0, 0]]'}, "rank", "trouble", "t = 0.333333"),
+        ({"B": '[[-1, 0], [1, "3*t - 1"]]'}, "index", "trouble", "t = 0.333333"),
+        ({"B": "[[0, 1], [1, 0]]", "x0": "[0, 0]"}, "index", "trouble", "above 1"),
+        ({"B": "[[4, 0], [1, -1]]"}, "singular-steps", "caution", "h = 0.25."),
+        ({"B": '[["4 + 0*sin(t)", 0], [1, -1]]'}, "singular-steps", "caution", "h = 0.25."),
+        ({"A": "[[1, 0], [0, 1]]", "f": '["-u^3 + u*v", "-v^3 + u^2"]'}, "one-sided-lipschitz", "trouble", "that of u"),
+        ({"f": '["u/(t - 0.37)^2", 0]'}, "one-sided-lipschitz", "ok", "No sign"),
+        ({"f": '["-1/u", 0]'}, "trial-run", "trouble", "may end there"),
+        ({"g": '[["sqrt(u)/100"], [0]]'}, "domain", "caution", "not defined"),
+        ({"g": '[["u^2"], [0]]'}, "diffusion-growth", "trouble", "faster than linearly"),
+        (
+            {"B": "[[-1, 0], [0, -1]]", "f": '[0, "u^2"]', "g": '[["v"], [0]]'},
+            "diffusion-growth",
+            "trouble",
+            "g[1][1]",
+        ),
+        (
+            {"B": "[[0, 1], [0, -1]]", "f": '[0, "u^3"]', "T": "0.1"},
+            "one-sided-lipschitz",
+            "trouble",
+            "not one-sided",
+        ),
+        ({"f": '["-exp(u)", 0]', "g": '[["sin(u)"], [0]]'}, "one-sided-lipschitz", "ok", "No sign"),
+        ({"A": "[[1, 0], [0, 1]]", "f": '["v", "-u^3"]'}, "one-sided-lipschitz", "caution", "oscillations"),
+    ],
+)
+def test_each_finding(inspect, model, topic, status, words):
+    finding = inspect(**model)[topic]
+    assert (finding.status, words in finding.text) == (status, True), finding
+
+
+@pytest.mark.parametrize("model", ["blowup-counterexample", *long("ginzburg-landau", "lag-counterexample")])
+@pytest.mark.parametrize(("rows", "columns", "time"), [([1e-9, 1e4], [1e6, 1e-3], 1e-6), ([1e7, 1], [1e-8, 1e-8], 1e3)])
+@pytest.mark.usefixtures("short_trial_runs")
+def test_the_verdict_does_not_depend_on_units_or_on_being_a_file(model, rows, columns, time):
+    p, r, c = refsdae.load(model), np.array(rows), np.array(columns)
+    scaled = refsdae.Problem(
+        time * r[:, None] * p.A(0) * c,
+        r[:, None] * p.B(0) * c,
+        lambda t, y: r * p.f(t / time, c * y),
+        None if p.g.is_zero else lambda t, y: time**0.5 * r[:, None] * p.g(t / time, c * y),
+        p.x0 / c,
+        p.T * time,
+    )
+    expected = {
+        "ginzburg-landau": set(),
+        "lag-counterexample": {"lag-gain"},
+        "blowup-counterexample": {"one-sided-lipschitz", "trial-run"},
+    }
+    assert troubles(refsdae.inspect(scaled)) - {"taming"} == expected[model]  # Taming does depend on the units.
+
+
+def test_a_callable_that_raises_outside_its_domain_is_inspected():
+    problem = refsdae.Problem([[1]], [[-1]], [1], lambda t, x: [[math.sqrt(x[0]) / 10]], [1])
+    assert refsdae.inspect(problem)["domain"].status == "caution"
