@@ -7,7 +7,7 @@ import os
 for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
 
-gc.set_threshold(50_000, 20, 100)  # SymPy, numba and Hypothesis hold many objects, which a collection walks through.
+gc.set_threshold(50_000, 20, 100)  # SymPy and Hypothesis hold many objects, which a collection walks through.
 
 import pytest  # noqa: E402
 from hypothesis import HealthCheck, settings  # noqa: E402

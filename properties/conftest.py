@@ -11,7 +11,7 @@ from refsdae.checking.laws import LAWS
 from refsdae.checking.laws.law import ExactLaw
 from refsdae.checking.laws.rate import run_experiment
 from refsdae.checking.run.run import PROFILES
-from refsdae.solving.paths.compiled import kernel
+from refsdae.solving.native.engine import is_available
 from refsdae.solving.paths.stepper import many_paths
 from refsdae.strategies import from_builder
 
@@ -26,13 +26,12 @@ def all_paths(method, fast=True):
     return batched(lambda problem, dW: many_paths(problem, dW, method, fast=fast))
 
 
-def as_expressions(method):
+def natively(method):
     """As a recorded step, however short the run."""
 
     def solver(problem, dW):
-        plain = refsdae.Problem(problem.A, problem.B, problem.f, problem.g, problem.x0, problem.T, validate=False)
-        with mock.patch("refsdae.solving.paths.compiled.FEWEST_STEPS", 0):
-            return many_paths(plain, dW, method)
+        with mock.patch("refsdae.solving.native.engine.FEWEST_STEPS", 0):
+            return many_paths(problem, dW, method)
 
     return batched(solver)
 
@@ -43,21 +42,21 @@ STEPPERS = {
     "mpmath": one_path(digits=20),
     "mpmath dual": one_path(method="dual", digits=20),
     "numpy": all_paths("tamed", fast=False),
-    "compiled": all_paths("tamed"),
-    "tamed": all_paths("tamed"),  # Compiled if numba is installed, and otherwise NumPy.
+    "native": natively("tamed"),
+    "tamed": all_paths("tamed"),  # Native in long runs if llvmlite is installed, and otherwise NumPy.
     "untamed": all_paths("untamed"),
     "projected": all_paths("projected"),
     "implicit": all_paths("implicit"),
     "bdf2": all_paths("bdf2"),
-    **{f"compiled {method}": as_expressions(method) for method in ("tamed", "projected", "implicit", "bdf2")},
+    **{f"native {method}": natively(method) for method in ("projected", "implicit", "bdf2")},
 }
 
 
 @pytest.fixture(scope="session")
 def stepper():
     def stepper(name):
-        if name.startswith("compiled") and not kernel():
-            pytest.skip('numba is not in use: install the extra "fast"')
+        if name.startswith("native") and not is_available():
+            pytest.skip('the native engine is not in use: install the extra "fast"')
         return STEPPERS[name]
 
     return stepper

@@ -10,7 +10,7 @@ from refsdae.checking.oracle.rounding import FLOAT64, Steps
 from refsdae.checking.problems.disguise import variables
 
 
-@pytest.mark.parametrize("name", ["reference", "dual", "numpy", "compiled", "compiled tamed"])
+@pytest.mark.parametrize("name", ["reference", "dual", "numpy", "native"])
 def test_float64_steppers_match_the_oracle(holds, name):
     holds("oracle.step", name, examples=60)
 
@@ -20,7 +20,7 @@ def test_whole_paths_in_mpmath_match_the_oracle(holds, name):
     holds("oracle.step", name, examples=15, steps=st.integers(1, 3), d=st.integers(1, 4))
 
 
-@pytest.mark.parametrize("name", ["numpy", "compiled"])
+@pytest.mark.parametrize("name", ["numpy", "native"])
 def test_many_paths_at_once_are_held_to_the_plain_loop(holds, stepper, seed, name):
     holds("oracle.batch", name, examples=10)
     # 70 paths of 37 steps leave a part of a group of lanes, and a part of a tile.
@@ -30,7 +30,7 @@ def test_many_paths_at_once_are_held_to_the_plain_loop(holds, stepper, seed, nam
         assert np.all(np.linalg.norm(X - plain, axis=1) <= 2 * Steps(problem, increments, plain).path_bound())
 
 
-@pytest.mark.parametrize("name", ["numpy", "compiled", "compiled tamed"])
+@pytest.mark.parametrize("name", ["numpy", "native"])
 @pytest.mark.filterwarnings("ignore::refsdae.errors.TamingWarning")
 def test_a_drift_whose_square_overflows_is_still_tamed(stepper, name):
     """With f = (3, 4)·1e200 and h = 1, hF is (0.6, 0.8). A plain sum of squares would make it 0."""
@@ -42,7 +42,7 @@ def test_a_drift_whose_square_overflows_is_still_tamed(stepper, name):
         np.testing.assert_allclose(x[1], [0.6, 0.8], rtol=8 * FLOAT64.eps)
 
 
-@pytest.mark.parametrize("name", ["numpy", "compiled"])
+@pytest.mark.parametrize("name", ["numpy", "native"])
 def test_a_path_that_overflows_stays_lost_and_spoils_no_other(holds, stepper, seed, name):
     holds("oracle.overflow", name)
     (x,) = variables(1)
@@ -57,5 +57,5 @@ def test_a_path_that_overflows_stays_lost_and_spoils_no_other(holds, stepper, se
 
 
 @pytest.mark.parametrize("method", ["projected", "implicit", "bdf2"])
-def test_compiled_newton_steps_match_mpmath(holds, method):
-    holds(f"oracle.{method}", f"compiled {method}", examples=30)
+def test_native_newton_steps_match_mpmath(holds, method):
+    holds(f"oracle.{method}", f"native {method}", examples=30)

@@ -3,6 +3,7 @@
 Only the three roles below name a method. ``lookup`` finds one by its file, so a new method is one new file.
 """
 
+import dataclasses
 import functools
 import pkgutil
 from importlib import import_module
@@ -29,4 +30,9 @@ def method_names() -> tuple[str, ...]:
 
 def lookup(name: str) -> "Method":
     """The method of this name."""
-    return import_module(f"{__name__}.{one_of('method', name, method_names())}").METHOD
+    return _imported(one_of("method", name, method_names()))
+
+
+@functools.cache
+def _imported(name: str) -> "Method":
+    return dataclasses.replace(import_module(f"{__name__}.{name}").METHOD, name=name)

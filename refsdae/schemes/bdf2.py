@@ -9,35 +9,24 @@ otherwise. The strong order is still ½, so it gains where the noise is small.
 
 from typing import Any
 
-import numpy as np
-
 from refsdae._types import Array
-from refsdae.errors import NewtonError
 from refsdae.model.problem import Problem
 from refsdae.schemes._backward import backward_rounding, backward_step, precise_backward_step
 from refsdae.schemes._method import Method, TakenStep
+from refsdae.schemes._step import Step, Vector
 
 
-class Steps:
-    """The steps on many paths at once."""
-
-    def __init__(self, problem: Problem, h: float) -> None:
-        self.problem, self.h = problem, h
-        self.memory: tuple[float, Any, Any] = (np.inf, 0.0, 0.0)
-        """The last step's length, its change of X, and its noise."""
-
-    def __call__(self, n: int, X: Array, dW: Array) -> Array:
-        problem, h, (last_h, last_change, last_noise) = self.problem, self.h, self.memory
-        omega = h / last_h if h <= 2 * last_h else 0.0  # Ratios above 1 + √2 are unstable, so it starts afresh.
-        beta, gamma = omega**2 / (1 + 2 * omega), (1 + omega) / (1 + 2 * omega)
-        t, noise = problem.t0 + (n + 1) * h, np.einsum("pij,pj->pi", problem.g.many(problem.t0 + n * h, X), dW)
-        Y, solved = backward_step(problem, t, gamma * h, X + beta * last_change, noise - beta * last_noise, X)
-        if omega and not solved.all():  # It can overshoot the edge of f's domain, as when a tank runs dry.
-            Y[~solved], solved[~solved] = backward_step(problem, t, h, X[~solved], noise[~solved], X[~solved])
-        if not solved.all():
-            raise NewtonError(n + 1, t)
-        self.memory = h, Y - X, noise
-        return Y
+def step(s: Step, X: Vector, dW: Vector) -> Vector:
+    """The step in float64."""
+    h, (last_change, last_noise), noise = s.h, s.memory, s.g(s.t, X) @ dW
+    omega = s.where(h <= 2 * s.last_h, h / s.last_h, 0)  # Ratios above 1 + √2 are unstable, so it starts afresh.
+    beta, gamma = omega**2 / (1 + 2 * omega), (1 + omega) / (1 + 2 * omega)
+    Y = s.either(
+        lambda: backward_step(s, gamma * h, X + beta * last_change, noise - beta * last_noise, guess=X),
+        lambda: backward_step(s, h, X, noise, guess=X),  # BDF2 can overshoot f's domain, as when a tank runs dry.
+    )
+    s.memory = [Y - X, noise]
+    return Y
 
 
 class PreciseSteps:
@@ -65,6 +54,4 @@ def rounding(step: TakenStep) -> float:
     return backward_rounding(step, 2 * step.h / 3, [step, step.previous])
 
 
-METHOD = Method(
-    name="bdf2", order=0.5, drift_order=2, batch=Steps, precise=PreciseSteps, rounding=rounding, iterates=True, bdf=2
-)
+METHOD = Method(step=step, remembers=2, precise=PreciseSteps, rounding=rounding, drift_order=2, iterates=True)

@@ -72,6 +72,4 @@ class PreciseSteps:
         return self._u - GR @ (B @ self._u + F)
 
 
-METHOD = Method(
-    name="dual", order=0.5, require=require_regular, path=dual_path, precise=PreciseSteps, tames=True, lags=True
-)
+METHOD = Method(require=require_regular, path=dual_path, precise=PreciseSteps, tames=True, lags=True)

@@ -5,30 +5,19 @@ A (X_{n+1} − X_n) = h [B X_{n+1} + f(X_{n+1})] + g(t_n, X_n) ΔW_n
 
 from typing import Any
 
-import numpy as np
-
 from refsdae._types import Array
-from refsdae.errors import NewtonError
 from refsdae.model.problem import Problem
 from refsdae.schemes._backward import backward_rounding, backward_step, precise_backward_step
-from refsdae.schemes._method import Method, Step
+from refsdae.schemes._method import Method, PreciseStep
+from refsdae.schemes._step import Step, Vector
 
 
-def steps(problem: Problem, h: float) -> Step:
-    """The steps on many paths at once."""
-
-    def step(n: int, X: Array, dW: Array) -> Array:
-        t = problem.t0 + (n + 1) * h
-        noise = np.einsum("pij,pj->pi", problem.g.many(problem.t0 + n * h, X), dW)
-        Y, solved = backward_step(problem, t, h, X, noise, X)
-        if not solved.all():
-            raise NewtonError(n + 1, t)
-        return Y
-
-    return step
+def step(s: Step, X: Vector, dW: Vector) -> Vector:
+    """The step in float64."""
+    return backward_step(s, s.h, X, s.g(s.t, X) @ dW, guess=X)
 
 
-def precise_steps(problem: Problem, h: Any) -> Step:
+def precise_steps(problem: Problem, h: Any) -> PreciseStep:
     """The steps in mpmath."""
 
     def step(n: int, x: Array, dW: Array) -> Array:
@@ -39,11 +28,5 @@ def precise_steps(problem: Problem, h: Any) -> Step:
 
 
 METHOD = Method(
-    name="implicit",
-    order=0.5,
-    batch=steps,
-    precise=precise_steps,
-    rounding=lambda step: backward_rounding(step, step.h, [step]),
-    iterates=True,
-    bdf=1,
+    step=step, precise=precise_steps, rounding=lambda step: backward_rounding(step, step.h, [step]), iterates=True
 )

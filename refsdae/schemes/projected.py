@@ -5,38 +5,39 @@ from typing import Any
 import numpy as np
 
 from refsdae._types import Array
-from refsdae.errors import NewtonError
-from refsdae.model.constraint import drift_rounding, project
+from refsdae.model.constraint import drift_rounding
 from refsdae.model.pencil import Pencil
 from refsdae.model.problem import Problem
 from refsdae.model.regularity import require_regular
 from refsdae.model.roots import RESIDUAL_TOLERANCE
 from refsdae.schemes import tamed
-from refsdae.schemes._method import Method, Step, TakenStep
+from refsdae.schemes._method import Method, PreciseStep, TakenStep
 from refsdae.schemes._mpmath import drift_jacobian, root, singular_bases
+from refsdae.schemes._step import Equations, Step, Vector
 
 
-class ProjectedSteps(tamed.TamedSteps):
-    """The steps on many paths at once."""
+def step(s: Step, X: Vector, dW: Vector) -> Vector:
+    """The step in float64. The unknown z moves Y along the kernel of A, to Y + Z z."""
+    Y, t, d = tamed.step(s, X, dW), s.end, s.problem.d
+    B, (W, Z) = s.B(t), s.null_spaces(t)
 
-    def __init__(self, problem: Problem, h: float) -> None:
-        super().__init__(problem, h)
-        self._pencil = Pencil(problem) if self._fixed else None
+    def rounding(s: Step, z: Vector, Y: Vector) -> Vector:
+        return abs(W) @ ((d * abs(B)) @ (abs(Y) + abs(Z) @ abs(z)) + s.f_rounding(t, Y + Z @ z))
 
-    def __call__(self, n: int, X: Array, dW: Array) -> Array:
-        t = self.problem.t0 + (n + 1) * self.h
-        Y, solved = project(self.problem, self._pencil or Pencil(self.problem, t), t, super().__call__(n, X, dW))
-        if not solved.all():
-            raise NewtonError(n + 1, t)
-        return Y
+    equations = Equations(
+        residual=lambda s, z, Y: W @ (B @ (Y + Z @ z) + s.f(t, Y + Z @ z)),
+        rounding=rounding,
+        jacobian=lambda s, z, Y: W @ (B + s.f_jacobian(t, Y + Z @ z)) @ Z,
+    )
+    return Y + Z @ s.root(equations, s.zeros(len(W)), Y) if len(W) else Y
 
 
-def precise_steps(problem: Problem, h: Any) -> Step:
+def precise_steps(problem: Problem, h: Any) -> PreciseStep:
     """The steps in mpmath."""
-    papers_step = tamed.precise_steps(problem, h)
+    tamed_step = tamed.precise_steps(problem, h)
 
     def step(n: int, x: Array, dW: Array) -> Array:
-        t, y = problem.precise_time(n, h) + h, papers_step(n, x, dW)
+        t, y = problem.precise_time(n, h) + h, tamed_step(n, x, dW)
         _, W, Z = singular_bases(problem, t)
         if not len(W):
             return y
@@ -64,14 +65,4 @@ def rounding(step: TakenStep) -> float:
     return float((1 + inverse * norm(slope)) * step.tamed_bound + own)
 
 
-METHOD = Method(
-    name="projected",
-    order=0.5,
-    require=require_regular,
-    batch=ProjectedSteps,
-    precise=precise_steps,
-    rounding=rounding,
-    tames=True,
-    iterates=True,
-    projects=True,
-)
+METHOD = Method(step=step, precise=precise_steps, rounding=rounding, require=require_regular, tames=True, iterates=True)

@@ -1,4 +1,4 @@
-"""The reference: the semi-implicit tamed scheme, as a plain loop, in mpmath, and on many paths at once.
+"""The reference: the semi-implicit tamed scheme, as a plain loop, on many paths at once, and in mpmath.
 
 F_n = f(t_n, X_n) / (1 + h ‖f(t_n, X_n)‖)
 (A − hB) X_{n+1} = A X_n + h F_n + g(t_n, X_n) ΔW_n,      A and B taken at t_n
@@ -12,12 +12,12 @@ from scipy.linalg.blas import dnrm2 as norm
 from scipy.linalg.lapack import dgetrf as lu_factor
 from scipy.linalg.lapack import dgetrs as lu_solve
 
-from refsdae._numbers import row_norms
 from refsdae._types import Array
 from refsdae.model.problem import Problem
 from refsdae.model.regularity import require_regular
-from refsdae.schemes._method import Method, Step
+from refsdae.schemes._method import Method, PreciseStep
 from refsdae.schemes._mpmath import eliminate
+from refsdae.schemes._step import Step, Vector
 
 
 def tamed_path(problem: Problem, dW: Array, *, tame: bool = True) -> Array:
@@ -38,13 +38,20 @@ def tamed_path(problem: Problem, dW: Array, *, tame: bool = True) -> Array:
     return np.array(path)
 
 
+def step(s: Step, X: Vector, dW: Vector, *, tame: bool = True) -> Vector:
+    """The step in float64, on many paths at once."""
+    h, A, B, f = s.h, s.A(s.t), s.B(s.t), s.f(s.t, X)
+    weight = h / (1 + h * s.norm(f)) if tame else h
+    return s.solve(A - h * B, A @ X + weight * f + s.g(s.t, X) @ dW)
+
+
 def precise_step(A: Array, B: Array, f: Array, g: Array, h: Any, x: Array, dW: Array, *, tame: bool = True) -> Array:
     """One step in mpmath, from coefficients already evaluated at (t_n, x)."""
     F = f / (1 + h * mp.norm(list(f))) if tame else f
     return eliminate(A - B * h, A @ x + F * h + g @ dW)
 
 
-def precise_steps(problem: Problem, h: Any, *, tame: bool = True) -> Step:
+def precise_steps(problem: Problem, h: Any, *, tame: bool = True) -> PreciseStep:
     """The steps in mpmath."""
 
     def step(n: int, x: Array, dW: Array) -> Array:
@@ -55,35 +62,4 @@ def precise_steps(problem: Problem, h: Any, *, tame: bool = True) -> Step:
     return step
 
 
-class TamedSteps:
-    """The steps on many paths at once."""
-
-    def __init__(self, problem: Problem, h: float, *, tame: bool = True) -> None:
-        self.problem, self.h, self._tame = problem, h, tame
-        self._fixed = None if problem.A.varies or problem.B.varies else self._factor(problem.t0)
-
-    def _factor(self, t: float) -> tuple[Array, Array, Array]:
-        A = self.problem.A(t)
-        lu, pivots, _ = lu_factor(A - self.h * self.problem.B(t))
-        return A, lu, pivots
-
-    def __call__(self, n: int, X: Array, dW: Array) -> Array:
-        h, t = self.h, self.problem.t0 + n * self.h
-        A, lu, pivots = self._fixed or self._factor(t)
-        f = self.problem.f.many(t, X)
-        weight = h / (1 + h * row_norms(f)[:, None]) if self._tame else h
-        b = X @ A.T + weight * f + np.einsum("pij,pj->pi", self.problem.g.many(t, X), dW)
-        return lu_solve(lu, pivots, b.T, overwrite_b=True)[0].T
-
-
-METHOD = Method(
-    name="tamed",
-    order=0.5,
-    require=require_regular,
-    path=tamed_path,
-    precise=precise_steps,
-    batch=TamedSteps,
-    tames=True,
-    lags=True,
-    compiled=True,
-)
+METHOD = Method(step=step, path=tamed_path, precise=precise_steps, require=require_regular, tames=True, lags=True)

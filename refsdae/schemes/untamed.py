@@ -7,15 +7,12 @@ from functools import partial
 
 from refsdae.model.regularity import require_regular
 from refsdae.schemes._method import Method
-from refsdae.schemes.tamed import TamedSteps, precise_steps, tamed_path
+from refsdae.schemes.tamed import precise_steps, step, tamed_path
 
 METHOD = Method(
-    name="untamed",
-    order=0.5,
     require=require_regular,
     path=partial(tamed_path, tame=False),
     precise=partial(precise_steps, tame=False),
-    batch=partial(TamedSteps, tame=False),
+    step=partial(step, tame=False),
     lags=True,
-    compiled=True,
 )

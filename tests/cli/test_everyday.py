@@ -2,11 +2,9 @@
 
 import json
 import os
-import shutil
 import subprocess
 import sys
 import time
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -192,27 +190,6 @@ def test_seeded_noise_is_pinned():
         0.1827124869372483,
     ]
     assert refsdae.check(refsdae.solve, laws=["contract"], profile="quick").to_dict()["numpy"] == np.__version__
-
-
-@pytest.mark.long
-def test_the_kernels_cache_follows_lanes_py_and_numbas_switches(tmp_path):
-    pytest.importorskip("numba")
-    package = shutil.copytree(Path(refsdae.__file__).parent, tmp_path / "refsdae", ignore=lambda *_: ["__pycache__"])
-
-    def python(code, **environment):
-        line = [sys.executable, "-c", f"from refsdae.solving.paths.compiled import kernel\n{code}"]
-        return subprocess.run(line, cwd=tmp_path, capture_output=True, text=True, env=os.environ | environment)
-
-    where = "print(kernel().advance._cache._cache_file._index_name)"
-    first = python(where).stdout
-    with open(package / "engines" / "lanes.py", "a") as file:
-        file.write("\n")
-    assert "advance" in first
-    assert python(where).stdout not in ("", first)
-    assert python("print(kernel())", NUMBA_DISABLE_JIT="1").stdout == "None\n"
-    nowhere = "import numba.core.caching as c\nc.CacheImpl._locator_classes = []\nprint(bool(kernel()))"
-    result = python(nowhere)
-    assert (result.stdout, "NUMBA_CACHE_DIR" in result.stderr) == ("True\n", True)
 
 
 def test_reports_explain_their_terms_and_say_what_passes(run, examples, tmp_path):

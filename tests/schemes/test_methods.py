@@ -21,15 +21,59 @@ def test_a_method_has_its_files_name_and_agrees_with_its_mpmath_twin(name):
     np.testing.assert_allclose(refsdae.solve(problem, dW, method=name).x, exact, rtol=1e-12)
 
 
-def test_a_new_file_is_a_new_method_with_a_law_of_its_own(tmp_path):
+NEW_METHOD = """
+from refsdae.schemes._backward import backward_step, precise_backward_step
+from refsdae.schemes._method import Method
+
+
+def step(s, X, dW):
+    return backward_step(s, s.h / 2, X, s.g(s.t, X) @ dW + s.h / 2 * (s.B(s.t) @ X + s.f(s.t, X)), guess=X)
+
+
+def precise_steps(problem, h):
+    def step(n, x, dW):
+        t = problem.precise_time(n, h)
+        known = problem.g.precise(t, x) @ dW + (problem.B.precise(t) @ x + problem.f.precise(t, x)) * (h / 2)
+        return precise_backward_step(problem, t + h, h / 2, x, known, x)
+
+    return step
+
+
+METHOD = Method(step=step, precise=precise_steps, iterates=True)
+"""
+
+
+def in_a_copy(tmp_path, source, program):
+    """Run the program on a copy of the package that has one more file, the method "other"."""
     package = shutil.copytree(Path(refsdae.__file__).parent, tmp_path / "refsdae")
-    source = (package / "schemes" / "implicit.py").read_text(encoding="utf-8")
-    (package / "schemes" / "other.py").write_text(source.replace('name="implicit"', 'name="other"'), encoding="utf-8")
+    (package / "schemes" / "other.py").write_text(source, encoding="utf-8")
+    result = subprocess.run([sys.executable, "-c", program], cwd=tmp_path, capture_output=True, text=True)
+    assert result.returncode == 0, result.stderr
+    return result.stdout
+
+
+def test_a_new_file_gives_its_own_values_on_both_engines(tmp_path):
+    """The trapezoidal rule has a closed form on a linear model. 1,024 roots, each to some 50 eps, lose 1e-11."""
+    program = """
+import numpy as np, refsdae
+from refsdae.solving.native.engine import is_available
+from refsdae.solving.paths.stepper import is_native, many_paths
+problem, dW, h = refsdae.from_equations("dx = -3*x dt + x dW", {"x": 1}), refsdae.brownian(1024, paths=3), 1 / 1024
+assert is_native(problem, "other", 1024) == is_available()
+expected = np.cumprod((1 - 1.5 * h + dW) / (1 + 1.5 * h), axis=1)
+for fast in (True, False):
+    np.testing.assert_allclose(many_paths(problem, dW, "other", fast=fast)[:, 1:], expected, rtol=1e-11)
+    assert not np.allclose(many_paths(problem, dW, "implicit", fast=fast)[:, 1:], expected, rtol=1e-4, atol=0)
+"""
+    in_a_copy(tmp_path, NEW_METHOD, program)
+
+
+def test_a_new_file_has_a_law_of_its_own_and_is_on_the_command_line(tmp_path):
     program = """
 import refsdae, refsdae.cli
 other = lambda problem, dW: refsdae.solve(problem, dW, method="other")
 assert refsdae.check(other, laws=["oracle.other"], profile="quick")
 refsdae.cli.cli("solve ginzburg-landau --method other --steps 64 --paths 2".split())
 """
-    result = subprocess.run([sys.executable, "-c", program], cwd=tmp_path, capture_output=True, text=True)
-    assert (result.returncode, result.stdout[:8]) == (0, "At t = 1"), result.stderr
+    source = (Path(refsdae.__file__).parent / "schemes" / "implicit.py").read_text(encoding="utf-8")
+    assert in_a_copy(tmp_path, source, program).startswith("At t = 1")

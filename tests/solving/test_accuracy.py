@@ -8,7 +8,7 @@ import refsdae
 from refsdae import errors, from_equations, solve
 from refsdae.solving.paths.bridge import Motion
 from refsdae.solving.paths.grid import Grid
-from refsdae.solving.paths.uneven_stepper import Walk
+from refsdae.solving.paths.uneven_stepper import UnevenStepper
 
 GROWTH = from_equations(["du = u/2 dt + v/2 dW", "v = u"], {"u": 1, "v": 1})
 
@@ -180,7 +180,7 @@ def test_a_step_that_fails_is_taken_in_halves_on_the_same_brownian_path():
     with pytest.raises(errors.NewtonError):
         solve(problem, steps=1, method="implicit")
     (block,) = Motion(problem, 1, seed=0).blocks(1)
-    u, w = Walk(problem, Grid.even(1), 1, "implicit").through(block)[0, -1]
+    u, w = UnevenStepper(problem, Grid.even(1), 1, "implicit").through(block)[0, -1]
     half = (1 - (1 - 0.6) ** 0.5) / 0.3
     assert (u, w) == pytest.approx(((1 - (1 - 0.6 * half) ** 0.5) / 0.3, block.dW.sum()))
 

@@ -58,19 +58,10 @@ def test_a_streamed_study_equals_one_on_whole_paths(norm):
     assert study.interval[0] < study.order < study.interval[1]
 
 
-def test_without_numba_the_result_is_the_same_to_rounding(monkeypatch):
+def test_on_numpy_alone_the_result_is_the_same_to_rounding(monkeypatch):
     usual = refsdae.order_study(MODEL, **STUDY)
     monkeypatch.setenv("REFSDAE_NO_NUMBA", "1")
     np.testing.assert_allclose(refsdae.order_study(MODEL, **STUDY).path_errors, usual.path_errors, atol=1e-12)
-
-
-def test_nothing_compiles_for_a_new_problem():
-    pytest.importorskip("numba")
-    from refsdae.solving.paths.kernel import advance
-
-    for problem in (MODEL, refsdae.load("paper"), refsdae.PolynomialProblem([[1]], [[0]], [0], [[0]], [1])):
-        refsdae.solve_paths(problem, refsdae.brownian(3, problem.m, paths=1))
-    assert len(advance.signatures) <= 1
 
 
 @pytest.mark.usefixtures("small_blocks")

@@ -1,51 +1,80 @@
 """The recorded step, against NumPy. ``properties/`` holds it to the oracle."""
 
+import os
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
+from mpmath import mp
 
 import refsdae
+from refsdae._numbers import EPS
 from refsdae.errors import NewtonError
 from refsdae.model.coefficients.expression import ExpressionField
 from refsdae.model.expressions.functions import FUNCTIONS
 from refsdae.model.expressions.tree import apply, variable
-from refsdae.schemes import _backward
-from refsdae.solving.native.assembly import Recording, assemble
-from refsdae.solving.native.coefficients import jitter, values
-from refsdae.solving.paths import compiled
-from refsdae.solving.paths.stepper import Stepper, is_compiled, many_paths
+from refsdae.schemes import lookup
+from refsdae.schemes._backward import backward_step
+from refsdae.schemes._method import Method
+from refsdae.solving.native import engine
+from refsdae.solving.paths import batch
+from refsdae.solving.paths.stepper import Stepper, is_native, many_paths
 
-pytestmark = pytest.mark.skipif(not compiled.can_record(), reason='nothing is compiled: install the extra "fast"')
+pytestmark = pytest.mark.skipif(not engine.is_available(), reason='nothing is native: install the extra "fast"')
 MODELS = Path(__file__).parents[1] / "models"
 
 
-def replayed(formula, X):
-    """formula(x) at each row of X, as the first variable after one step."""
-    from refsdae.solving.native.engine import RecordedSteps
-    from refsdae.solving.paths.work import Work
-
-    step, out = Recording(X.shape[1], 0), np.empty((len(X), 1, X.shape[1]))
-    step.state = dict.fromkeys(step.X, formula(step.X))
-    RecordedSteps(assemble(step))(Work(None, 1.0, 0, X, np.empty((len(X), 1, 0)), 1, out))
-    return out[:, 0, 0]
+def on_both(step, op, X):
+    """One step from each row of X, natively and on NumPy. Each entry of f is ``op`` of the first variables."""
+    count, d = len(FUNCTIONS[op].derivatives) if op in FUNCTIONS else 2, X.shape[1]
+    f = ExpressionField([apply(op, *map(variable, range(1, count + 1)))] * d, (d,))
+    problem = refsdae.Problem(np.eye(d), np.eye(d), f, x0=np.full(d, 0.5), validate=False)
+    method, dW, out = Method(step=step, precise=None), np.zeros((len(X), 1, 1)), np.empty((len(X), 1, d))
+    native = engine.run(engine.native_code(problem, method, np.inf), 0, 1.0, 0.0, X, dW, out, None)
+    return native, batch.Batch(problem, method).take(0, 1.0, 0.0, X, dW[:, 0])
 
 
 @pytest.mark.parametrize("op", ["+", "*", "/", "^", *FUNCTIONS])
 @np.errstate(all="ignore")
 def test_each_function_and_its_rounding_scale_are_numpys_to_the_bit(op):
-    count = len(FUNCTIONS[op].derivatives) if op in FUNCTIONS else 2
-    f = ExpressionField([apply(op, *map(variable, range(1, count + 1)))], (1,))
+    """But for tanh, which is computed in another way. Its scale has the factor 1 − tanh², which may lose 2 digits."""
     X = np.array(np.meshgrid(*[[-np.inf, -2.5, -0.5, 0, 0.5, 3, 1e15, np.nan]] * 3)).reshape(3, -1).T.copy()
-    np.testing.assert_array_equal(replayed(lambda x: values(f, 0.0, x)[0], X), f.many(0.0, X)[:, 0])
-    np.testing.assert_array_equal(replayed(lambda x: jitter(f, 0.0, x)[0], X), f.jitter(0.0, X)[:, 0])
+    for step, doubt in ((lambda s, X, dW: s.f(0.0, X), 4), (lambda s, X, dW: s.f_rounding(0.0, X), 400)):
+        np.testing.assert_allclose(*on_both(step, op, X), rtol=doubt * EPS * (op == "tanh"), atol=0)
+
+
+def test_tanh_is_right_to_three_eps():
+    x = np.concatenate([np.geomspace(1e-300, 1e3, 1000), np.linspace(-21, 21, 3000), np.linspace(0.1, 0.6, 2000)])
+    native, _ = on_both(lambda s, X, dW: s.f(0.0, X), "tanh", x[:, None])
+    with mp.workdps(30):
+        assert max(abs(y / mp.tanh(u) - 1) for u, y in zip(x.tolist(), native[:, 0].tolist(), strict=True)) < 3 * EPS
+
+
+def test_a_step_may_solve_twice_and_remember_its_own_start():
+    """Two stages, each with its own loops; and a memory whose entries are old entries of the state."""
+
+    def step(s, X, dW):
+        stage = backward_step(s, s.h / 3, X, s.g(s.t, X) @ dW, guess=X)
+        Y = backward_step(s, 2 * s.h / 3, stage, s.A(s.t) @ (s.memory[1] - X) / 50, guess=stage)
+        s.memory = [X, s.memory[0]]
+        return Y
+
+    problem = refsdae.from_equations(["du = (if(u < 1.2, 2, 0.5) - v^3) dt + u/3 dW", "v = sin(u)"], {"u": 1, "v": 0})
+    method, dW = Method(step=step, remembers=2, precise=None), refsdae.brownian(64, paths=9)
+    expected = start = np.tile([*problem.x0, 0, 0, 0, 0], (9, 1))
+    for n in range(64):
+        expected = batch.Batch(problem, method).take(n, 1 / 64, 0.0, expected, dW[:, n])
+    code = engine.native_code(problem, method, 64)
+    assert_close(engine.run(code, 0, 1 / 64, 0.0, start, dW, np.empty((9, 1, 2)), None), expected)
 
 
 @pytest.fixture
 def numpy_steps(monkeypatch):
     """It grows by one whenever NumPy runs Newton's method."""
-    calls, newton = [], _backward.newton
-    monkeypatch.setattr(_backward, "newton", lambda *given: calls.append(1) or newton(*given))
+    calls, newton = [], batch.newton
+    monkeypatch.setattr(batch, "newton", lambda *given: calls.append(1) or newton(*given))
     return calls
 
 
@@ -119,13 +148,10 @@ def test_a_failed_step_is_reported_as_numpy_reports_it():
 
 
 def test_a_sparse_model_has_a_step_whose_length_grows_as_d():
-    from refsdae.schemes import lookup
-    from refsdae.solving.native.steps import recorded
-
     def length(d):
         chain = [f"du{k} = (u{(k - 1) % d} - 2*u{k} + u{(k + 1) % d} - u{k}^3) dt + u{k} dW" for k in range(d)]
         problem = refsdae.from_equations(chain, {f"u{k}": 1 for k in range(d)})
-        return len(assemble(recorded(problem, lookup("bdf2"))).instructions)
+        return len(engine.native_code(problem, lookup("bdf2"), 1024).instructions)
 
     assert length(40) < 4.5 * length(10)
 
@@ -133,6 +159,28 @@ def test_a_sparse_model_has_a_step_whose_length_grows_as_d():
 def test_what_cannot_be_recorded_stays_on_numpy():
     by_callable = refsdae.Problem([[1]], [[0]], lambda t, x: -x, x0=[1])
     dense = refsdae.Problem(np.eye(50), -np.ones((50, 50)), x0=np.ones(50))
-    assert not is_compiled(by_callable, "bdf2", 1024)
-    assert not is_compiled(dense, "bdf2", 1024)
-    assert not is_compiled(refsdae.load("ascher"), "projected", 1024)
+    assert not is_native(by_callable, "bdf2", 1024)
+    assert not is_native(dense, "bdf2", 1024)
+    assert not is_native(refsdae.load("ascher"), "projected", 1024)
+
+
+@pytest.mark.parametrize(
+    ("sabotage", "environment", "warnings"),
+    [
+        ("sys.modules['llvmlite'] = None", {}, 1),
+        ("import llvmlite.binding as b; b.parse_assembly = None", {}, 1),
+        ("sys.modules['llvmlite'] = None", {"REFSDAE_NO_NUMBA": "1"}, 0),
+    ],
+    ids=["missing", "failing", "switched off"],
+)
+def test_without_llvmlite_it_runs_on_numpy_with_one_warning(sabotage, environment, warnings):
+    program = f"""import sys; {sabotage}
+import refsdae
+for method in ("tamed", "untamed"):
+    mean = refsdae.ensemble(refsdae.load("ginzburg-landau"), steps=64, paths=600, method=method).mean[-1, 0]
+print(mean)"""
+    line = [sys.executable, "-W", "always", "-c", program]
+    result = subprocess.run(line, capture_output=True, text=True, env=os.environ | environment)
+    assert result.stderr.count("SpeedWarning:") == warnings
+    native = refsdae.ensemble(refsdae.load("ginzburg-landau"), steps=64, paths=600, method="untamed")
+    assert float(result.stdout) == pytest.approx(native.mean[-1, 0], rel=1e-12)

@@ -11,11 +11,11 @@ from refsdae.model.coefficients.expression import ExpressionField
 from refsdae.model.pencil import Pencil
 from refsdae.model.problem import Problem
 from refsdae.schemes import DEFAULT, lookup
-from refsdae.solving.accuracy.residuals import Gauges, stepped_over
+from refsdae.solving.accuracy.diagnostics import Diagnostics, stepped_over
 from refsdae.solving.accuracy.sources import resolving_sources
 from refsdae.solving.paths.bridge import Block, Motion
 from refsdae.solving.paths.grid import Grid, times_of
-from refsdae.solving.paths.uneven_stepper import Walk
+from refsdae.solving.paths.uneven_stepper import UnevenStepper
 
 SAFETY = 1.25
 """The estimate is this many times the best guess, as in Roache's grid convergence index."""
@@ -24,7 +24,7 @@ SLOWEST = 0.8
 MOST_PATHS = 256
 """An ensemble's error is estimated on its first paths."""
 MOST_STEPS = 2**24
-_GAUGED_TIMES, _GAUGED_PATHS = 128, 4
+_SAMPLED_TIMES, _SAMPLED_PATHS = 128, 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +50,7 @@ class Accuracy:
 
 
 class _Known:
-    """A path that is known already, in place of a ``Walk``."""
+    """A path that is known already, in place of a ``UnevenStepper``."""
 
     def __init__(self, x: Array) -> None:
         self.grid, self._x = Grid.even(len(x) - 1), x
@@ -65,14 +65,14 @@ class Comparison:
     The run numbered ``judged`` is the one whose error is wanted. Another that fails is NaN from there on.
     """
 
-    def __init__(self, problem: Problem, method: str, runs: Sequence[Walk | _Known], judged: int) -> None:
+    def __init__(self, problem: Problem, method: str, runs: Sequence[UnevenStepper | _Known], judged: int) -> None:
         self._problem, self._method, self._runs, self._judged = problem, lookup(method), runs, judged
         self._failed: set[int] = set()
         self._can_jump = Pencil(problem).Z.any(axis=1)
         self._gaps: Array = np.zeros((2, 1, problem.d))
         self._sizes: Array = np.zeros((1, problem.d))
         self._missed: Array = np.zeros(problem.d)
-        self._gauged: list[tuple[Array, ...]] = []
+        self._sampled: list[tuple[Array, ...]] = []
         self.kept: list[Array] = [problem.x0[None]]
         """The first path of the fine run, in pieces, if that is the one judged."""
 
@@ -110,9 +110,9 @@ class Comparison:
         if self._judged == 2:
             self.kept.append(judged[0, 1:].copy())
             judged = judged[:, at]
-        n = np.arange(len(t) - 1, 0, -1 - len(self._runs[1].grid) // _GAUGED_TIMES)
+        n = np.arange(len(t) - 1, 0, -1 - len(self._runs[1].grid) // _SAMPLED_TIMES)
         h = (t[n] - t[n - 1]) / self._judged
-        self._gauged.append((t[n], h, judged[:_GAUGED_PATHS, n].swapaxes(0, 1), at_a_jump[:_GAUGED_PATHS, n].T))
+        self._sampled.append((t[n], h, judged[:_SAMPLED_PATHS, n].swapaxes(0, 1), at_a_jump[:_SAMPLED_PATHS, n].T))
 
     def _at_a_jump(self, t: Array, X: Array, Y: Array) -> Array:
         """Where two runs have just crossed a jump of f, or are on its two sides: (paths, times).
@@ -129,12 +129,12 @@ class Comparison:
 
     def _accuracy(self) -> Accuracy:
         problem, method, steps = self._problem, self._method, len(self._runs[2].grid)
-        t, h, X, at_a_jump = map(np.concatenate, zip(*self._gauged, strict=True))
+        t, h, X, at_a_jump = map(np.concatenate, zip(*self._sampled, strict=True))
         if not np.isfinite(self._sizes).all():
             return Accuracy(np.full(problem.d, np.inf), np.nan)
-        gauges = Gauges(problem, t, h, X)
+        diagnostics = Diagnostics(problem, t, h, X)
         # A variable that is 0 but for rounding, such as the output of a balanced bridge, has no relative error.
-        is_noise = self._sizes <= steps**0.5 * gauges.rounding()
+        is_noise = self._sizes <= steps**0.5 * diagnostics.rounding()
         shares = np.where((self._gaps == 0) | (is_noise & (self._gaps <= 8 * self._sizes)), 0, self._gaps / self._sizes)
         coarse, fine = np.nan_to_num(np.sqrt(np.mean(shares**2, axis=1)), nan=np.inf, posinf=np.inf)
         fastest, seen = 2.0**-method.drift_order, np.nan_to_num(fine / coarse)
@@ -145,12 +145,12 @@ class Comparison:
         gap = np.maximum(fine, np.minimum(ratio * coarse, 4 * fine))  # One gap can be small by chance.
         errors = SAFETY * gap / (1 - ratio) * remains ** (self._judged - 1)
         if method.tames:  # With λ = h‖f‖, taming's error is 2 + λ gaps, not 2: where it saturates, h matters little.
-            errors = errors * (1 + np.quantile(gauges.load(), 0.99) * self._judged / 2)
+            errors = errors * (1 + np.quantile(diagnostics.load(), 0.99) * self._judged / 2)
         errors += np.where(self._can_jump | (self._missed == 0), 0, self._missed / self._sizes[0])
-        if fine.any() and gauges.outruns_steps():
+        if fine.any() and diagnostics.outruns_steps():
             errors[np.argmax(errors)] += 1
         order = np.clip(-np.log2(seen[np.argmax(errors)]), 0.5, method.drift_order)
-        return Accuracy(np.nan_to_num(errors, nan=np.inf, posinf=np.inf), gauges.residual(at_a_jump), float(order))
+        return Accuracy(np.nan_to_num(errors, nan=np.inf, posinf=np.inf), diagnostics.residual(at_a_jump), float(order))
 
 
 def accuracy_of(
@@ -159,12 +159,12 @@ def accuracy_of(
     """For a run on the motion's own equal steps. ``x`` is its one path, if that is at hand."""
     if motion.base > MOST_STEPS:
         raise InputError(f"The error is estimated only up to {MOST_STEPS:,} steps. Estimate it on a run with fewer.")
-    method, paths = method if lookup(method).batch else DEFAULT, len(motion.paths)
+    method, paths = method if lookup(method).step else DEFAULT, len(motion.paths)
     with np.errstate(all="ignore"):
         finer = resolving_sources(problem, Grid.even(motion.base)).halved()
     runs = (
-        Walk(problem, Grid.even(motion.base, 2), paths, method),
-        Walk(problem, Grid.even(motion.base), paths, method) if x is None else _Known(x),
-        Walk(problem, finer, paths, method),
+        UnevenStepper(problem, Grid.even(motion.base, 2), paths, method),
+        UnevenStepper(problem, Grid.even(motion.base), paths, method) if x is None else _Known(x),
+        UnevenStepper(problem, finer, paths, method),
     )
     return Comparison(problem, method, runs, judged=1).run(motion, progress)

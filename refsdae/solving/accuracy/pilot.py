@@ -15,11 +15,11 @@ from refsdae.errors import DeadEndError, NewtonError
 from refsdae.model.coefficients.field import ConstantField
 from refsdae.model.problem import Problem
 from refsdae.schemes import STIFF, STURDY
-from refsdae.solving.accuracy.residuals import Gauges
+from refsdae.solving.accuracy.diagnostics import Diagnostics
 from refsdae.solving.paths.bridge import Motion
 from refsdae.solving.paths.grid import Grid, times_of
 from refsdae.solving.paths.stepper import Stepper
-from refsdae.solving.paths.uneven_stepper import Walk
+from refsdae.solving.paths.uneven_stepper import UnevenStepper
 
 _MOST_TRIES = 2**15
 _SHORTEST = 2.0**-32
@@ -82,13 +82,13 @@ def piloted(problem: Problem, grid: Grid, tol: float) -> Grid:
 
 def _sizes(problem: Problem, grid: Grid) -> tuple[Array, Array]:
     """How large each variable gets along one path, and what rounding may do to it."""
-    walk, blocks = Walk(problem, grid, 1, STURDY), Motion(problem, grid.base, 0).blocks(len(grid))
+    stepper, blocks = UnevenStepper(problem, grid, 1, STURDY), Motion(problem, grid.base, 0).blocks(len(grid))
     states = [problem.x0[None]]
     with suppress(NewtonError):
-        states.extend(walk.through(block)[0, 1:] for block in blocks)
+        states.extend(stepper.through(block)[0, 1:] for block in blocks)
     X, t = np.concatenate(states), grid.times(problem)
     n = np.arange(0, min(len(X), len(grid)), 1 + len(X) // 32)
-    return np.abs(X).max(axis=0), 8 * Gauges(problem, t[n], np.diff(t)[n], X[n, None]).rounding()
+    return np.abs(X).max(axis=0), 8 * Diagnostics(problem, t[n], np.diff(t)[n], X[n, None]).rounding()
 
 
 def _extrapolated(known: deque[tuple[float, Array]], at: float) -> Array:

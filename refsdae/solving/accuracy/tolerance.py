@@ -19,7 +19,7 @@ from refsdae.solving.accuracy.sources import resolving_sources
 from refsdae.solving.paths.bridge import Motion
 from refsdae.solving.paths.grid import Grid
 from refsdae.solving.paths.stepper import require_runnable
-from refsdae.solving.paths.uneven_stepper import Walk
+from refsdae.solving.paths.uneven_stepper import UnevenStepper
 
 BASE_STEPS = 1024
 """On how many steps the noise is first drawn, unless the caller says."""
@@ -79,8 +79,8 @@ def meet(
     """
 
     def attempt(name: str, coarse: Grid) -> Attempt:
-        walks = [Walk(problem, coarse.halved(k), len(motion.paths), name) for k in range(3)]
-        comparison, activity = Comparison(problem, name, walks, judged=2), f"{name}, {4 * len(coarse):,} steps"
+        runs = [UnevenStepper(problem, coarse.halved(k), len(motion.paths), name) for k in range(3)]
+        comparison, activity = Comparison(problem, name, runs, judged=2), f"{name}, {4 * len(coarse):,} steps"
         try:
             accuracy = comparison.run(motion, progress and (lambda share: progress(activity, share)))
         except NewtonError as failure:

@@ -2,69 +2,32 @@
 
 compute what no step changes
 for each step:
-    read ΔW, and compute what no iteration changes
-    until Newton's method is done on every path:  improve the iterate
+    read ΔW, and compute the new state, with any loops of Newton's method
     stop if the step is too hard on some path
-    keep the new state, and write it out
+    keep the new state, and write it out if it is wanted
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from refsdae._types import Array
-from refsdae.solving.native.loops import float64_loop
-from refsdae.solving.native.tape import Stage, Tape, Value, choose
+from refsdae.solving.native.interpreter import OPERATIONS, STEPS_LEFT, STEPS_TO_WRITE
+from refsdae.solving.native.recording import Recording
+from refsdae.solving.native.tape import RUN, STEP, Loop, Value
+from refsdae.solving.native.ufuncs import float64_loop
 
-OPERATIONS = (
-    "copy", "add", "subtract", "multiply", "divide", "multiply and add", "multiply and subtract", "absolute", "sqrt",
-    "maximum", "less", "less_equal", "not_equal", "choose", "call", "call once", "read", "write", "jump if any",
-    "jump if none",
-)  # fmt: skip
-"""An instruction's first number is its place here. Any other number stops the interpreter."""
-_NUMBERS = {op: number for number, op in enumerate((*OPERATIONS, "stop"))}
-_MOST_ITERATIONS = 40
-
-
-class Recording:
-    """A step that is being recorded: step number ``n``, of size ``h``, from ``X`` with the increments ``dW``."""
-
-    def __init__(self, d: int, m: int) -> None:
-        self.tape = tape = Tape()
-        self.h, self.first, self.count = (tape.unknown(Stage.RUN, is_shared=True) for _ in range(3))
-        self.taken = tape.unknown(Stage.STEP, is_shared=True)
-        self.n, self.X, self.dW = self.first + self.taken, tape.unknowns(d, Stage.STEP), tape.unknowns(m, Stage.STEP)
-        self.state: dict[Value, Any] = {}
-        """X, and whatever else the method remembers, each with its value after the step."""
-        self.is_too_hard: Any = 0
-        """Where the step must be left to NumPy."""
-        self.iteration = Iteration()
-
-
-@dataclass
-class Iteration:
-    """Each unknown starts at its value in ``first``, and takes that in ``following`` while any path ``goes_on``."""
-
-    first: dict[Value, Any] = field(default_factory=dict)
-    following: dict[Value, Any] = field(default_factory=dict)
-    goes_on: Any = 0
-    forgotten: list[Value] = field(default_factory=list)
-    """The unknowns that are 0 when it starts afresh."""
-
-    def restart(self, where: Any) -> None:
-        """Go on from the present iterate as from a first guess, on these paths."""
-        self.following |= {unknown: choose(where, 0, self.following[unknown]) for unknown in self.forgotten}
-        self.goes_on = self.goes_on + where
+_NUMBERS = {op: number for number, op in enumerate(OPERATIONS)}
+FIRST_OF_STATE = 3
+"""The slots start with h, the length of the last step, and the step's number. The state follows."""
 
 
 class Code(NamedTuple):
-    """What the interpreter runs. The slots start with h, the first step's number, the count of steps to take, the count
-    of those taken, and the state."""
+    """What the interpreter runs."""
 
     instructions: Array
-    loops: Array
+    ufuncs: Array
     slots: Array
     """What each slot holds at the start."""
 
@@ -72,82 +35,108 @@ class Code(NamedTuple):
 class _Instruction(NamedTuple):
     op: Any
     out: Any
-    """The value that it sets, or the name of the place that it jumps to."""
-    args: tuple[Value, ...]
+    """The value that it sets; or for a jump, how many instructions further on it leads."""
+    args: tuple[Any, ...] = ()
+    """Values, or plain integers."""
 
 
 def assemble(step: Recording) -> Code:
     """The instructions for a run of such steps. What no result needs is left out."""
-    tape, loop = step.tape, step.iteration
-    tries = tape.unknown(Stage.ITERATION, is_shared=True)
-    copies = loop.first | {tries: 0}, loop.following | {tries: tries + 1}, step.state | {step.taken: step.taken + 1}
-    is_last = step.count <= step.taken + 1
-    goes_on, is_too_hard, gives_up = tape.value(loop.goes_on), tape.value(step.is_too_hard), tries > _MOST_ITERATIONS
-    first, following, state = ({to: tape.value(new) for to, new in c.items()} for c in copies)
-    for_results = _needed([goes_on, is_too_hard, is_last, *state.values(), *first.values()], set())
-    for_improving = _needed([gives_up, *following.values()], for_results)
-
-    def computed(stage: Stage, among: set[Value]) -> list[_Instruction]:
-        return [_Instruction(v.op, v, v.args) for v in tape.values if v.stage == stage and v.args and v in among]
-
-    def copied(values: dict[Value, Value]) -> list[_Instruction]:
-        return [_Instruction("copy", to, (new,)) for to, new in values.items()]
-
-    needed = for_results | for_improving
-    sections = {
-        "run": computed(Stage.RUN, needed),
-        "step": [*(_Instruction("read", w, ()) for w in step.dW), *computed(Stage.STEP, needed), *copied(first)],
-        "test": [*computed(Stage.ITERATION, for_results), _Instruction("jump if none", "keep", (goes_on,))],
-        "improve": [
-            *computed(Stage.ITERATION, for_improving),
-            *copied(following),
-            _Instruction("jump if none", "test", (gives_up,)),
-            _Instruction("stop", None, ()),
-        ],
-        "keep": [
-            _Instruction("jump if any", "end", (is_too_hard,)),
-            *copied(state),
-            *(_Instruction("write", None, (x,)) for x in step.X),
-            _Instruction("jump if none", "step", (is_last,)),
-        ],
-        "end": [_Instruction("stop", None, ())],
-    }
-    given = [step.h, step.first, step.count, step.taken, *step.state]
-    return _encoded(sections, list(dict.fromkeys(given + [v for v in tape.values if not v.args])), tape.constants)
+    layout, value = _Layout(), step.tape.value
+    body = layout.blocks[STEP]
+    body += [_Instruction("read", w) for w in step.dW]
+    layout.compute([value(step.is_too_hard), *map(value, step.following)])
+    if isinstance(step.is_too_hard, Value) or step.is_too_hard:
+        body += [_Instruction("jump if none", 2, (value(step.is_too_hard),)), _Instruction("stop", 0)]
+    clock = {old: new for old, new in ((step.n, step.n + 1), (step.last_h, step.h)) if old in layout.known}
+    layout.assign(STEP, [*step.state, *clock], [*map(value, step.following), *clock.values()])
+    body.append(_Instruction("count down", step.problem.d + 2, (STEPS_TO_WRITE,)))
+    body += [*(_Instruction("write", 0, (x,)) for x in step.state[: step.problem.d]), _Instruction("rewind", 0)]
+    body += [_Instruction("count down", -len(body), (STEPS_LEFT,)), _Instruction("stop", 0)]
+    return layout.encoded([step.h, step.last_h, step.n, *step.state], step.tape.constants)
 
 
-def _needed(results: Iterable[Value], known: set[Value]) -> set[Value]:
-    """The results and all that they are computed from, but for what is known."""
-    found, waiting = set(), list(results)
-    while waiting:
-        if (value := waiting.pop()) not in found and value not in known:
-            found.add(value)
-            waiting.extend(value.args)
-    return found
+class _Layout:
+    """``blocks[depth]`` holds the instructions so far of the run, of the step, and of each loop that is open."""
 
+    def __init__(self) -> None:
+        self.blocks: dict[int, list[_Instruction]] = {RUN: [], STEP: []}
+        self.known: set[Value] = set()
+        self._results: dict[Value, Value] = {}
+        self._kept: set[Value] = set()
+        """Values that keep their slots: those used in a loop but computed outside it, or the other way round."""
 
-def _encoded(sections: dict[str, list[_Instruction]], leaves: list[Value], constants: dict[Value, float]) -> Code:
-    """Give each value a slot. One is used again after its value's last use, so that the slots stay in the cache.
+    def compute(self, wanted: Iterable[Value]) -> None:
+        """Add what these values still need, each to the outermost block in which it can be computed."""
+        needed, waiting = set(), list(wanted)
+        while waiting:
+            if (value := waiting.pop()) not in needed and value not in self.known:
+                needed.add(value)
+                waiting += value.args[:1] if value.op == "result" else value.args
+        for value in sorted(needed, key=lambda value: value.number):
+            if value in self.known:  # A loop has needed it in the meantime.
+                continue
+            self.known.add(value)
+            if isinstance(value.op, Loop):
+                self._loop(value.op, value.depth + 1)
+            elif value.op == "result":
+                self._results[value] = self._results.get(value.args[1], value.args[1])
+                self._kept |= {value, self._results[value]}
+            elif value.args:
+                self._add(value.depth, value.op, value, value.args)
 
-    A value that is used in a loop, and computed outside it, keeps its slot.
-    """
-    stages = {"run": Stage.RUN, "test": Stage.ITERATION, "improve": Stage.ITERATION}
-    listed = [(stages.get(name, Stage.STEP), one) for name, section in sections.items() for one in section]
-    last_use = {arg: k for k, (_, one) in enumerate(listed) for arg in one.args}
-    kept = {*leaves, *(arg for stage, one in listed for arg in one.args if arg.stage < stage)}
-    starts = dict(zip(sections, 5 * np.cumsum([0, *map(len, sections.values())]), strict=False))
-    slots, free, count = {leaf: k for k, leaf in enumerate(leaves)}, list[int](), len(leaves)
-    rows, loops = [], list[int]()
-    for k, (_, (op, out, args)) in enumerate(listed):
-        if isinstance(out, Value) and out not in slots:
-            slots[out], count = (free.pop(), count) if free else (count, count + 1)
-        fields = [slots[out] if isinstance(out, Value) else starts.get(out, 0), *(slots[arg] for arg in args)]
-        if isinstance(op, np.ufunc):
-            fields = [*(fields + fields[:1])[:3], len(loops)]
-            loops += float64_loop(op)
-            op = "call once" if out.is_shared else "call"
-        rows.append([_NUMBERS[op], *fields, 0, 0, 0][:5])
-        free += [slots[arg] for arg in dict.fromkeys(args) if last_use[arg] == k and arg not in kept]
-    start = np.zeros(count)
-    start[[slots[constant] for constant in constants]] = list(constants.values())
-    return Code(np.array(rows, np.int32), np.array(loops, np.uint64), start)
+    def _add(self, depth: int, op: Any, out: Any, args: tuple[Value, ...]) -> None:
+        self.blocks[depth].append(_Instruction(op, out, args))
+        self._kept.update(arg for arg in args if arg.depth < depth)
+
+    def assign(self, depth: int, targets: list[Value], values: list[Value]) -> None:
+        """All at once: a value that is itself among the targets is saved first."""
+        among = set(targets)
+        values = [value.tape.record("copy", value) if value in among else value for value in values]
+        self.compute(values)
+        for target, value in zip(targets, values, strict=True):
+            self._add(depth, "copy", target, (value,))
+
+    def _loop(self, loop: Loop, depth: int) -> None:
+        unfinished, body, counter = self.blocks.get(depth, []), list[_Instruction](), STEPS_TO_WRITE + depth
+        self.blocks[depth] = body
+        self.compute([loop.goes_on, *loop.results])
+        test = len(body)
+        self.assign(depth, loop.carried, loop.following)
+        turn = len(body) - test + 1
+        body[test:test] = [
+            _Instruction("jump if none", turn + 3, (loop.goes_on,)),
+            _Instruction("count down", 2, (counter,)),
+            _Instruction("jump", turn + 1),
+        ]
+        body.append(_Instruction("jump", -len(body)))
+        self._kept.add(loop.goes_on)
+        self.blocks[depth] = unfinished
+        self.assign(depth - 1, loop.carried, loop.first)
+        self.blocks[depth - 1] += [_Instruction("set counter", 0, (counter, loop.most + 1)), *body]
+
+    def encoded(self, given: list[Value], constants: dict[Value, float]) -> Code:
+        """Give each value a slot. One is used again after its value's last use, so that the slots stay in the cache."""
+        listed, constants = (
+            self.blocks[RUN] + self.blocks[STEP],
+            {c: constants[c] for c in constants if c in self.known},
+        )
+        last_use = {arg: k for k, one in enumerate(listed) for arg in one.args}
+        slots = {value: k for k, value in enumerate([*given, *constants])}
+        free, count, rows, ufuncs = list[int](), len(slots), [], list[int]()
+        for k, (op, out, args) in enumerate(listed):
+            if isinstance(out, Value) and out not in slots:
+                slots[out], count = (free.pop(), count) if free and out.args else (count, count + 1)
+            if f"{op}, first shared" in _NUMBERS and (args[0].is_shared or args[1].is_shared):
+                op, args = f"{op}, first shared", args if args[0].is_shared else (args[1], args[0], *args[2:])
+            fields = [slots[self._results.get(one, one)] if isinstance(one, Value) else one for one in (out, *args)]
+            if isinstance(op, np.ufunc):
+                fields = [*(fields + fields[:1])[:3], len(ufuncs)]
+                ufuncs += float64_loop(op)
+                op = "call once" if out.is_shared else "call"
+            rows.append([_NUMBERS[op], *fields, 0, 0, 0][:5])
+            ended = (arg for arg in dict.fromkeys(args) if isinstance(arg, Value) and last_use[arg] == k)
+            free += [slots[arg] for arg in ended if arg.args and arg not in self._kept]
+        start = np.zeros(count)
+        start[len(given) : len(given) + len(constants)] = list(constants.values())
+        return Code(np.array(rows, np.int32), np.array(ufuncs, np.uint64), start)

@@ -12,16 +12,13 @@ from refsdae.solving.paths.stepper import Stepper
 _MOST_HALVINGS = 24
 _MOST_RETRIES = 256
 """For one step of the grid, so that a solution that ends is soon given up."""
-_WORTH_LOADING = 2**20
-"""Fewer steps than this take the recorded step less time than it takes to load the polynomial kernel."""
 
 
-class Walk:
+class UnevenStepper:
     """Paths that are advanced block by block. A step in which Newton's method fails is taken as two halves."""
 
-    def __init__(self, problem: Problem, grid: Grid, paths: int, method: str, *, is_one_of_many: bool = False) -> None:
-        self.grid, is_light = grid, not is_one_of_many and len(grid) * paths**0.5 < _WORTH_LOADING
-        self._stepper = Stepper(problem, max(grid.base, len(grid)), paths, method, is_light=is_light)
+    def __init__(self, problem: Problem, grid: Grid, paths: int, method: str) -> None:
+        self.grid, self._stepper = grid, Stepper(problem, max(grid.base, len(grid)), paths, method)
         self._retries = 0
 
     def through(self, block: Block) -> Array:

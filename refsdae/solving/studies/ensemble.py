@@ -19,8 +19,8 @@ from refsdae.solving.accuracy.warnings import warn_of_trouble
 from refsdae.solving.paths.bridge import Motion
 from refsdae.solving.paths.brownian import Noise
 from refsdae.solving.paths.grid import Grid
-from refsdae.solving.paths.stepper import Stepper, is_compiled, require_runnable
-from refsdae.solving.paths.uneven_stepper import Walk
+from refsdae.solving.paths.stepper import Stepper, is_native, require_runnable
+from refsdae.solving.paths.uneven_stepper import UnevenStepper
 from refsdae.solving.studies.parallel import Job, block_steps, chunks, run_chunks
 
 
@@ -121,7 +121,7 @@ def ensemble(
         states = partial(_on_grid, problem, best.grid, stride, seed, method)
     job = partial(_summarise, states, max(keep, 1))
     with np.errstate(all="ignore"):
-        parts = chunks(paths, is_compiled(problem, method, steps))
+        parts = chunks(paths, is_native(problem, method, steps))
         total = reduce(_Summary.merge, run_chunks(job, parts, executor, threads, progress))
     t = np.append(problem.t0 + np.arange(0, steps, stride) * (problem.duration / steps), problem.T)
     x = np.concatenate(total.kept)
@@ -150,7 +150,7 @@ def _on_equal_steps(
         Noise(seed, paths, steps, problem.m, problem.duration),
         Stepper(problem, steps, len(paths), method),
     )
-    block = block_steps(len(paths), problem.m) if is_compiled(problem, method, steps) else 256
+    block = block_steps(len(paths), problem.m) if is_native(problem, method, steps) else 256
     recorded = [stepper.X[:, None]]
     for count, every, record in _blocks(steps, stride, block):
         states = stepper.advance(noise.draw(count), every)
@@ -162,13 +162,13 @@ def _on_equal_steps(
 
 def _on_grid(problem: Problem, grid: Grid, stride: int, seed: int, method: str, paths: range, tick: Progress) -> Array:
     """The same, on a grid that refines the equal steps."""
-    walk, recorded = (
-        Walk(problem, grid, len(paths), method, is_one_of_many=True),
+    stepper, recorded = (
+        UnevenStepper(problem, grid, len(paths), method),
         [np.tile(problem.x0, (len(paths), 1, 1))],
     )
     for block in Motion(problem, grid.base, seed, paths).blocks(len(grid)):
         points = grid.between(block.start, block.end)[1:]
-        recorded.append(walk.through(block)[:, 1:][:, (points % stride == 0) | (points == grid.base)])
+        recorded.append(stepper.through(block)[:, 1:][:, (points % stride == 0) | (points == grid.base)])
         tick((block.end - block.start) / grid.base)
     return np.concatenate(recorded, axis=1)
 

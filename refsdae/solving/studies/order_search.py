@@ -47,16 +47,16 @@ def find_order(
         except SingularStepError:
             notes.append(f'"{DEFAULT}" cannot run this model, as B does not fix its algebraic variables.')
             method = STURDY
-    is_cheap = isinstance(problem, PolynomialProblem) and lookup(method).compiled
+    is_cheap = isinstance(problem, PolynomialProblem) and not lookup(method).iterates
     references = [2**18, 2**21] if is_cheap else [2**14, 2**16] if lookup(method).iterates else [2**14, 2**17, 2**19]
     if reference or steps:
         references = [reference or 32 * max(steps)]
     for fine in references:
-        ladder = [fine >> k for k in range(5 if fine >= 2**10 else 2, 13) if fine % 2**k == 0]
+        halvings = [fine >> k for k in range(5 if fine >= 2**10 else 2, 13) if fine % 2**k == 0]
         try:
             study = order_study(
                 problem,
-                steps=steps or [n for k, n in enumerate(ladder) if n >= 64 or k < 3],
+                steps=steps or [n for k, n in enumerate(halvings) if n >= 64 or k < 3],
                 reference=fine,
                 paths=paths or (1 if problem.g.is_zero else 300),
                 seed=seed,

@@ -35,9 +35,9 @@ def block_steps(paths: int, width: int) -> int:
     return 1 << max(1, BLOCK_VALUES // (paths * max(width, 1))).bit_length() - 1
 
 
-def chunks(paths: int, compiled: bool) -> list[range]:
+def chunks(paths: int, is_native: bool) -> list[range]:
     """Split the paths. The split never depends on the workers, so neither does any result."""
-    count = -(-paths // (64 if compiled else 512))  # One group of lanes; or enough to hide NumPy's overhead.
+    count = -(-paths // (64 if is_native else 512))  # One group of lanes; or enough to hide NumPy's overhead.
     count += count > 1 and count % 2
     return [range(a, b) for a, b in pairwise(paths * k // count for k in range(count + 1))]
 

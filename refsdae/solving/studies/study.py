@@ -14,7 +14,7 @@ from refsdae._types import Array, Progress
 from refsdae.errors import InputError, NewtonError, SingularStepError
 from refsdae.model.problem import Problem, require_problem
 from refsdae.solving.paths.brownian import Noise, coarsen
-from refsdae.solving.paths.stepper import Stepper, is_compiled, require_runnable
+from refsdae.solving.paths.stepper import Stepper, is_native, require_runnable
 from refsdae.solving.studies.intervals import rms, rms_order
 from refsdae.solving.studies.parallel import block_steps, chunks, run_chunks
 
@@ -92,7 +92,7 @@ def order_study(
     require_room(paths * len(levels) * (1 + problem.d), "Take fewer paths.")
     require_runnable(problem, method, reference)
     job = partial(_path_errors, problem, levels, reference, seed, method, one_of("norm", norm, NORMS))
-    parts = chunks(paths, is_compiled(problem, method, reference))
+    parts = chunks(paths, is_native(problem, method, reference))
     errors, gaps, sizes = map(np.concatenate, zip(*run_chunks(job, parts, executor, threads, progress), strict=True))
     N, bands = np.array(levels), np.full((2, len(levels)), np.nan)
     with np.errstate(all="ignore"):
@@ -119,7 +119,7 @@ def _path_errors(
     noise = Noise(seed, paths, reference, problem.m, problem.duration)
     fine = Stepper(problem, reference, len(paths), method)
     coarse = [Stepper(problem, n, len(paths), method) for n in levels]
-    largest = block_steps(len(paths), problem.m) if is_compiled(problem, method, reference) else 256
+    largest = block_steps(len(paths), problem.m) if is_native(problem, method, reference) else 256
     block = min(largest, reference & -reference)
     ratios = [reference // n for n in levels]
     spacing = min(block, ratios[-1])
@@ -128,15 +128,17 @@ def _path_errors(
     errors, sizes = np.zeros((len(paths), len(levels))), np.abs(fine.X)
     by_variable = np.zeros((*errors.shape, problem.d))
 
+    failed = set()
+
     def advance(k: int, dW: Array) -> Array:
         """A level that fails is NaN from then on."""
         try:
             if not coarse[k].n:
                 require_runnable(problem, method, levels[k])
-            if np.isfinite(coarse[k].X).all():
+            if k not in failed and np.isfinite(coarse[k].X).all():
                 return coarse[k].advance(dW)
         except (NewtonError, SingularStepError):
-            coarse[k].X = coarse[k].X * np.nan
+            failed.add(k)
         return np.full((*dW.shape[:2], problem.d), np.nan)
 
     with np.errstate(all="ignore"):

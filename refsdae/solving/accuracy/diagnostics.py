@@ -14,7 +14,7 @@ from refsdae.model.problem import Problem
 
 
 @dataclass(frozen=True, eq=False)
-class Gauges:
+class Diagnostics:
     """The states X (k, paths, d) at the times t (k,), where the steps are h (k,) long."""
 
     problem: Problem
