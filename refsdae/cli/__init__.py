@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from refsdae._version import __version__
-from refsdae.cli import gate, models
+from refsdae.cli import check, compare, inspect, measure, models, order, replay, show, solve, vectors
 from refsdae.cli.ascii_fallback import HANDLER
 from refsdae.cli.terminal import say
 from refsdae.errors import NewtonError, RefsdaeError
@@ -38,15 +38,15 @@ class _Commands(click.Group):
 @click.group(
     cls=_Commands,
     commands=[
-        gate.check,
-        gate.measure,
-        gate.replay,
-        gate.vectors,
-        gate.compare,
-        models.inspect,
-        models.show_model,
-        models.solve,
-        models.order,
+        check.check,
+        measure.measure,
+        replay.replay,
+        vectors.vectors,
+        compare.compare,
+        inspect.inspect,
+        show.show,
+        solve.solve,
+        order.order,
         models.models,
     ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},

@@ -1,0 +1,33 @@
+"""``refsdae inspect``."""
+
+import json
+import sys
+
+import click
+
+from refsdae._files import require_apart, require_writable, write_text
+from refsdae.cli.options import model_argument
+from refsdae.cli.shared import load_model
+from refsdae.cli.terminal import plain_warnings, progress_bar, show
+
+
+@click.command()
+@model_argument
+@click.option("--json", "json_file", metavar="FILE", help="Write the findings as JSON.")
+def inspect(model: str, solve_start: bool, json_file: str | None) -> None:
+    """Say whether the scheme can be trusted on a model.
+
+    MODEL is a problem file or a built-in name. The exit status is 1 if the scheme is not to be trusted.
+    """
+    from refsdae.solving.inspection.inspect import inspect
+
+    if json_file:
+        require_writable(json_file)
+    require_apart([json_file], [model])
+    problem = load_model(model, solve_start, validate=False)
+    with plain_warnings(), progress_bar():
+        inspection = inspect(problem)
+    show(inspection.view())
+    if json_file:
+        write_text(json_file, json.dumps(inspection.to_dict(), indent=1) + "\n")
+    sys.exit(0 if inspection.trusted else 1)

@@ -1,0 +1,15 @@
+"""``refsdae show``."""
+
+import click
+
+from refsdae.cli.options import model_argument
+from refsdae.cli.shared import load_model
+
+
+@click.command()
+@model_argument
+def show(model: str, solve_start: bool) -> None:
+    """Print a model's A, B, f and g, as a problem file in the matrix form."""
+    from refsdae.model.files.writer import matrix_form
+
+    click.echo(matrix_form(load_model(model, solve_start, validate=False)).encode(), nl=False)
