@@ -30,7 +30,7 @@ from refsdae.checking.problems.disguise import (
     draw_shape,
     variables,
 )
-from refsdae.checking.problems.one_step_cases import Case, wide_case
+from refsdae.checking.problems.one_step_cases import Case, one_step_case
 from refsdae.model.coefficients.polynomial import PolynomialField
 from refsdae.model.polynomial_problem import PolynomialProblem
 
@@ -68,7 +68,7 @@ _ALLOWED: dict[str, Sequence[Any]] = {
 @functools.cache
 def _switches() -> dict[str, int]:
     """A number for each switch of the builders."""
-    runs = [(build, SeededChoices(str(k))) for build in (wide_case, convergent_problem) for k in range(20)]
+    runs = [(build, SeededChoices(str(k))) for build in (one_step_case, convergent_problem) for k in range(20)]
     for build, choices in runs:
         choices.build(build, _LIMITS)
     names = dict.fromkeys(name for _, choices in runs for name in choices.switches)
@@ -226,7 +226,7 @@ def cases(
             choices.pin({"symmetric": False})  # It would replace the mixing that makes A vary.
         if choices.given.get("constraint", "linear") != "linear":
             choices.pin({"drift": True})
-        return wide_case(choices, limits)
+        return one_step_case(choices, limits)
 
     return from_builder(
         build, d=d, rank=rank, m=m, steps=steps, variation=variation, constraint=constraint, noise=noise

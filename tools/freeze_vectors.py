@@ -12,7 +12,7 @@ import numpy as np
 
 from refsdae.checking.oracle.rounding import Steps
 from refsdae.checking.problems.choices import Limits, SeededChoices
-from refsdae.checking.problems.one_step_cases import Case, wide_case
+from refsdae.checking.problems.one_step_cases import Case, one_step_case
 from refsdae.checking.problems.plan import extremes, full
 from refsdae.checking.vectors.vectors import file_text, read_entries, vector_entry
 from refsdae.schemes.tamed import tamed_path
@@ -60,7 +60,7 @@ def kinds() -> Iterator[tuple[str, dict[str, Any]]]:
 
 def sharp_case(name: str, given: dict[str, Any]) -> Case | None:
     for attempt in range(50):
-        case = wide_case(SeededChoices(f"{name} {attempt}", given), Limits())
+        case = one_step_case(SeededChoices(f"{name} {attempt}", given), Limits())
         X = tamed_path(case.problem, case.dW)
         if Steps(case.problem, case.dW, X).path_bound().max() <= SHARP * np.abs(X).max():
             return case

@@ -15,7 +15,7 @@ from typing import Any
 
 import click
 
-from refsdae.checking.adapters import supervisor_state as board
+from refsdae.checking.adapters import supervisor_state
 
 _GRACE = 2.0
 """Seconds in which the child may end a call by itself."""
@@ -28,12 +28,12 @@ def supervise() -> None:
         return
     while child := os.fork():
         status = _watch(child)
-        if not board.read(board.DEADLINE):
+        if not supervisor_state.read(supervisor_state.DEADLINE):
             sys.exit(status if status >= 0 else 128 - int(status))
-        board.write(board.STUCK_CALL, board.read(board.CALL))
-        board.write(board.STATUS, status)
-        board.write(board.CALL, 0)
-        board.write(board.DEADLINE, 0)
+        supervisor_state.write(supervisor_state.STUCK_CALL, supervisor_state.read(supervisor_state.CALL))
+        supervisor_state.write(supervisor_state.STATUS, status)
+        supervisor_state.write(supervisor_state.CALL, 0)
+        supervisor_state.write(supervisor_state.DEADLINE, 0)
     if sys.platform == "linux":  # So that it does not outlive a parent that is killed.
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
     last = -math.inf
@@ -61,7 +61,9 @@ def _watch(child: int) -> Any:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, pass_on)
     while not (ended := os.waitpid(child, os.WNOHANG))[0]:
-        if (deadline := board.read(board.DEADLINE)) and time.monotonic() > min(deadline, interrupted) + _GRACE:
+        if (deadline := supervisor_state.read(supervisor_state.DEADLINE)) and time.monotonic() > min(
+            deadline, interrupted
+        ) + _GRACE:
             os.kill(child, signal.SIGKILL)
             os.waitpid(child, 0)
             if interrupted < math.inf:

@@ -13,7 +13,7 @@ from refsdae.checking.diagnosis.faults import FAULTS
 from refsdae.checking.diagnosis.scheme import _order_matters
 from refsdae.checking.laws.law import ExactLaw, Judgement, repeat
 from refsdae.checking.oracle.rounding import FLOAT64
-from refsdae.checking.problems.one_step_cases import Case, wide_case
+from refsdae.checking.problems.one_step_cases import Case, one_step_case
 from refsdae.checking.run.run import PROFILES, Profile, Run
 from refsdae.errors import InputError
 from tests.marks import long
@@ -247,7 +247,7 @@ def test_a_law_draws_more_cases_while_too_few_can_be_judged(every, verdict, case
         seen.append(case)
         return Judgement(None if len(seen) % every else 0.0)
 
-    outcome = Run(FunctionCandidate(right)).law(ExactLaw("rare", "", wide_case, repeat(4), holds))
+    outcome = Run(FunctionCandidate(right)).law(ExactLaw("rare", "", one_step_case, repeat(4), holds))
     assert (outcome.result.verdict, len(seen)) == (verdict, cases)
 
 

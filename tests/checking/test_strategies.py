@@ -9,7 +9,7 @@ from refsdae import strategies
 from refsdae.checking.oracle.rounding import Steps
 from refsdae.checking.problems.choices import Choices, Limits, PinError, SeededChoices
 from refsdae.checking.problems.known import KNOWN_FAMILIES, known_problem
-from refsdae.checking.problems.one_step_cases import wide_case
+from refsdae.checking.problems.one_step_cases import one_step_case
 from refsdae.checking.problems.plan import oracle_plan
 from refsdae.model.regularity import require_regular
 from refsdae.schemes.tamed import tamed_path
@@ -63,7 +63,9 @@ def test_examples_shrink_to_what_a_person_can_work():
 
 @pytest.mark.long
 def test_the_gates_plan_covers_the_ranges_that_the_docs_state():
-    cases = [SeededChoices(f"coverage {k}", given).build(wide_case, Limits()) for k, given in enumerate(oracle_plan(1))]
+    cases = [
+        SeededChoices(f"coverage {k}", given).build(one_step_case, Limits()) for k, given in enumerate(oracle_plan(1))
+    ]
     with np.errstate(all="ignore"):
         steps = [Steps(case.problem, case.dW, tamed_path(case.problem, case.dW)) for case in cases]
     assert np.mean([np.isfinite(step.bound).all() for step in steps]) > 0.98
@@ -109,13 +111,13 @@ def test_a_known_solution_starts_at_x0_and_lies_on_the_constraint(family):
 )
 def test_a_pin_that_the_builder_does_not_offer_is_an_error(pins, words):
     with pytest.raises(PinError, match=words):
-        Choices(pins).build(wide_case, Limits())
-    assert Choices(pins, strict=False).build(wide_case, Limits())
+        Choices(pins).build(one_step_case, Limits())
+    assert Choices(pins, strict=False).build(one_step_case, Limits())
 
 
 def test_a_pin_that_a_solvers_limits_rule_out_is_drawn_afresh():
     limits = Limits(unsupported=frozenset(["time-varying-A"]))
-    assert not Choices({"d": 2, "variation": "turning"}).build(wide_case, limits).problem.A.varies
+    assert not Choices({"d": 2, "variation": "turning"}).build(one_step_case, limits).problem.A.varies
 
 
 def test_a_switch_is_told_from_an_entry_by_how_it_is_drawn_and_not_by_its_name():

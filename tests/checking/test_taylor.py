@@ -96,17 +96,17 @@ def cases():
 def test_the_plan_covers_what_the_docs_state(cases):
     assert {case.unit.d for case in cases} == set(range(1, 9))
     assert {case.unit.m for case in cases} == set(range(1, 10))
-    assert {len(case.hidden.a) for case in cases} == set(range(9))
-    assert {case.hidden.expansion.commutes for case in cases if case.unit.m > 1} == {True, False}
-    assert any(case.hidden.F_at.varies and case.unit.x0.all() for case in cases)
+    assert {len(case.canonical.a) for case in cases} == set(range(9))
+    assert {case.canonical.expansion.commutes for case in cases if case.unit.m > 1} == {True, False}
+    assert any(case.canonical.F_at.varies and case.unit.x0.all() for case in cases)
 
 
-def test_the_inherent_sde_and_its_derivatives_are_the_hidden_ones(cases):
+def test_the_inherent_sde_and_its_derivatives_are_those_of_the_canonical_form(cases):
     """With a fixed kernel, u = F X is linear in PX. The mixing's condition number stays below 1e4."""
     for case in cases:
-        problem, hidden = refsdae.PolynomialProblem.from_dict(case.unit.to_dict()), case.hidden
-        if not hidden.F_at.varies:
-            sde, F, true = refsdae.InherentSDE(problem), hidden.F_at(0.0)[: len(hidden.a)], hidden.expansion
+        problem, canonical = refsdae.PolynomialProblem.from_dict(case.unit.to_dict()), case.canonical
+        if not canonical.F_at.varies:
+            sde, F, true = refsdae.InherentSDE(problem), canonical.F_at(0.0)[: len(canonical.a)], canonical.expansion
             t, u = 0.125, refsdae.Pencil(problem).P @ (problem.x0 + 0.25)
             for found, exact in (
                 (sde.drift(t, u), true.a),

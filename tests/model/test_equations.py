@@ -10,7 +10,7 @@ import refsdae
 from refsdae import errors, from_equations
 from refsdae.checking.problems.choices import Limits, SeededChoices
 from refsdae.checking.problems.convergent import convergent_problem
-from refsdae.checking.problems.one_step_cases import wide_case
+from refsdae.checking.problems.one_step_cases import one_step_case
 from refsdae.model.files.load import built_in_names
 from refsdae.model.files.writer import matrix_form
 
@@ -165,7 +165,9 @@ def test_the_matrices_that_are_shown_load_as_the_same_model(load, model):
 @pytest.mark.parametrize("seed", range(30))
 def test_the_equations_of_a_report_load_when_pasted(load, seed):
     choices = SeededChoices(str(seed))
-    problem = choices.build(wide_case, Limits()).problem if seed % 2 else choices.build(convergent_problem, Limits())
+    problem = (
+        choices.build(one_step_case, Limits()).problem if seed % 2 else choices.build(convergent_problem, Limits())
+    )
     if not problem.m:
         problem = refsdae.PolynomialProblem(problem.A, problem.B, problem.f, [[0]] * problem.d, problem.x0, problem.T)
     assert_same(problem, load("".join(f"  {line}\n" for line in problem.equations().splitlines())))

@@ -43,7 +43,7 @@ class FunctionCandidate(Candidate):
         self._watchdog: Watchdog | None = None
         self._function = function
         self._lent: tuple[Problem, Problem, dict[str, Any]] | None = None
-        self._strays: list[str] = []
+        self._outside_calls: list[str] = []
         self._increments: Array = np.empty(0)
         self._returned: Any = None
 
@@ -63,7 +63,7 @@ class FunctionCandidate(Candidate):
         if self._lent and self._lent[0] is problem:
             _, lent, given = self._lent
         else:
-            lent = watched(problem, self._strays)
+            lent = watched(problem, self._outside_calls)
             given = dict(vars(lent))
         lent.x0 = x0 = problem.x0.copy()
         self._lent, lent_areas = None, {name: value.copy() for name, value in areas.items()}
@@ -100,8 +100,8 @@ class FunctionCandidate(Candidate):
             raise BreachError(f"The solver changed its arguments: {', '.join(changed)}. Work on a copy.")
         if isinstance(result, np.ndarray) and result is self._returned:
             self.note(_SAME_ARRAY)
-        if self._strays:
-            self.note(self._strays[0])
+        if self._outside_calls:
+            self.note(self._outside_calls[0])
         self._lent, self._returned = (problem, lent, given), result
         return _as_path(result, (*dW.shape[:-2], dW.shape[-2] + 1, problem.d))
 

@@ -14,14 +14,14 @@ _SLACK = 1e-4
 
 
 class _Watched(PolynomialField):
-    def __init__(self, field: PolynomialField, name: str, T: float, strays: list[str]) -> None:
+    def __init__(self, field: PolynomialField, name: str, T: float, outside_calls: list[str]) -> None:
         field.table  # noqa: B018  (built once, and shared by every copy)
         vars(self).update(vars(field))
-        self._name, self._end, self._strays = name, T, strays
+        self._name, self._end, self._outside_calls = name, T, outside_calls
 
     def _see(self, t: Any) -> None:
-        if not self._strays and (t < -_SLACK * self._end or t > (1 + _SLACK) * self._end):
-            self._strays.append(
+        if not self._outside_calls and (t < -_SLACK * self._end or t > (1 + _SLACK) * self._end):
+            self._outside_calls.append(
                 f"The solver calls {self._name} at t = {float(t):.6g}, outside [0, T] = [0, {self._end:.6g}]. A model "
                 "need not be defined there."
             )
@@ -37,10 +37,10 @@ class _Watched(PolynomialField):
         return super().many(t, X)
 
 
-def watched(problem: Problem, strays: list[str]) -> Problem:
-    """The copy. The first such call is described in ``strays``."""
+def watched(problem: Problem, outside_calls: list[str]) -> Problem:
+    """The copy. The first such call is described in ``outside_calls``."""
     lent = copy.copy(problem)
     for name in "ABfg":
         if isinstance(field := getattr(problem, name), PolynomialField):
-            setattr(lent, name, _Watched(field, name, problem.T, strays))
+            setattr(lent, name, _Watched(field, name, problem.T, outside_calls))
     return lent

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from refsdae.checking.adapters import supervisor_state as board
+from refsdae.checking.adapters import supervisor_state
 
 _SIGNAL = getattr(signal, "SIGVTALRM", None)
 
@@ -30,11 +30,11 @@ class Watchdog:
         """Whether it can also end a call that is asleep or waiting. That takes a signal."""
         self._caller, self._deadline = threading.get_ident(), math.inf
         self._lock, self._closed = threading.Lock(), threading.Event()
-        self._handler = signal.signal(_SIGNAL, self._ring) if _SIGNAL and self.can_wake else None
+        self._handler = signal.signal(_SIGNAL, self._on_signal) if _SIGNAL and self.can_wake else None
         self._thread = threading.Thread(target=self._watch, daemon=True)
         self._thread.start()
 
-    def _ring(self, number: int, frame: Any) -> None:
+    def _on_signal(self, number: int, frame: Any) -> None:
         if time.monotonic() > self._deadline:
             raise TimeIsUp
         if callable(self._handler):
@@ -54,18 +54,18 @@ class Watchdog:
     @contextmanager
     def limit(self, seconds: float) -> Iterator[None]:
         """Around one call."""
-        board.write(board.CALL, call := board.read(board.CALL) + 1)
-        if 0 < board.read(board.STUCK_CALL) <= call:
-            status = board.read(board.STATUS)
+        supervisor_state.write(supervisor_state.CALL, call := supervisor_state.read(supervisor_state.CALL) + 1)
+        if 0 < supervisor_state.read(supervisor_state.STUCK_CALL) <= call:
+            status = supervisor_state.read(supervisor_state.STATUS)
             raise TimeIsUp if math.isnan(status) else ProcessEnded(int(status))
         self._deadline = time.monotonic() + seconds
-        board.write(board.DEADLINE, self._deadline)
+        supervisor_state.write(supervisor_state.DEADLINE, self._deadline)
         try:
             yield
         finally:
             with self._lock:
                 self._deadline = math.inf
-                board.write(board.DEADLINE, 0)
+                supervisor_state.write(supervisor_state.DEADLINE, 0)
 
     def close(self) -> None:
         """Leave the process as it was."""

@@ -15,7 +15,7 @@ from refsdae.checking.laws.oracle import judge_steps
 from refsdae.checking.oracle.rounding import Precision, Steps
 from refsdae.checking.problems.one_step_cases import Case
 
-CLEAR = 20
+CLEAR_RATIO = 20
 """An error of this many times the bound can tell mistakes apart."""
 _CLOSE = 1e-6
 """A fault's own rounding is not the scheme's, so it may also be off by this share of its gap from the scheme."""
@@ -48,7 +48,7 @@ class Answer:
     @cached_property
     def clearly_wrong(self) -> bool:
         """Whether some step is so far out that rounding cannot blur which mistake it fits."""
-        return bool(self.wrong.any() and self._ratios.max() > CLEAR)
+        return bool(self.wrong.any() and self._ratios.max() > CLEAR_RATIO)
 
     def _is_right_where_the_path_is_wrong(self, fault: Fault) -> bool:
         """A test of one step, which spares a long path. A fault with a memory needs the steps before."""

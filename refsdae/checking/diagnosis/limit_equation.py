@@ -11,7 +11,7 @@ from refsdae.checking.laws.rate import Experiment, Rate
 from refsdae.solving.paths.brownian import brownian
 from refsdae.solving.paths.stepper import many_paths
 
-WRONG_LIMITS = (
+LIMIT_EQUATION_FAULTS = (
     "stratonovich",
     "d-of-AX",
     "noise-times-A",
@@ -27,6 +27,7 @@ WRONG_LIMITS = (
     "B-transposed",
     "T-ignored",
 )
+"""The faults with which a solver still converges, but to the solution of another equation."""
 _STEPS, _PATHS = 512, 2
 _EXPLAINED = 0.25
 """Another equation explains the solver if it leaves at most this share of the gap from the right one."""
@@ -56,13 +57,13 @@ def diagnose_rate(law: str, candidate: Candidate, experiment: Experiment, rate: 
     if candidate.declaration.own_noise:
         return Diagnosis(f"{stalls} If it is adaptive, cap its step at T/steps, or let its tolerance fall with that.")
     try:  # The catalogue reads a problem as Itô's.
-        text, fault = ("", None) if candidate.limits.stratonovich else _wrong_limit(candidate, experiment)
+        text, fault = ("", None) if candidate.limits.stratonovich else _fit_limit_equation(candidate, experiment)
     except BreachError:
         text, fault = "", None
     return Diagnosis(f"{stalls} {text}".strip(), fault)
 
 
-def _wrong_limit(candidate: Candidate, experiment: Experiment) -> tuple[str, str | None]:
+def _fit_limit_equation(candidate: Candidate, experiment: Experiment) -> tuple[str, str | None]:
     problem = experiment.problem
     dW = brownian(_STEPS, problem.m, T=problem.T, paths=_PATHS)
     X, right = candidate(problem, dW), many_paths(problem, dW, fast=False)
@@ -72,7 +73,7 @@ def _wrong_limit(candidate: Candidate, experiment: Experiment) -> tuple[str, str
 
     fits: list[tuple[float, str, str | None]] = []
     with np.errstate(all="ignore"):
-        for fault in map(FAULTS.__getitem__, WRONG_LIMITS):
+        for fault in map(FAULTS.__getitem__, LIMIT_EQUATION_FAULTS):
             try:
                 share = unexplained(np.array([fault.run(problem, path, {}) for path in dW]))
             except np.linalg.LinAlgError:

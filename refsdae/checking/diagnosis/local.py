@@ -10,10 +10,10 @@ import numpy as np
 from refsdae.checking.adapters.candidate import Candidate
 from refsdae.checking.adapters.function import FunctionCandidate
 from refsdae.checking.diagnosis.faults import FAULTS
-from refsdae.checking.diagnosis.limit_equation import WRONG_LIMITS
+from refsdae.checking.diagnosis.limit_equation import LIMIT_EQUATION_FAULTS
 from refsdae.checking.diagnosis.scheme import Diagnosis
 from refsdae.checking.diagnosis.terms import EXTRAS, MISTAKES, NAMES, decompose
-from refsdae.checking.laws.defects import Reader
+from refsdae.checking.laws.defects import DefectEstimator
 from refsdae.checking.laws.law import BreachError, ExactLaw
 from refsdae.checking.laws.local import (
     POWERS,
@@ -23,7 +23,7 @@ from refsdae.checking.laws.local import (
     judge_conditions,
     strong_conditions,
 )
-from refsdae.checking.laws.richardson import Condition, Reading
+from refsdae.checking.laws.richardson import Condition, DefectEstimate
 from refsdae.checking.laws.whole_runs import OrderJudgement
 from refsdae.checking.problems.choices import Choices, SeededChoices
 from refsdae.checking.problems.local import local_case
@@ -76,29 +76,33 @@ def wrong_term(
 ) -> tuple[str, str | None]:
     """The term that fails in words, and the id of a catalogued fault that fits it."""
     assert judgement.finding
-    readings = list(_readings(law, candidate, judgement.finding.best, deadline))
-    text, fault = _name_the_term(readings, weak=law is WEAK)
-    condition, declared = readings[0].condition, candidate.declaration
+    estimates = list(_similar_estimates(law, candidate, judgement.finding.best, deadline))
+    text, fault = _name_the_term(estimates, weak=law is WEAK)
+    condition, declared = estimates[0].condition, candidate.declaration
     if condition == Condition(3, "path") and "H" not in declared.needs and not declared.own_noise:
         text += ' Order 1½ takes the space-time area: needs=["H"].'
-    if not fault and _order_left(readings[0]) <= 0 and (match := _catalogued(candidate, readings)):
+    if not fault and _order_left(estimates[0]) <= 0 and (match := _catalogued(candidate, estimates)):
         return f"{text} That term fits this mistake: {FAULTS[match].title} [{match}].", match
     return text, fault
 
 
-def _readings(law: ExactLaw, candidate: Candidate, first: Reading, deadline: float) -> Iterator[Reading]:
-    """The same condition on cases like the first, but with every term present, where they can be read."""
+def _similar_estimates(
+    law: ExactLaw, candidate: Candidate, first: DefectEstimate, deadline: float
+) -> Iterator[DefectEstimate]:
+    """The same condition on cases like the first, but with every term present, where the estimate is precise."""
     yield first
-    case, found = first.ladder.case, 0
+    case, found = first.extrapolation.case, 0
     pins: dict[str, Any] = {"late": case.late, "stretch": case.stretch, "bits": case.bits, "N": case.steps}
-    if not any(entry.degree for entry in case.hidden.b.flat) and first.condition.power > 1:
+    if not any(entry.degree for entry in case.canonical.b.flat) and first.condition.power > 1:
         pins["noise"] = "additive"
-    if case.hidden.expansion.b.is_zero:
+    if case.canonical.expansion.b.is_zero:
         pins["noise"] = "none"
     pins |= {"x0.zero": False, "time in B": True, "degree of f": 2, "degree of g": 2} if case.late else {}
     pins |= {"x0.zero": True} if first.condition.power > 2 and not case.late else {}
     # A turning kernel would blur the terms, since the solver's own u then differs from the canonical one.
-    pins["variation"] = "turning" if case.hidden.F_at.varies else "fixed-kernel" if case.unit.A.varies else "constant"
+    pins["variation"] = (
+        "turning" if case.canonical.F_at.varies else "fixed-kernel" if case.unit.A.varies else "constant"
+    )
     for k in range(3 * _PROBES):
         if found >= (_PROBES // 2 if case.late else _PROBES) or time.monotonic() > deadline:
             return
@@ -107,20 +111,22 @@ def _readings(law: ExactLaw, candidate: Candidate, first: Reading, deadline: flo
             given |= dict.fromkeys(("f.0.1.0", "g.0.1.0", "g.0.0.1.0"), given["d"] - 1)
         probe = SeededChoices(f"probe {k}", given, strict=False).build(local_case, candidate.limits)
         claimed = claimed_conditions(candidate.declaration, probe, weak=law is WEAK)
-        if first.condition in claimed or probe.hidden.expansion.b.is_zero:
-            reader = Reader(candidate, probe, max(condition.power for condition in claimed))
-            reading = reader.read(first.condition, first.ladder.stage)
-            if reading and reading.error <= max(reader.tolerances.sharp * reading.scale, 0.01 * reading.size):
+        if first.condition in claimed or probe.canonical.expansion.b.is_zero:
+            estimator = DefectEstimator(candidate, probe, max(condition.power for condition in claimed))
+            estimate = estimator.estimate(first.condition, first.extrapolation.stage)
+            if estimate and estimate.error <= max(
+                estimator.tolerances.largest_error * estimate.scale, 0.01 * estimate.size
+            ):
                 found += 1
-                yield reading
+                yield estimate
 
 
-def _name_the_term(readings: Sequence[Reading], *, weak: bool) -> tuple[str, str | None]:
-    """What readings of one condition show, in words, and the id of a catalogued fault that they prove."""
-    case = readings[0].ladder.case
-    parts, effect = decompose(readings), _effect(readings[0], weak=weak)
+def _name_the_term(estimates: Sequence[DefectEstimate], *, weak: bool) -> tuple[str, str | None]:
+    """What estimates of one condition show, in words, and the id of a catalogued fault that they prove."""
+    case = estimates[0].extrapolation.case
+    parts, effect = decompose(estimates), _effect(estimates[0], weak=weak)
     if not parts:
-        return f"{_unnamed(readings)}, {effect}.", None
+        return f"{_unnamed(estimates)}, {effect}.", None
     (name, factor), *_ = parts.items()
     if name == "correction":
         return _wrong_calculus(factor, case)
@@ -149,13 +155,13 @@ def _scaled(change: float) -> str:
 
 
 def _wrong_calculus(factor: float, case: LocalCase) -> tuple[str, str | None]:
-    if abs(factor - 1) < 5e-3 and not case.hidden.stratonovich:
+    if abs(factor - 1) < 5e-3 and not case.canonical.stratonovich:
         text = (
             "Your drift is a + ½ Σ Lʲbʲ: this is a Stratonovich method [stratonovich]. If that is meant, declare "
             'calculus="stratonovich". In a Milstein term, it comes of ΔW² where ΔW² − h belongs.'
         )
         return text, "stratonovich"
-    if abs(factor + 1) < 5e-3 and case.hidden.stratonovich:
+    if abs(factor + 1) < 5e-3 and case.canonical.stratonovich:
         return "Your drift lacks Stratonovich's ½ Σ Lʲbʲ: this is an Itô method. If that is meant, declare so.", None
     return (
         f"Your drift is off by {factor / 2:.4g}·Σ Lʲbʲ: the Itô–Stratonovich correction is wrong, and so the limit.",
@@ -163,10 +169,13 @@ def _wrong_calculus(factor: float, case: LocalCase) -> tuple[str, str | None]:
     )
 
 
-def _unnamed(readings: Sequence[Reading]) -> str:
+def _unnamed(estimates: Sequence[DefectEstimate]) -> str:
     """No combination of terms fits, so name the place."""
-    reading, from_whole = readings[0], [r.ladder.X for r in readings if not (r.ladder.case.unit.x0 % 1).any()]
-    condition, power = reading.condition, POWERS[reading.condition.power]
+    estimate, from_whole = (
+        estimates[0],
+        [e.extrapolation.X for e in estimates if not (e.extrapolation.case.unit.x0 % 1).any()],
+    )
+    condition, power = estimate.condition, POWERS[estimate.condition.power]
     if condition.kind == "v":
         return "The algebraic variables " + ("are wrong however small h is" if power == "1" else f"lag u, by {power}")
     if len(from_whole) > 2 and not any((X % 1).any() for X in from_whole):
@@ -177,16 +186,16 @@ def _unnamed(readings: Sequence[Reading]) -> str:
         return f"Moment {condition.degree} of the step is wrong at order {power}"
     if condition.power == 1:
         return "The noise term g ΔW is wrong"
-    is_mean = condition.kind == "mean" or reading.ladder.case.hidden.expansion.b.is_zero
+    is_mean = condition.kind == "mean" or estimate.extrapolation.case.canonical.expansion.b.is_zero
     if condition.power == 2:
         return "The drift is wrong" if is_mean else "The Milstein term, of order h, is wrong"
     return f"The step has a mean error of order {power}" if is_mean else "A term in hΔW, hH or ΔW³ is wrong"
 
 
-def _order_left(reading: Reading) -> float:
+def _order_left(estimate: DefectEstimate) -> float:
     """An error of εᵏ in each of 1/ε² steps adds up to ε^(k−2), or to ε^(k−1) if its mean is 0."""
-    kind, is_noisy = reading.condition.kind, not reading.ladder.case.hidden.expansion.b.is_zero
-    return (reading.condition.power - (0 if kind in ("step", "v") else 1 if kind == "path" and is_noisy else 2)) / 2
+    kind, is_noisy = estimate.condition.kind, not estimate.extrapolation.case.canonical.expansion.b.is_zero
+    return (estimate.condition.power - (0 if kind in ("step", "v") else 1 if kind == "path" and is_noisy else 2)) / 2
 
 
 def order_allowed(judgement: LocalJudgement) -> float:
@@ -195,28 +204,30 @@ def order_allowed(judgement: LocalJudgement) -> float:
     return _order_left(judgement.finding.best)
 
 
-def _effect(reading: Reading, *, weak: bool) -> str:
-    if (order := _order_left(reading)) <= 0:
+def _effect(estimate: DefectEstimate, *, weak: bool) -> str:
+    if (order := _order_left(estimate)) <= 0:
         return "so the solver does not converge to the solution"
     return f"so the {'weak ' * weak}order is at most {order:g}".replace("0.5", "½")
 
 
-def _catalogued(candidate: Candidate, readings: Sequence[Reading]) -> str | None:
-    """A catalogued wrong limit that gives the same defects."""
-    condition = readings[0].condition
-    if candidate.limits.stratonovich or candidate.declaration.own_noise or condition.power > 2 or len(readings) < 3:
+def _catalogued(candidate: Candidate, estimates: Sequence[DefectEstimate]) -> str | None:
+    """A catalogued fault, among those that change the limit equation, that gives the same defects."""
+    condition = estimates[0].condition
+    if candidate.limits.stratonovich or candidate.declaration.own_noise or condition.power > 2 or len(estimates) < 3:
         return None
 
-    def agrees(other: Candidate, reading: Reading) -> bool:
-        same = Reader(other, reading.ladder.case, 2).read(condition, reading.ladder.stage)
-        slack = 1e-3 * (reading.size + readings[0].size) + 6 * (reading.error + (same.error if same else 0))
+    def agrees(other: Candidate, estimate: DefectEstimate) -> bool:
+        same = DefectEstimator(other, estimate.extrapolation.case, 2).estimate(condition, estimate.extrapolation.stage)
+        slack = 1e-3 * (estimate.size + estimates[0].size) + 6 * (estimate.error + (same.error if same else 0))
         return bool(
-            same and same.error <= 0.01 * reading.scale and np.abs(same.defect - reading.defect).max(initial=0) <= slack
+            same
+            and same.error <= 0.01 * estimate.scale
+            and np.abs(same.defect - estimate.defect).max(initial=0) <= slack
         )
 
-    for fault in WRONG_LIMITS:
+    for fault in LIMIT_EQUATION_FAULTS:
         other = FunctionCandidate(FAULTS[fault].solver())
-        if all(agrees(other, reading) for reading in readings):
+        if all(agrees(other, estimate) for estimate in estimates):
             return fault
     return None
 
@@ -226,18 +237,18 @@ def first_wrong_term(candidate: Candidate, case: LocalCase, deadline: float) -> 
     judgement = judge_conditions(candidate, case, [Condition(2, "path"), Condition(4, "path")])
     if not isinstance(judgement, LocalJudgement) or not judgement.finding:
         return ""
-    return _name_the_term(list(_readings(WEAK, candidate, judgement.finding.best, deadline)), weak=False)[0]
+    return _name_the_term(list(_similar_estimates(WEAK, candidate, judgement.finding.best, deadline)), weak=False)[0]
 
 
 def _off_the_constraint(candidate: Candidate, case: LocalCase) -> str:
     """Smaller steps tell a lag from an iteration that stops too early."""
-    reader = Reader(candidate, replace(case, steps=1), 0)
+    estimator = DefectEstimator(candidate, replace(case, steps=1), 0)
     for power, words in (
         (0, "are wrong however small h is"),
         (1, "lag the state by a step, as if stored one row late or solved for before u was updated"),
         (2, "miss the constraint by O(h): it is solved at the wrong time, or an iteration stops before it converges"),
     ):
-        if reader.find(Condition(power, "v")).verdict == "wrong":
+        if estimator.find(Condition(power, "v")).verdict == "wrong":
             return f"The algebraic variables {words}."
     return (
         "The constraint is met in small steps, but not in a large one: an iteration that did not converge is accepted."

@@ -11,11 +11,11 @@ from refsdae.checking.adapters.candidate import Candidate
 from refsdae.checking.diagnosis.evidence import Answer, consistent, stale_value
 from refsdae.checking.diagnosis.faults import FAULTS
 from refsdae.checking.diagnosis.recipe import Fault
-from refsdae.checking.diagnosis.symptoms import clue
+from refsdae.checking.diagnosis.symptoms import describe_symptoms
 from refsdae.checking.laws.law import BreachError, ExactLaw, one_path
 from refsdae.checking.laws.oracle import ORACLE, near_repeats
 from refsdae.checking.problems.choices import Choices, SeededChoices
-from refsdae.checking.problems.one_step_cases import Case, wide_case
+from refsdae.checking.problems.one_step_cases import Case, one_step_case
 from refsdae.checking.problems.plan import UNIT_SCALE, full
 from refsdae.checking.run.shrink import Trial, attempt, earlier_cases, redrawn
 from refsdae.model.polynomial_problem import PolynomialProblem
@@ -91,7 +91,7 @@ def diagnose(law: ExactLaw, candidate: Candidate, failures: Sequence[Trial], sec
             return name_fault(faults, len(answers))
         if time.monotonic() < deadline + seconds and (state := _carried_state(candidate, failures[0], wrong)):
             return Diagnosis(state, stateful=True)
-        findings = [str(breach) if breach else clue(answers) if wrong else None]
+        findings = [str(breach) if breach else describe_symptoms(answers) if wrong else None]
         long_only = _long_only(answers)
         findings.append(long_only)
         if failing:
@@ -110,16 +110,16 @@ def diagnose(law: ExactLaw, candidate: Candidate, failures: Sequence[Trial], sec
 def _cases(law: ExactLaw, candidate: Candidate, failures: Sequence[Trial]) -> Iterator[tuple[Choices | None, Case]]:
     """The failures; others like them, since a fault may live in a corner; then cases with every term present."""
     yield from ((None, trial.case) for trial in failures)
-    if failures[-1].choices.made and law.build is wide_case and len(failures[-1].case.dW) <= _SHORT:
+    if failures[-1].choices.made and law.build is one_step_case and len(failures[-1].case.dW) <= _SHORT:
         for k in range(8):
             choices = redrawn(failures[-1], f"alike {k}")
-            yield choices, choices.build(wide_case, candidate.limits)
+            yield choices, choices.build(one_step_case, candidate.limits)
     for k in range(_MORE_PROBES):
         changes = {"N": 18 if k == 9 else 2 + k % 2, "time in B": ("drift", "nowhere", "constraint")[k % 3]}
         whole_start = {"x0.0": 2, "x0.grit": 0}
         given = full(k, 1, changes | whole_start) if k % 4 == 1 else full(k, 2 + k % 4, changes)
         choices = SeededChoices(f"probe {k}", given if k % 4 != 2 or k < 12 else {"long": False})
-        yield choices, choices.build(wide_case, candidate.limits)
+        yield choices, choices.build(one_step_case, candidate.limits)
 
 
 def _ask(candidate: Candidate, case: Case) -> Answer | None:
@@ -158,7 +158,7 @@ def _carried_state(candidate: Candidate, failure: Trial, wrong: Sequence[Answer]
 def _order_matters(candidate: Candidate) -> str | None:
     """Ask for two similar problems in one order, and for two new ones in the other. A cache spoils each second."""
     given = full(0, 2) | {"N": 3, "time in B": "nowhere", "J.rate.0": 1}  # With a rate of 0, hB would not show.
-    case = SeededChoices("order", given).build(wide_case, candidate.limits)
+    case = SeededChoices("order", given).build(one_step_case, candidate.limits)
 
     def pair(number: int, change: int) -> tuple[str, list[Case]]:
         parts, new = case.problem, 1 - (number + 1) / 1024  # Numbers that no cache has seen.

@@ -6,7 +6,7 @@ import numpy as np
 
 from refsdae._numbers import row_norms
 from refsdae._types import Array
-from refsdae.checking.diagnosis.evidence import CLEAR, Answer
+from refsdae.checking.diagnosis.evidence import CLEAR_RATIO, Answer
 from refsdae.checking.laws.law import error_ratios
 from refsdae.checking.oracle.rounding import PRECISIONS, Steps
 
@@ -82,7 +82,7 @@ def scaled_term(answers: Sequence[Answer]) -> str | None:
             sharpest = int(np.argmax(row_norms(term) / slack[judged]))
             c = defect[judged][sharpest] @ term[sharpest] / (term[sharpest] @ term[sharpest])
             error = slack[judged][sharpest] / row_norms(term)[sharpest]
-            if abs(c) > CLEAR / 2 * error and np.all(
+            if abs(c) > CLEAR_RATIO / 2 * error and np.all(
                 row_norms(defect[judged] - c * term) <= slack[judged] + error * row_norms(term)
             ):
                 if name == "x′":
@@ -117,7 +117,7 @@ def wrong_taming(answers: Sequence[Answer]) -> str | None:
     return "In each wrong step the drift term points along f but has the wrong length, as after a slip in the taming."
 
 
-def clue(answers: Sequence[Answer]) -> str | None:
+def describe_symptoms(answers: Sequence[Answer]) -> str | None:
     """The most specific thing that these answers show. At least one of them must be wrong."""
     precision = lost_precision(answers)
     if precision and "errors are small" not in precision:

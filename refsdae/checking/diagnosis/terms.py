@@ -7,7 +7,7 @@ import numpy as np
 
 from refsdae._numbers import row_norms
 from refsdae._types import Array
-from refsdae.checking.laws.richardson import Reading
+from refsdae.checking.laws.richardson import DefectEstimate
 from refsdae.model.coefficients.polynomial import PolynomialField
 from refsdae.model.pencil import pencils_at
 
@@ -79,28 +79,28 @@ MISTAKES = {
 
 
 class _Points:
-    """The states from which a reading's steps began, with the problem's own coefficients there."""
+    """The states from which the steps of an estimate began, with the problem's own coefficients there."""
 
-    def __init__(self, reading: Reading) -> None:
-        ladder, is_mean = reading.ladder, reading.condition.kind == "mean"
-        self.true = ladder.true_last_step if is_mean else ladder.true_steps
-        self.problem, self.hidden, self.t = ladder.case.unit, ladder.case.hidden, self.true.t
-        self.F = self.hidden.F_at.many(self.t)
-        self.r = len(self.hidden.a)
-        self.x = self.state_of(self.true.u, self.hidden.v_at.many(self.t, self.true.u))
+    def __init__(self, estimate: DefectEstimate) -> None:
+        extrapolation, is_mean = estimate.extrapolation, estimate.condition.kind == "mean"
+        self.true = extrapolation.true_last_step if is_mean else extrapolation.true_steps
+        self.problem, self.canonical, self.t = extrapolation.case.unit, extrapolation.case.canonical, self.true.t
+        self.F = self.canonical.F_at.many(self.t)
+        self.r = len(self.canonical.a)
+        self.x = self.state_of(self.true.u, self.canonical.v_at.many(self.t, self.true.u))
         self.pencils = pencils = list(pencils_at(self.problem, self.t))
         self.to_u, self.Q = (
             self.F[:, : self.r] @ np.array([at.A_minus for at in pencils]),
             np.array([at.Q for at in pencils]),
         )
-        self.xi, self.alpha = None if is_mean else ladder.noise[0], ladder.noise[2]
+        self.xi, self.alpha = None if is_mean else extrapolation.noise[0], extrapolation.noise[2]
 
     def state_of(self, u: Array, v: Array) -> Array:
         return np.linalg.solve(self.F, np.hstack([u, v])[..., None])[..., 0]
 
     def stale(self) -> Iterator[tuple[str, Array, Array]]:
         """(what is frozen, t, x)."""
-        v0 = self.hidden.split(np.zeros(()), self.problem.x0)[1]
+        v0 = self.canonical.split(np.zeros(()), self.problem.x0)[1]
         x0 = np.broadcast_to(self.problem.x0, self.x.shape)
         yield "v", self.t, self.state_of(self.true.u, np.broadcast_to(v0, (len(x0), len(v0))))
         yield from (("t", 0 * self.t, self.x), ("x", self.t, x0), ("tx", 0 * self.t, x0))
@@ -114,7 +114,7 @@ def _times(M: Array, v: Array) -> Array:
     return np.einsum("nij,nj->ni", M, v)
 
 
-def _of_the_noise(at: _Points) -> dict[str, Array]:
+def _noise_mistakes(at: _Points) -> dict[str, Array]:
     assert at.xi is not None
     g, xi = at.problem.g.many(at.t, at.x), at.xi
     other_g = {f"stale g {what}": at.problem.g.many(t, x) for what, t, x in at.stale()}
@@ -130,7 +130,7 @@ def _of_the_noise(at: _Points) -> dict[str, Array]:
     return {name: value - _times(at.true["b"], xi) for name, value in found.items()}
 
 
-def _of_the_drift(at: _Points) -> dict[str, Array]:
+def _drift_mistakes(at: _Points) -> dict[str, Array]:
     problem = at.problem
     linear, f = _times(problem.B.many(at.t), at.x), problem.f.many(at.t, at.x)
     changes = {"linear part": linear, "f": f, "stale B": at.x @ problem.B(0.0).T - linear}
@@ -147,23 +147,23 @@ def _of_the_drift(at: _Points) -> dict[str, Array]:
 
 def _through_v(at: _Points) -> Array:
     """The part of Lʲbᵏ that comes from QX's moving with u, as [n, i, k, j]."""
-    dv = at.hidden.Lv.many(at.t, at.true.u)
+    dv = at.canonical.Lv.many(at.t, at.true.u)
     dx = at.Q @ np.linalg.solve(at.F, np.concatenate([at.true["b"], dv], axis=1))
     return np.einsum("nia,nakl,nlj->nikj", at.to_u, at.problem.g.jacobian(at.t, at.x), dx)
 
 
-def features(reading: Reading) -> dict[str, Array]:
-    """What a defect may be made of, each as the reading would see it."""
-    condition, found = reading.condition, {}
-    if condition.kind == "v" or condition.degree > 1 or not reading.defect.size:
-        return reading.terms
-    at = _Points(reading)
+def features(estimate: DefectEstimate) -> dict[str, Array]:
+    """What a defect may be made of, each extrapolated as the defect is."""
+    condition, found = estimate.condition, {}
+    if condition.kind == "v" or condition.degree > 1 or not estimate.defect.size:
+        return estimate.terms
+    at = _Points(estimate)
     if not condition.power and at.xi is not None:
         found = {"no root": _times(at.true["b"], at.xi)}
     elif condition.power == 1 and at.xi is not None:
-        found = _of_the_noise(at)
+        found = _noise_mistakes(at)
     elif condition.power == 2:
-        found = _of_the_drift(at)
+        found = _drift_mistakes(at)
         if at.xi is not None:
             pairs = (at.xi[:, :, None] * at.xi[:, None, :] - np.eye(at.problem.m)) / 2 + at.alpha
             found["through v"] = np.einsum("nikj,njk->ni", _through_v(at), pairs)
@@ -173,16 +173,18 @@ def features(reading: Reading) -> dict[str, Array]:
     elif condition.power == 3 and condition.kind == "mean":
         slope, written = (
             at.true.expansion.b.jacobian(at.t, at.true.u),
-            PolynomialField(at.hidden.a).many(at.t, at.true.u),
+            PolynomialField(at.canonical.a).many(at.t, at.true.u),
         )
         bend = np.einsum("nijjj->ni", at.true["LLb"]) - np.einsum("nijl,nljj->ni", slope, at.true["Lb"])
         found = {"support": np.einsum("nijl,nl->ni", slope, written), "one-sided": bend}
-    if condition.power == 3 and (condition.kind == "mean" or at.hidden.expansion.b.is_zero):
+    if condition.power == 3 and (condition.kind == "mean" or at.canonical.expansion.b.is_zero):
         a, f = at.true["a"], at.problem.f.many(at.t, at.x)
         in_x = _times(np.eye(at.problem.d) - at.Q, at.state_of(a, 0 * at.x[:, at.r :]))
         found |= {"tamed": row_norms(in_x)[:, None] * a, "tamed f": row_norms(f)[:, None] * _times(at.to_u, f)}
-    ladder = reading.ladder
-    return reading.terms | {name: ladder.limit(ladder.summed(condition, value)) for name, value in found.items()}
+    extrapolation = estimate.extrapolation
+    return estimate.terms | {
+        name: extrapolation.limit(extrapolation.summed(condition, value)) for name, value in found.items()
+    }
 
 
 def _is_likely(factors: Array) -> bool:
@@ -191,12 +193,12 @@ def _is_likely(factors: Array) -> bool:
     return len(odd) < 2 or np.ptp(odd) < 0.02
 
 
-def decompose(readings: Sequence[Reading]) -> dict[str, float] | None:
+def decompose(estimates: Sequence[DefectEstimate]) -> dict[str, float] | None:
     """The fewest features, with their factors, that give every defect to within its error and a thousandth."""
-    each = [features(reading) for reading in readings]
-    size = max(reading.size / reading.scale for reading in readings)
-    slack = np.concatenate([np.full(len(r.defect), 6 * r.error + 1e-3 * size * r.scale) for r in readings])
-    defect = np.concatenate([reading.defect for reading in readings]) / slack
+    each = [features(estimate) for estimate in estimates]
+    size = max(estimate.size / estimate.scale for estimate in estimates)
+    slack = np.concatenate([np.full(len(e.defect), 6 * e.error + 1e-3 * size * e.scale) for e in estimates])
+    defect = np.concatenate([estimate.defect for estimate in estimates]) / slack
     columns = {name: np.concatenate([found[name] for found in each]) / slack for name in each[0]}
     columns = {name: column for name, column in columns.items() if np.abs(column).max(initial=0) * size > 1e-3}
     true = [name for name in columns if name in NAMES | EXTRAS]

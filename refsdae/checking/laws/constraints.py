@@ -9,7 +9,7 @@ from refsdae.checking.laws.oracle import path_in_range, where_both_forms_exist
 from refsdae.checking.oracle.rounding import Steps
 from refsdae.checking.problems.choices import Choices, Limits
 from refsdae.checking.problems.convergent import gentle_case
-from refsdae.checking.problems.one_step_cases import Case, wide_case
+from refsdae.checking.problems.one_step_cases import Case, one_step_case
 from refsdae.model.pencil import Pencil
 from refsdae.solving.paths.brownian import coarsen
 
@@ -19,7 +19,7 @@ _FIXED_LINEAR_CONSTRAINT = {"constraint": "linear", "variation": "constant", "ti
 def _singular_case(choices: Choices, limits: Limits) -> Case:
     d = choices.pick("d", range(2, 9))
     choices.pin({"d": d, "rank": choices.pick("rank", range(d - 1, -1, -1)), "long": False})
-    return wide_case(choices, limits)
+    return one_step_case(choices, limits)
 
 
 def _constraint_is_zero(what: str, steps: Steps, drift: Array) -> Judgement:

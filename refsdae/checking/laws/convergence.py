@@ -11,7 +11,7 @@ from refsdae.checking.laws.law import Solver
 from refsdae.checking.laws.rate import Breadth, Claim, Experiment, RateLaw, at_least, near
 from refsdae.checking.problems.choices import Choices
 from refsdae.checking.problems.convergent import convergent_problem
-from refsdae.checking.problems.known import KNOWN_FAMILIES, Known, known_problem
+from refsdae.checking.problems.known import KNOWN_FAMILIES, SolvedProblem, known_problem
 from refsdae.model.polynomial_problem import PolynomialProblem
 
 Source: TypeAlias = Callable[[str], Choices]
@@ -62,7 +62,7 @@ def _closed_forms(claim: Claim, norm: measures.Norm, families: Sequence[str], us
     return experiments
 
 
-def _against(known: Known, name: str, claim: Claim, norm: measures.Norm) -> Experiment:
+def _against(known: SolvedProblem, name: str, claim: Claim, norm: measures.Norm) -> Experiment:
     measure = measures.error_against(known.problem, known.solution, norm, inexact=known.finer > 1)
     steps = (64, 256, 1024) if norm.startswith("sup") else (16, 64, 256)
     return Experiment(name, known.problem, claim, measure, steps, known.finer, floor=ERROR_FLOOR)

@@ -1,7 +1,8 @@
-"""From ladders to a verdict on one case. ``docs/local-order.md`` derives each constant.
+"""From extrapolated defects to a verdict on one case. ``docs/local-order.md`` derives each constant.
 
-A defect counts only if two *stages* read the same value. Each later stage has smaller steps and longer runs, so what
-belongs to a method's start, or to a term that is no power of ε, differs from one to the next.
+A defect is extrapolated in up to three *stages*, each with smaller steps and longer runs than the one before. It counts
+only if two stages give the same value. A wrong term does. The start-up error of a multistep method does not, and nor
+does a term that is no whole power of ε, such as taming by h^¾ leaves.
 """
 
 import math
@@ -13,8 +14,8 @@ from itertools import pairwise
 import numpy as np
 
 from refsdae.checking.laws.law import BreachError, Solver
-from refsdae.checking.laws.richardson import PERIOD, Condition, Ladder, Reading, Rung
-from refsdae.checking.laws.small_steps import given_rung, recorded_rung
+from refsdae.checking.laws.richardson import PERIOD, Condition, DefectEstimate, Extrapolation, Level
+from refsdae.checking.laws.small_steps import level_with_given_noise, level_with_own_noise
 from refsdae.checking.oracle.cubature import UnitNoise, noise_rule
 from refsdae.checking.problems.local_case import LocalCase
 
@@ -33,16 +34,16 @@ _MOST_VARIABLES = 8
 
 @dataclass(frozen=True)
 class Tolerances:
-    """Each is a share of the true terms."""
+    """The number of step sizes, and four tolerances, each as a share of the true terms."""
 
     levels: int
-    limit: float
+    drift_and_noise: float
     """The defect that is let through in the drift and the noise."""
-    higher: float
+    other_terms: float
     """The same for all other terms."""
-    sharp: float
-    """A reading with a larger error cannot fail a solver."""
-    coarse: float
+    largest_error: float
+    """An estimate with a larger error cannot fail a solver."""
+    resolution: float
     """A case is judged only if it rules out a defect of this size."""
 
 
@@ -50,8 +51,10 @@ def tolerances(solver: Solver, case: LocalCase) -> Tolerances:
     """Long runs and float32 allow fewer levels. At a stretched scale, rounding can bias a term."""
     if case.late or solver.limits.precision.name == "float32":
         floor = 3e-2 if case.late or case.bits else 3e-3
-        return Tolerances(5, floor, floor, sharp=1e-2, coarse=0.1)
-    return Tolerances(8, 1e-2 if case.bits else 2.5e-7, 1e-2 if case.bits else 1e-4, sharp=1e-3, coarse=2e-2)
+        return Tolerances(5, floor, floor, largest_error=1e-2, resolution=0.1)
+    return Tolerances(
+        8, 1e-2 if case.bits else 2.5e-7, 1e-2 if case.bits else 1e-4, largest_error=1e-3, resolution=2e-2
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,45 +62,45 @@ class Finding:
     """What the stages made of one condition: it "holds", is "wrong", or is "undecided"."""
 
     verdict: str
-    readings: Sequence[Reading]
+    estimates: Sequence[DefectEstimate]
     ratio: float = 0.0
     """The defect over what is allowed."""
 
     @property
-    def best(self) -> Reading:
-        """The sharpest reading that the last stage bears out. An earlier one may still feel a method's start."""
-        last = self.readings[-1]
-        settled = (r for r in self.readings if np.abs(r.defect - last.defect).max() <= 3 * (r.error + last.error))
-        return min(settled, key=lambda reading: reading.error)
+    def best(self) -> DefectEstimate:
+        """The most precise estimate that agrees with the last stage. An earlier one may hold a start-up error."""
+        last = self.estimates[-1]
+        settled = (e for e in self.estimates if np.abs(e.defect - last.defect).max() <= 3 * (e.error + last.error))
+        return min(settled, key=lambda estimate: estimate.error)
 
     @property
     def recedes(self) -> bool:
         """Whether the defect falls ever faster, and beyond its error. One that has a limit moves less at each stage."""
-        falls = [earlier.size - later.size for earlier, later in pairwise(self.readings)]
-        return len(falls) > 1 and 0 < falls[-2] < falls[-1] and falls[-1] > self.readings[-1].error
+        falls = [earlier.size - later.size for earlier, later in pairwise(self.estimates)]
+        return len(falls) > 1 and 0 < falls[-2] < falls[-1] and falls[-1] > self.estimates[-1].error
 
     @property
     def resolution(self) -> float:
         """The smallest relative defect that is ruled out."""
-        return min(((r.size + r.error) / r.scale for r in self.readings), default=math.inf)
+        return min(((e.size + e.error) / e.scale for e in self.estimates), default=math.inf)
 
 
-class Reader:
-    """Reads conditions from one solver on one case, and asks for each ladder once."""
+class DefectEstimator:
+    """Estimates the defects of one solver on one case. Conditions that need the same runs share them."""
 
     def __init__(self, solver: Solver, case: LocalCase, mean_degree: int) -> None:
         """``mean_degree`` is the highest power of ε whose mean is needed."""
         self.solver, self.case, self._mean_degree = solver, case, mean_degree
         self.tolerances = tolerances(solver, case)
         self.breaches: list[BreachError] = []
-        self._is_far = False
-        self._ladder: Callable[..., Ladder | None] = cache(self._attempt)
+        self._needs_long_runs = False
+        self._extrapolation: Callable[..., Extrapolation | None] = cache(self._extrapolate)
 
     @cached_property
     def _largest_step(self) -> float:
         """A step that moves u by about 1/6 of the scale on which the coefficients bend, and is barely tamed."""
-        unit, true = self.case.unit, self.case.hidden.expansion
-        u0 = self.case.hidden.split(np.zeros(()), unit.x0)[0]
+        unit, true = self.case.unit, self.case.canonical.expansion
+        u0 = self.case.canonical.split(np.zeros(()), unit.x0)[0]
         noise = np.abs(true.b(0.0, u0)).sum(axis=1) ** 2
         rates = (true.a(0.0, u0), noise, true.Lb(0.0, u0), unit.f(0.0, unit.x0))
         return 2.0**-5 / max(np.abs(rate).max(initial=1) for rate in rates) / self.case.factor("increments") ** 2
@@ -108,113 +111,130 @@ class Reader:
         area = np.triu(rows[..., 2 * m :].reshape(1, steps, m, m), 1)
         return UnitNoise(size * rows[..., :m], size * rows[..., m : 2 * m], size**2 * (area - area.swapaxes(2, 3)))
 
-    def _asking(
+    def _level_runner(
         self, stage: int, steps: int, rule: tuple[int, bool] | None
-    ) -> tuple[Callable[[float, int], Rung], int]:
-        """How to get a rung, and over how many steps' noise it takes its mean. ``rule`` is (degree, by sign)."""
+    ) -> tuple[Callable[[float, int], Level], int]:
+        """A function of (span, count) that runs one level, and the number of steps whose noise a mean covers.
+
+        ``rule`` is the cubature rule of a mean, as (degree, whether its nodes are ±1); or None for a single path.
+        """
         solver, case = self.solver, self.case
         if solver.declaration.own_noise:
-            return partial(recorded_rung, solver, case, self._mean_degree if rule else None), 1
-        if rule is None:  # A long run rests until its last steps.
+            return partial(level_with_own_noise, solver, case, self._mean_degree if rule else None), 1
+        if rule is None:  # A long run has no noise until its last steps.
             return partial(
-                given_rung, solver, case, self._periodic(2 * PERIOD if case.steps > 3 * PERIOD else steps), None
+                level_with_given_noise,
+                solver,
+                case,
+                self._periodic(2 * PERIOD if case.steps > 3 * PERIOD else steps),
+                None,
             ), 1
         needs, (degree, by_sign) = solver.declaration.needs, rule
         most = _MOST_VARIABLES // (case.unit.m * (1 + ("H" in needs))) if degree > 3 else PERIOD
         active = min(2**stage, max(2, most))
         noise, weights = noise_rule(active, case.unit.m, degree, needs, by_sign=by_sign)
-        return partial(given_rung, solver, case, noise.after_rest(steps - active), weights), active
+        return partial(level_with_given_noise, solver, case, noise.after_rest(steps - active), weights), active
 
-    def _attempt(self, stage: int, steps: int, rule: tuple[int, bool] | None) -> Ladder | None:
+    def _extrapolate(self, stage: int, steps: int, rule: tuple[int, bool] | None) -> Extrapolation | None:
         """None if the solver gives up, as a right one may where its iteration cannot reach its tolerance."""
-        case, levels = self.case, np.arange(self.tolerances.levels)
-        ask, active = self._asking(stage, steps, rule)
+        case, halvings = self.case, np.arange(self.tolerances.levels)
+        ask, active = self._level_runner(stage, steps, rule)
         if case.late:
             spans, counts = (
-                np.full(len(levels), case.unit.T),
-                (_LATE_STEPS[1] // 2 if self._is_far and stage else _LATE_STEPS[0]) << (levels + stage),
+                np.full(len(halvings), case.unit.T),
+                (_LATE_STEPS[1] // 2 if self._needs_long_runs and stage else _LATE_STEPS[0]) << (halvings + stage),
             )
         else:  # A long run lasts no longer than a short one.
             length = steps if self.solver.declaration.own_noise else 0 if rule else case.steps
             top = 2.0 ** round(math.log2(steps * self._largest_step / max(1, length / PERIOD)))
-            spans, counts = top * 0.5 ** (levels + 3 * stage), np.full(len(levels), steps)
+            spans, counts = top * 0.5 ** (halvings + 3 * stage), np.full(len(halvings), steps)
         try:
-            rungs = list(map(ask, spans.tolist(), counts.tolist()))
-            return Ladder(case, rungs, self.solver.limits.precision.eps, stage, active)
+            levels = list(map(ask, spans.tolist(), counts.tolist()))
+            return Extrapolation(case, levels, self.solver.limits.precision.eps, stage, active)
         except BreachError as breach:
             if breach.fatal or not breach.raised:
                 raise
             self.breaches.append(breach)
             return None
 
-    def read(self, condition: Condition, stage: int, *, by_sign: bool = False) -> Reading | None:
+    def estimate(self, condition: Condition, stage: int, *, by_sign: bool = False) -> DefectEstimate | None:
         """One condition at one stage."""
         first = max(PERIOD, self.case.steps)
         if condition.kind == "mean":
             degree = 3 if condition.power <= 3 and self._mean_degree <= 3 else 5
-            ladder = self._ladder(stage, (min(self.case.steps, 5), 8, 16)[stage], (degree, by_sign))
+            extrapolation = self._extrapolation(stage, (min(self.case.steps, 5), 8, 16)[stage], (degree, by_sign))
         elif self.solver.declaration.own_noise:  # Another length would draw other noise. This one outlasts a start.
-            ladder = self._ladder(stage, 32, None)
+            extrapolation = self._extrapolation(stage, 32, None)
         elif self.case.late:
-            ladder = self._ladder(stage, PERIOD << stage if condition.kind == "path" else PERIOD, None)
+            extrapolation = self._extrapolation(stage, PERIOD << stage if condition.kind == "path" else PERIOD, None)
         else:  # A single step is judged within a run of one length, which its defect may depend on.
-            ladder = self._ladder(stage, max(first, (0, 16, 32)[stage]) if condition.kind == "path" else first, None)
-        reading = ladder.read(condition) if ladder else None
-        return reading if reading and math.isfinite(reading.error) else None
+            extrapolation = self._extrapolation(
+                stage, max(first, (0, 16, 32)[stage]) if condition.kind == "path" else first, None
+            )
+        estimate = extrapolation.estimate(condition) if extrapolation else None
+        return estimate if estimate and math.isfinite(estimate.error) else None
 
-    def _floor(self, reading: Reading) -> float:
-        condition = reading.condition
-        is_drift = condition.power == 2 and (condition.kind == "mean" or self.case.hidden.expansion.b.is_zero)
-        decides_limit = condition.kind != "v" and (condition.power < 2 or is_drift)
-        return reading.scale * (self.tolerances.limit if decides_limit else self.tolerances.higher)
+    def _floor(self, estimate: DefectEstimate) -> float:
+        condition = estimate.condition
+        is_drift = condition.power == 2 and (condition.kind == "mean" or self.case.canonical.expansion.b.is_zero)
+        is_drift_or_noise = condition.kind != "v" and (condition.power < 2 or is_drift)
+        return estimate.scale * (self.tolerances.drift_and_noise if is_drift_or_noise else self.tolerances.other_terms)
 
     def find(self, condition: Condition, *, by_sign: bool = False) -> Finding:
-        """Go through the stages until one reads no defect."""
-        readings: list[Reading] = []
+        """Go through the stages until one finds no defect."""
+        estimates: list[DefectEstimate] = []
         for stage in range(STAGES):
-            if (reading := self.read(condition, stage, by_sign=by_sign)) is None:
+            if (estimate := self.estimate(condition, stage, by_sign=by_sign)) is None:
                 continue
-            readings.append(reading)
+            estimates.append(estimate)
             if self.case.late and not stage:  # If only the longest run is off, the next stages begin at its length.
-                self._is_far |= self._only_the_longest_is_off(reading)
-            allowed = self._floor(reading) + 3 * reading.error
-            is_final = reading.error <= max(self.tolerances.sharp * reading.scale, 4 * reading.rounding)
-            if reading.size <= allowed and is_final:
+                self._needs_long_runs |= self._only_the_longest_is_off(estimate)
+            allowed = self._floor(estimate) + 3 * estimate.error
+            is_final = estimate.error <= max(self.tolerances.largest_error * estimate.scale, 4 * estimate.rounding)
+            if estimate.size <= allowed and is_final:
                 break
         else:
-            if ratio := self._confirmed(readings):
-                return Finding("wrong", readings, ratio)
-        finding = Finding("undecided", readings)
-        if finding.resolution > self.tolerances.coarse:
+            if ratio := self._confirmed(estimates):
+                return Finding("wrong", estimates, ratio)
+        finding = Finding("undecided", estimates)
+        if finding.resolution > self.tolerances.resolution:
             return finding
-        return Finding("holds", readings, min(1, *(r.size / (self._floor(r) + 3 * r.error) for r in readings)))
+        return Finding("holds", estimates, min(1, *(e.size / (self._floor(e) + 3 * e.error) for e in estimates)))
 
-    def _only_the_longest_is_off(self, reading: Reading) -> bool:
-        """Its defect leaps, or the limit vanishes without it, which makes the error equal to the limit."""
-        floor = self._floor(reading)
-        leaps = reading.by_level[-1] > max(2 * reading.by_level[-2], floor)
-        return bool(leaps or (reading.size > floor and abs(reading.error - reading.size) < 0.02 * reading.size))
+    def _only_the_longest_is_off(self, estimate: DefectEstimate) -> bool:
+        """Whether only the longest run shows a defect.
 
-    def _confirmed(self, readings: Sequence[Reading]) -> float:
-        """The defect over what is allowed, if two stages in a row read it and no later one differs. Otherwise 0."""
+        Then the defect jumps at the last level; or the limit is 0 without that level, so its error equals its size.
+        """
+        floor = self._floor(estimate)
+        jumps = estimate.by_level[-1] > max(2 * estimate.by_level[-2], floor)
+        return bool(jumps or (estimate.size > floor and abs(estimate.error - estimate.size) < 0.02 * estimate.size))
 
-        def agree(a: Reading, b: Reading) -> bool:
+    def _confirmed(self, estimates: Sequence[DefectEstimate]) -> float:
+        """The defect over what is allowed, if two stages in a row find it and no later one differs. Otherwise 0."""
+
+        def agree(a: DefectEstimate, b: DefectEstimate) -> bool:
             return bool(np.abs(a.defect - b.defect).max() <= 3 * (a.error + b.error) + 0.05 * a.size)
 
-        for k, (first, second) in enumerate(pairwise(readings)):
-            best, other = sorted((first, second), key=lambda reading: reading.error)
+        for k, (first, second) in enumerate(pairwise(estimates)):
+            best, other = sorted((first, second), key=lambda estimate: estimate.error)
             ratio = best.size / (self._floor(best) + _SIGNIFICANT * best.error)
-            is_sharp = best.error <= self.tolerances.sharp * best.scale and other.size > 4 * other.error
-            if ratio > 1 and is_sharp and all(agree(best, later) for later in readings[k:]):
+            is_precise = best.error <= self.tolerances.largest_error * best.scale and other.size > 4 * other.error
+            if ratio > 1 and is_precise and all(agree(best, later) for later in estimates[k:]):
                 return 0.0 if self._is_within_a_tolerance(first) else ratio
         return 0.0
 
-    def _is_within_a_tolerance(self, reading: Reading) -> bool:
-        """An iteration that accepts its first guess leaves out a whole term, where that term is below its tolerance."""
-        case, power = self.case, reading.condition.power
-        if power == 0 or reading.size < 0.01 * reading.scale:
+    def _is_within_a_tolerance(self, estimate: DefectEstimate) -> bool:
+        """Whether Newton's tolerance explains the defect.
+
+        An iteration accepts its first guess if the residual is already small. It then leaves out a whole term, rightly.
+        """
+        case, power = self.case, estimate.condition.power
+        if power == 0 or estimate.size < 0.01 * estimate.scale:
             return False
-        largest = reading.ladder.eps[np.argmax(reading.by_level > 0.9 * reading.size)]  # At which it is left out.
+        largest = estimate.extrapolation.eps[
+            np.argmax(estimate.by_level > 0.9 * estimate.size)
+        ]  # At which it is left out.
         state, equations = case.factor("state"), min(1, case.factor("equations") * case.factor("one equation"))
-        missed = reading.size * largest ** (power - reading.condition.degree + 1) * state * equations
+        missed = estimate.size * largest ** (power - estimate.condition.degree + 1) * state * equations
         return bool(missed <= _MIXING * _NEWTON * (1 + state * np.abs(case.unit.x0).max()))

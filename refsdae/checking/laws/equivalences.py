@@ -17,7 +17,7 @@ from refsdae.checking.oracle.rounding import Steps
 from refsdae.checking.problems.choices import Choices, Limits
 from refsdae.checking.problems.convergent import gentle_case
 from refsdae.checking.problems.disguise import TIME, Mixing, draw_shape, variables
-from refsdae.checking.problems.one_step_cases import Case, wide_case
+from refsdae.checking.problems.one_step_cases import Case, one_step_case
 from refsdae.checking.problems.parts import draw_exponent
 from refsdae.model.expressions.polynomial import Polynomial, polynomials
 from refsdae.model.polynomial_problem import PolynomialProblem
@@ -33,7 +33,7 @@ def fixed_kernel_case(choices: Choices, limits: Limits) -> Case:
     if choices.pick("several steps", (False, True)):
         return gentle_case(choices, limits)
     choices.pin({"N": 1})
-    return wide_case(choices, limits)
+    return one_step_case(choices, limits)
 
 
 def _bound(solver: Solver, case: Case, X: Array) -> Array:

@@ -1,4 +1,4 @@
-"""The local laws: a solver's strong and weak order, read from a few small steps. See ``docs/local-order.md``."""
+"""The local laws: a solver's strong and weak order, found from a few small steps. See ``docs/local-order.md``."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from refsdae.checking.laws.declaration import Declaration
-from refsdae.checking.laws.defects import STAGES, Finding, Reader
+from refsdae.checking.laws.defects import STAGES, DefectEstimator, Finding
 from refsdae.checking.laws.law import ExactLaw, Judgement, Solver
-from refsdae.checking.laws.richardson import Condition, Reading
+from refsdae.checking.laws.richardson import Condition, DefectEstimate
 from refsdae.checking.laws.small_steps import seeds_for_a_mean
 from refsdae.checking.problems.local import local_case
 from refsdae.checking.problems.local_case import LocalCase
@@ -22,7 +22,7 @@ _MOST_NOISES = 6
 _MOST_SEEDS = 36
 """A mean that would take more runs of a solver that draws its own noise is left to the smaller cases."""
 POWER_SERIES = 1e-5
-"""Steps that are read less sharply may hold a term such as h^0.35 ΔW, whose order only long runs can tell."""
+"""With a coarser resolution than this, a step may hold a term such as h^0.35 ΔW, whose order only long runs show."""
 POWERS = ("1", "√h", "h", "h^1.5", "h²", "h^2.5")
 
 
@@ -36,10 +36,10 @@ class LocalJudgement(Judgement):
     def message(self) -> str:
         """One sentence on a failure."""
         assert self.finding
-        reading = self.finding.best
+        estimate = self.finding.best
         return (
-            f"As h → 0, {self.what} is off by {reading.size:.3g}·{POWERS[reading.condition.power]}; "
-            f"that is read to ±{reading.error:.1g}."
+            f"As h → 0, {self.what} is off by {estimate.size:.3g}·{POWERS[estimate.condition.power]}; "
+            f"that is read to ±{estimate.error:.1g}."
         ).replace("·1;", ";")
 
 
@@ -50,7 +50,7 @@ def strong_conditions(order: float, case: LocalCase, declared: Declaration) -> l
     """
     below = math.ceil(2 * order)
     found = [Condition(power, kind) for power in range(below) for kind in ("step", "v")]
-    if case.hidden.expansion.b.is_zero:
+    if case.canonical.expansion.b.is_zero:
         return sorted(found + [Condition(power, "path") for power in range(1, below + 2)])
     found += [Condition(power, "path") for power in range(1, below + 1)]
     if not case.late and case.stretch != "increments":
@@ -76,15 +76,15 @@ def judge_conditions(
 ) -> Judgement:
     """Fail at the lowest condition that is wrong. The case is not judged if any is undecided."""
     degree = max((condition.power for condition in conditions if condition.kind == "mean"), default=0)
-    reader, findings = Reader(solver, case, degree), []
+    estimator, findings = DefectEstimator(solver, case, degree), []
     for condition in conditions:
-        finding = reader.find(condition)
+        finding = estimator.find(condition)
         if weak and finding.verdict != "holds" and (degree <= 3 or "H" in solver.declaration.needs):
-            other = reader.find(condition, by_sign=True)
+            other = estimator.find(condition, by_sign=True)
             finding = finding if other.verdict == "wrong" else other
-        if not finding.readings and not case.late and len(reader.breaches) >= STAGES:
+        if not finding.estimates and not case.late and len(estimator.breaches) >= STAGES:
             if not case.bits:
-                raise reader.breaches[0]
+                raise estimator.breaches[0]
             solver.note(f"The solver raises or returns NaN at a far scale of the {case.stretch}. That was not judged.")
             return Judgement(None)
         if finding.verdict == "wrong":
@@ -98,38 +98,38 @@ def judge_conditions(
 def _is_a_safeguard(solver: Solver, case: LocalCase, wrong: Finding, degree: int) -> bool:
     """Whether a defect at a stretched scale may be taming, truncation or clipping, which lets go as h → 0.
 
-    At a far scale such a safeguard holds on at every h that can be read. But at the scale where it sets in, it
-    depends on h: the condition is undecided, or its defect recedes, or only the stages with larger steps read it.
+    At a far scale such a safeguard holds on at every h that rounding allows. But at the scale where it sets in, it
+    depends on h: the condition is undecided, or its defect recedes, or only the stages with larger steps find it.
     A fixed threshold stays, or gets worse as h falls.
     """
     for milder in case.less_stretched():
-        finding = Reader(solver, milder, degree).find(wrong.best.condition)
+        finding = DefectEstimator(solver, milder, degree).find(wrong.best.condition)
         if finding.verdict == "wrong":
             return finding.recedes
-        readings = finding.readings
-        if finding.verdict == "holds" and any(r.size > max(4 * r.error, wrong.best.size / 2) for r in readings):
+        estimates = finding.estimates
+        if finding.verdict == "holds" and any(e.size > max(4 * e.error, wrong.best.size / 2) for e in estimates):
             return True
-        if finding.verdict == "undecided" and not (readings and _gets_worse(readings, wrong.best.size)):
+        if finding.verdict == "undecided" and not (estimates and _gets_worse(estimates, wrong.best.size)):
             return True
     return bool(case.bits) and wrong.recedes
 
 
-def _gets_worse(readings: Sequence[Reading], full: float) -> bool:
+def _gets_worse(estimates: Sequence[DefectEstimate], full: float) -> bool:
     """Whether the defect doubles as h falls: from the largest h, or from its least to the ``full`` size."""
-    last, least = readings[-1].by_level[-1], min(reading.by_level.min() for reading in readings)
-    return bool(last > 2 * readings[0].by_level[0] or (last > 2 * least and abs(last - full) < 0.1 * full))
+    last, least = estimates[-1].by_level[-1], min(estimate.by_level.min() for estimate in estimates)
+    return bool(last > 2 * estimates[0].by_level[0] or (last > 2 * least and abs(last - full) < 0.1 * full))
 
 
 def _failure(case: LocalCase, finding: Finding) -> Judgement:
-    reading = finding.best
-    kind, degree = reading.condition.kind, reading.condition.degree
-    expected = sum(reading.terms.values(), np.zeros_like(reading.defect))
-    actual, r = expected + reading.defect, len(case.hidden.a)
+    estimate = finding.best
+    kind, degree = estimate.condition.kind, estimate.condition.degree
+    expected = sum(estimate.terms.values(), np.zeros_like(estimate.defect))
+    actual, r = expected + estimate.defect, len(case.canonical.a)
     if kind in ("step", "v"):
         width = r if kind == "step" else case.unit.d - r
-        n = int(np.argmax(np.abs(reading.defect))) // width
+        n = int(np.argmax(np.abs(estimate.defect))) // width
         expected, actual = (values.reshape(-1, width)[n] for values in (expected, actual))
-        which = "a late step" if reading.ladder.t[0, 0] else f"step {n + 1}"
+        which = "a late step" if estimate.extrapolation.t[0, 0] else f"step {n + 1}"
         what = f"the change of u in {which}" if kind == "step" else f"v after {which}"
     elif kind == "path":
         what = "the change of u in a step"
@@ -144,7 +144,7 @@ def claimed_conditions(declared: Declaration, case: LocalCase, *, weak: bool) ->
     has_digits = case.factor("state") <= 2**12 and case.factor("time") >= 2**-12
     if weak:
         return weak_conditions((declared.weak_order or 1) if has_digits and _is_small(case, declared) else 1)
-    order = declared.order_on(commuting=case.hidden.expansion.commutes)
+    order = declared.order_on(commuting=case.canonical.expansion.commutes)
     return strong_conditions(order if has_digits else min(order, 0.5), case, declared)
 
 

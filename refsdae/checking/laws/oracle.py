@@ -13,7 +13,7 @@ from refsdae.checking.oracle.rounding import Precision, Steps
 from refsdae.checking.oracle.step import exact_step
 from refsdae.checking.problems.choices import Choices, Limits
 from refsdae.checking.problems.convergent import gentle_case
-from refsdae.checking.problems.one_step_cases import Case, wide_case
+from refsdae.checking.problems.one_step_cases import Case, one_step_case
 from refsdae.checking.problems.plan import full, oracle_plan
 from refsdae.model.pencil import RANK_TOLERANCE, Pencil, is_regular, pencils_at
 from refsdae.model.polynomial_problem import PolynomialProblem
@@ -63,7 +63,7 @@ def _kernel_turns(problem: Problem, t: Array) -> bool:
 def _as_dual_form(steps: Steps) -> Judgement:
     """Judge the path as one of the dual form, which is a second right answer when ker A turns.
 
-    Eliminating v, that form reads (A − hB − hAP′) X_{n+1} = A u_n + hF + gΔW. Its hidden state u is rebuilt from
+    Eliminating v, that form reads (A − hB − hAP′) X_{n+1} = A u_n + hF + gΔW. Its internal state u is rebuilt from
     the path as u_{n+1} = u_n + hL X_{n+1} + A⁻(hF + gΔW), and so gathers the bounds of the earlier steps.
     """
     problem, h, X = steps.problem, steps.h, steps.X
@@ -132,7 +132,7 @@ def _matches_oracle(solver: Solver, case: Case) -> Judgement:
 ORACLE = ExactLaw(
     "oracle.step",
     "Each step equals the exact step from the solver's own previous state, to rounding.",
-    wide_case,
+    one_step_case,
     oracle_plan,
     _matches_oracle,
 )
@@ -155,7 +155,7 @@ def near_repeats(case: Case, limits: Limits) -> Iterator[tuple[str, Case]]:
     yield "as at first", case
 
 
-def _forgets(solver: Solver, case: Case) -> Judgement:
+def _is_stateless(solver: Solver, case: Case) -> Judgement:
     worst = Judgement(None)
     for change, call in near_repeats(case, solver.limits):
         judgement = _matches_oracle(solver, call)
@@ -168,7 +168,7 @@ def _forgets(solver: Solver, case: Case) -> Judgement:
 
 def _short_case(choices: Choices, limits: Limits) -> Case:
     choices.pin({"long": False, "growth": 0})
-    return wide_case(choices, limits)
+    return one_step_case(choices, limits)
 
 
 STATELESS = ExactLaw(
@@ -178,7 +178,7 @@ STATELESS = ExactLaw(
     lambda effort: [
         full(k, 1 + k % 3) | {"time in B": "nowhere", "N": 1 + k % 4} for k in range(max(3, round(6 * effort)))
     ],
-    _forgets,
+    _is_stateless,
 )
 
 

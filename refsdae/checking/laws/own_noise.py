@@ -9,7 +9,7 @@ from refsdae._types import Array
 from refsdae.checking.laws import normality
 from refsdae.checking.laws.declaration import Declaration
 from refsdae.checking.laws.law import BreachError, ExactLaw, Judgement, Solver, seed_of
-from refsdae.checking.laws.recording import FAINT, diagonal_problem, record, record_alone
+from refsdae.checking.laws.recording import RECORDING_SCALE, diagonal_problem, record, record_alone
 from refsdae.checking.oracle.increments import Increments
 from refsdae.checking.problems.choices import Choices, Limits
 from refsdae.checking.problems.disguise import variables
@@ -23,7 +23,7 @@ def _case(choices: Choices, limits: Limits) -> Case:
     """dY = dW. Its one row of dW stands only for the first seed."""
     m = 6 if limits.allow("several-noises") else 1
     first = choices.entry("seed", range(2**20))
-    return Case(diagonal_problem(m, m, 0, np.full(m, FAINT)).until(0.7), np.full((1, m), float(first)))
+    return Case(diagonal_problem(m, m, 0, np.full(m, RECORDING_SCALE)).until(0.7), np.full((1, m), float(first)))
 
 
 def _seeds(case: Case, count: int) -> list[int]:
@@ -67,7 +67,7 @@ def area_faults(solver: Solver, m: int, seeds: list[int], *, H: bool, whole: boo
     steps, h = 512, 2.0**-9
     if solver.limits.allow("non-diagonal-noise"):
         areas = ("H",) * H + ("area",) * (whole is not None)
-        noise = record(solver, diagonal_problem(m, m, 0, np.full(m, FAINT)), 1.0, steps, seeds, areas)[1]
+        noise = record(solver, diagonal_problem(m, m, 0, np.full(m, RECORDING_SCALE)), 1.0, steps, seeds, areas)[1]
     else:
         noise = record_alone(solver, m, m, 1.0, steps, seeds, ("H",))
     if H:

@@ -23,13 +23,14 @@ FALSE_ALARM = 1e-4
 MAX_EXPERIMENTS = 64
 """No run holds more experiments than this, so each gets a fixed share of ``FALSE_ALARM``."""
 LOOKS = (12, 24, 48, 96, 192, 384, 768, 1536)
-"""The numbers of samples after which the evidence is weighed."""
+"""The numbers of samples after which the test may stop. Each is a *look*, as in sequential analysis."""
 FAIL_RISK = FALSE_ALARM / (MAX_EXPERIMENTS * len(LOOKS) * 3)
 """The risk of one test. A look has at most three: one in the middle window, and one a side in the last."""
 PASS_RISK = 1e-3
 """The chance, at one look, of a pass although the slope is outside the passing range."""
 WINDOWS = (1, 4, 16)
-"""An order is a claim about small h. Of these multiples of the step counts, the first can never refute it."""
+"""Each *window* multiplies the step counts by one of these. An order is a claim about small h, so the first window
+can pass it, but never refute it."""
 _ANY = (-np.inf, np.inf)
 _MOST_STEPS = 2**19
 """The most path-steps whose noise is held at once."""

@@ -21,7 +21,7 @@ from refsdae.model.expressions.polynomial import polynomials
 from refsdae.model.pencil import Pencil
 from refsdae.model.polynomial_problem import PolynomialProblem
 
-FAINT = 2.0**-6
+RECORDING_SCALE = 2.0**-6
 """Y is this multiple of W, so that a method that tames its noise leaves it nearly alone."""
 _REPEATS: WeakKeyDictionary[Solver, bool] = WeakKeyDictionary()
 
@@ -40,7 +40,7 @@ def _with_rows(problem: PolynomialProblem, areas: tuple[str, ...]) -> Polynomial
     size = d + m * (1 + ("H" in areas)) + len(pairs)
     A, B, f, g = polynomials(np.eye(size)), zeros(size, size), zeros(size), zeros(size, m)
     A[:d, :d], B[:d, :d], f[:d], g[:d] = (field.entries for field in (problem.A, problem.B, problem.f, problem.g))
-    g[d : d + m] = np.eye(m) * FAINT
+    g[d : d + m] = np.eye(m) * RECORDING_SCALE
     if "H" in areas:
         B[d + m : d + 2 * m, d : d + m] = np.eye(m)
     for row, (j, k) in enumerate(pairs, size - len(pairs)):
@@ -80,7 +80,7 @@ def record(
         noise = record_alone(solver, Pencil(problem).rank, m, T, steps, seeds, areas)
         return solver.draw(problem.until(T), steps, seeds), noise
     X = solver.draw(_with_rows(problem, areas).until(T), steps, seeds)
-    rows, iterated = X[..., d:] / FAINT, None
+    rows, iterated = X[..., d:] / RECORDING_SCALE, None
     if "area" in areas and m > 1:
         iterated = np.zeros((*X.shape[:2], m, m))
         iterated[..., ~np.eye(m, dtype=bool)] = rows[..., -m * (m - 1) :]
@@ -93,7 +93,10 @@ def record_alone(
     """The noise of a run of dY = dW. A second run, with a drift κY for a tiny κ, differs from it by κ ∫Y ds."""
 
     def run(rate: float) -> Array:
-        return solver.draw(diagonal_problem(rank, m, rate, np.full(m, FAINT)).until(T), steps, seeds) / FAINT
+        return (
+            solver.draw(diagonal_problem(rank, m, rate, np.full(m, RECORDING_SCALE)).until(T), steps, seeds)
+            / RECORDING_SCALE
+        )
 
     W, rate = run(0), solver.limits.precision.eps**0.5 / T
     return _increments(T, W, (run(rate) - W) / rate if "H" in areas else None, None)

@@ -1,7 +1,9 @@
-"""A ladder is the same few steps, asked of a solver again and again with h = ε² halved each time.
+"""Richardson extrapolation of the error in a solver's steps, to h = 0.
 
-Each step's *defect* is the solver's step less the true expansion, taken from the solver's own previous state. If
-defect/εᵏ tends to a limit other than 0, the term at εᵏ is wrong. ``docs/local-order.md`` explains the method.
+The solver takes the same few steps several times, with h = ε² halved each time. Each such run is a *level*. A step's
+*defect* is the solver's step less the true expansion, taken from the solver's own previous state. If defect/εᵏ tends
+to a limit other than 0, the term at εᵏ is wrong. For example, on du = u dW from u = 1 with ΔW = εξ, Euler's method has
+defect/ε² → −(ξ² − 1)/2: it lacks Milstein's term. ``docs/local-order.md`` explains the method.
 """
 
 import math
@@ -35,11 +37,11 @@ class Condition:
 
 
 @dataclass(frozen=True, eq=False)
-class Reading:
+class DefectEstimate:
     """A condition's ``defect`` as ε → 0 and the ``error`` of that limit, with the true ``terms`` that it misses."""
 
     condition: Condition
-    ladder: "Ladder"
+    extrapolation: "Extrapolation"
     defect: Array
     error: float
     rounding: float
@@ -59,15 +61,15 @@ class Reading:
         return float(np.max(sum(map(np.abs, self.terms.values())), initial=1))
 
 
-def _weights(eps: Array) -> Array:
+def _lagrange_weights(eps: Array) -> Array:
     """The polynomial through the values at these points has, at 0, the values' sum with these weights."""
     ratios = eps / (eps - eps[:, None] + np.diag(eps))
     return ratios.prod(axis=1)
 
 
 @dataclass(frozen=True, eq=False)
-class Rung:
-    """One level of a ladder: the last steps of a run of ``count`` steps over [0, ``span``], at unit scale."""
+class Level:
+    """One step size: the last steps of a run of ``count`` steps over [0, ``span``], at unit scale."""
 
     span: float
     count: int
@@ -78,24 +80,25 @@ class Rung:
     """Rules (k, paths) for a mean over the paths. The first is used, and any others tell its error."""
 
 
-class Ladder:
-    """The same run at each h. A mean is taken over the noise of its last ``active`` steps."""
+class Extrapolation:
+    """The same run at each step size. A mean is taken over the noise of its last ``active`` steps."""
 
-    def __init__(self, case: LocalCase, rungs: Sequence[Rung], roundoff: float, stage: int, active: int) -> None:
-        self.case, self.stage, self._rungs, self._unit_roundoff, self._active = case, stage, rungs, roundoff, active
-        self.X = np.array([rung.X for rung in rungs])
-        self.eps = np.sqrt([rung.span / rung.count for rung in rungs])
+    def __init__(self, case: LocalCase, levels: Sequence[Level], roundoff: float, stage: int, active: int) -> None:
+        self.case, self.stage, self._levels, self._unit_roundoff, self._active = case, stage, levels, roundoff, active
+        self.X = np.array([level.X for level in levels])
+        self.eps = np.sqrt([level.span / level.count for level in levels])
         self.t = np.array(
-            [(rung.count + np.arange(1 - self.X.shape[2], 1)) * (rung.span / rung.count) for rung in rungs]
+            [(level.count + np.arange(1 - self.X.shape[2], 1)) * (level.span / level.count) for level in levels]
         )
-        self.u, self.v = case.hidden.split(self.t[:, None], self.X)
-        self._is_recorded = rungs[0].weights is not None and len(rungs[0].weights) > 1
-        full = _weights(self.eps)
-        self._to_zero = np.array([full, [0, *_weights(self.eps[1:])], [*_weights(self.eps[:-1]), 0]])
+        self.u, self.v = case.canonical.split(self.t[:, None], self.X)
+        self._is_recorded = levels[0].weights is not None and len(levels[0].weights) > 1
+        full = _lagrange_weights(self.eps)
+        # Three ways to extrapolate: from every level, without the largest ε, and without the smallest.
+        self._weights = np.array([full, [0, *_lagrange_weights(self.eps[1:])], [*_lagrange_weights(self.eps[:-1]), 0]])
 
     def limit(self, values: Array) -> Array:
         """The limit as ε → 0 of values (levels, …), by Richardson extrapolation."""
-        return np.tensordot(self._to_zero[0], values, 1)
+        return np.tensordot(self._weights[0], values, 1)
 
     @cached_property
     def true_steps(self) -> TrueSteps:
@@ -110,46 +113,46 @@ class Ladder:
     def _expansion_at(self, steps: slice) -> TrueSteps:
         u = self.u[:, :, steps]
         t = np.broadcast_to(self.t[:, None, steps], u.shape[:-1]).ravel()
-        return TrueSteps(self.case.hidden.expansion, t, u.reshape(len(t), -1))
+        return TrueSteps(self.case.canonical.expansion, t, u.reshape(len(t), -1))
 
     @cached_property
     def noise(self) -> list[Array]:
         """ξ, η and α, each with a row for each point of ``true_steps``."""
-        parts = zip(*((rung.noise.xi, rung.noise.eta, rung.noise.alpha) for rung in self._rungs), strict=True)
+        parts = zip(*((level.noise.xi, level.noise.eta, level.noise.alpha) for level in self._levels), strict=True)
         return [np.reshape(part, (-1, *part[0].shape[2:])) for part in parts]
 
     def _by_each_rule(self, values: Array) -> Array:
-        weights = np.array([rung.weights for rung in self._rungs])
+        weights = np.array([level.weights for level in self._levels])
         return np.einsum("lwp,lpk->wlk", weights, values.reshape(*self.u.shape[:2], -1))
 
     def summed(self, condition: Condition, values: Array) -> Array:
-        """What a condition looks at, (levels, k), of values with a row for each point of its expansion."""
+        """Reduce values, given at the start of each step, to the (levels, k) numbers that the condition tests."""
         if condition.kind == "mean":
             return self._by_each_rule(values)[0]
         by_step = values.reshape(len(self.u), self.u.shape[2] - 1, -1)
         return by_step[:, -PERIOD:].mean(axis=1) if condition.kind == "path" else by_step.reshape(len(self.u), -1)
 
-    def read(self, condition: Condition) -> Reading:
+    def estimate(self, condition: Condition) -> DefectEstimate:
         """Extrapolate. The error is how far the limit moves without the largest or the smallest ε, plus rounding."""
-        defects = {"mean": self._of_the_mean, "v": self._of_v}.get(condition.kind, self._of_the_path)
+        defects = {"mean": self._mean_defect, "v": self._v_defect}.get(condition.kind, self._path_defect)
         defect, terms, size = defects(condition)
         values = self.summed(condition, defect) / self.eps[:, None] ** condition.power
-        limit, *others = self._to_zero @ values
+        limit, *others = self._weights @ values
         if condition.kind == "mean":
-            others += list(self._to_zero[0] @ (self._by_each_rule(defect)[1:] / self.eps[:, None] ** condition.power))
+            others += list(self._weights[0] @ (self._by_each_rule(defect)[1:] / self.eps[:, None] ** condition.power))
         # Two states are rounded in each difference, and the levels round independently.
-        rounding = 2 * self._unit_roundoff * np.linalg.norm(self._to_zero[0] * size / self.eps**condition.power)
+        rounding = 2 * self._unit_roundoff * np.linalg.norm(self._weights[0] * size / self.eps**condition.power)
         error = np.abs(others - limit).max(initial=0) + rounding
         terms = {name: self.limit(self.summed(condition, term)) for name, term in terms.items()}
         by_level = np.abs(values).max(axis=1, initial=0)
-        return Reading(condition, self, limit, float(error), float(rounding), terms, by_level)
+        return DefectEstimate(condition, self, limit, float(error), float(rounding), terms, by_level)
 
     @cached_property
     def _sizes(self) -> Array:
         """The largest entry of a state, at each level."""
         return np.abs(np.concatenate([self.X, self.u], axis=-1)).max(axis=(1, 2, 3))
 
-    def _of_the_path(self, condition: Condition) -> tuple[Array, dict[str, Array], Array]:
+    def _path_defect(self, condition: Condition) -> tuple[Array, dict[str, Array], Array]:
         defect, terms = np.diff(self.u, axis=2), {}
         for power in range(1, condition.power + 1):
             if power < 4:
@@ -159,12 +162,12 @@ class Ladder:
             defect = defect - self.eps[:, None, None, None] ** power * np.reshape(sum(terms.values()), defect.shape)
         return defect, terms, self._sizes
 
-    def _of_v(self, condition: Condition) -> tuple[Array, dict[str, Array], Array]:
+    def _v_defect(self, condition: Condition) -> tuple[Array, dict[str, Array], Array]:
         t = np.broadcast_to(self.t[:, None, 1:], self.u[:, :, 1:].shape[:-1]).ravel()
-        true = self.case.hidden.v_at.many(t, self.u[:, :, 1:].reshape(len(t), -1))
+        true = self.case.canonical.v_at.many(t, self.u[:, :, 1:].reshape(len(t), -1))
         return self.v[:, :, 1:].reshape(true.shape) - true, {}, self._sizes
 
-    def _of_the_mean(self, condition: Condition) -> tuple[Array, dict[str, Array], Array]:
+    def _mean_defect(self, condition: Condition) -> tuple[Array, dict[str, Array], Array]:
         """The last step's error in E z^degree, where z is u's move since the noise began, along some directions."""
         degree, eps, r = condition.degree, self.eps[:, None, None], self.u.shape[-1]
         directions = np.eye(r)
@@ -175,7 +178,7 @@ class Ladder:
         if self._is_recorded:
             # Each path reaches its last step in a state of its own, so the lower terms must go path by path.
             means = self.true_last_step.moment_terms(1, condition.power, directions).values()
-            defect = self._of_the_path(Condition(condition.power - 1, "path"))[0][:, :, -1]
+            defect = self._path_defect(Condition(condition.power - 1, "path"))[0][:, :, -1]
             defect = defect - sum(eps**condition.power * term.reshape(z.shape) for term in means)
         else:
             for k in range(1, degree + 1):

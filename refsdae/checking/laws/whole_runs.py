@@ -42,11 +42,13 @@ class OrderJudgement(Judgement):
 
 def _true_end(case: LocalCase) -> Array:
     """x(T), by mpmath's Taylor series."""
-    hidden, T = case.hidden, case.unit.T
+    canonical, T = case.canonical, case.unit.T
     with working_digits(20):
-        u0 = hidden.split(np.zeros(()), case.unit.x0)[0]
-        u = np.array(mp.odefun(lambda t, u: list(hidden.expansion.a.precise(t, u)), 0, list(u0), degree=16)(T), float)
-    return np.linalg.solve(hidden.F_at(T), np.concatenate([u, hidden.v_at(T, u)]))
+        u0 = canonical.split(np.zeros(()), case.unit.x0)[0]
+        u = np.array(
+            mp.odefun(lambda t, u: list(canonical.expansion.a.precise(t, u)), 0, list(u0), degree=16)(T), float
+        )
+    return np.linalg.solve(canonical.F_at(T), np.concatenate([u, canonical.v_at(T, u)]))
 
 
 def order_without_noise(solver: Solver, case: LocalCase, enough: float) -> OrderJudgement | None:
@@ -62,7 +64,7 @@ def order_without_noise(solver: Solver, case: LocalCase, enough: float) -> Order
             raise BreachError(f"The solver returned NaN or an infinity after {N} steps without noise.", raised=True)
         # Each step rounds, and a singular A − hB magnifies that by N.
         floor = (
-            16 * solver.limits.precision.eps * N * (1 + np.abs(truth).max()) * (1 if len(case.hidden.v) == 0 else 16)
+            16 * solver.limits.precision.eps * N * (1 + np.abs(truth).max()) * (1 if len(case.canonical.v) == 0 else 16)
         )
         if np.abs(x - truth).max() <= floor:
             break
@@ -121,13 +123,13 @@ def _stays_on_the_constraint(solver: Solver, case: LocalCase) -> Judgement:
             raise
         return Judgement(None)  # To say that an iteration did not converge is right.
     h = problem.T / len(X)
-    u, v = case.hidden.split(t := h * np.arange(1, len(X) + 1), X)
+    u, v = case.canonical.split(t := h * np.arange(1, len(X) + 1), X)
     tolerance = max(_STEP_TOLERANCE, 64 * solver.limits.precision.eps) / h * (1 + np.abs(X).max(axis=1))
-    return replace(compare("v", case.hidden.v_at.many(t, u), v, tolerance), excuse="a Newton tolerance")
+    return replace(compare("v", case.canonical.v_at.many(t, u), v, tolerance), excuse="a Newton tolerance")
 
 
-def _kicked_case(choices: Choices, limits: Limits) -> LocalCase:
-    """Steps of 1/64. The drift is then so weak that Newton's method converges from the last state."""
+def _large_increment_case(choices: Choices, limits: Limits) -> LocalCase:
+    """Increments near 1, but steps of 1/64: the drift is then so weak that Newton's method converges."""
     case = local_case(choices, limits)
     return replace(case, unit=case.unit.until(case.steps / 64))
 
@@ -135,7 +137,7 @@ def _kicked_case(choices: Choices, limits: Limits) -> LocalCase:
 EXACT_CONSTRAINT = ExactLaw(
     "solver.exact-constraint",
     "Every returned state satisfies the constraint, to a Newton tolerance.",
-    _kicked_case,
+    _large_increment_case,
     constraint_plan,
     _stays_on_the_constraint,
     rounds=2,

@@ -1,1 +1,1 @@
-"""Generated problems. The gate draws them from its seed; ``refsdae.strategies`` offers them to Hypothesis."""
+"""Generated problems. A check draws them from its seed; ``refsdae.strategies`` offers them to Hypothesis."""

@@ -1,7 +1,7 @@
 """Named choices: the one source of randomness behind every generated problem.
 
 A builder is a plain function of its choices, and whatever they are, it builds a valid problem. Hypothesis
-supplies them for the public strategies. The gate supplies them from a seed, so that a run does not change
+supplies them for the public strategies. A check supplies them from a seed, so that a run does not change
 with Hypothesis's version, and so that it can sweep every dimension and step count. Since choices have names,
 a failure can be shrunk, or one of its terms switched off, by changing one entry of a dictionary.
 

@@ -34,7 +34,7 @@ KNOWN_FAMILIES: dict[str, tuple[str, ...]] = {
 
 
 @dataclass(frozen=True)
-class Known:
+class SolvedProblem:
     """A problem, and its solution (paths, N + 1, d) as a function of the increments (paths, N, m).
 
     Where the solution holds an integral, it is exact only to O(1/N): give it ``finer`` times the steps of the
@@ -47,7 +47,7 @@ class Known:
     commutes: bool = True
 
 
-def known_problem(choices: Choices, limits: Limits, family: str) -> Known:
+def known_problem(choices: Choices, limits: Limits, family: str) -> SolvedProblem:
     """A problem of one of ``KNOWN_FAMILIES``. With i = 1 … 6, its canonical form is
 
     additive          du_i = a_i u_i dt + Σ_k σ_ik dW_k
@@ -55,10 +55,10 @@ def known_problem(choices: Choices, limits: Limits, family: str) -> Known:
     lagged            as the others, with v = Cu + u_1/2 + γv in f
     the others        du_i = (a_i + b_i t) u_i dt + u_i Σ_k σ_ik dW_k,   v = Cu;   "decay" has σ = 0
 
-    The noise is additive too for a solver that supports no other. ``_driven_pairs`` has the last two families.
+    The noise is additive too for a solver that supports no other. ``_iterated_integrals`` has the last two families.
     """
     if family in ("nonlinear-noise", "levy-area"):
-        return _driven_pairs(choices, limits, family)
+        return _iterated_integrals(choices, limits, family)
     r, diagonal = 1 if limits.is_scalar else 6, not limits.allow("non-diagonal-noise")
     d = r + choices.pick("constraints", (1, 2)) * (limits.allow("mass-matrix") and not limits.is_scalar)
     m = d if diagonal else choices.pick("m", (4, 5, 9)) if family == "shared-noise" else r
@@ -107,11 +107,11 @@ def known_problem(choices: Choices, limits: Limits, family: str) -> Known:
 
     def solution(dW: Array) -> Array:
         t = np.linspace(0, T, dW.shape[1] + 1)[:, None]
-        kicks = dW @ sigma.T
+        noise = dW @ sigma.T
         if additive:
-            U = np.exp(a * t) * (u0 + _sums(np.exp(-a * (t[1:] + t[:-1]) / 2) * kicks))
+            U = np.exp(a * t) * (u0 + _sums(np.exp(-a * (t[1:] + t[:-1]) / 2) * noise))
         else:
-            U = u0 * np.exp((a - (sigma**2).sum(axis=1) / 2) * t + b * t**2 / 2 + _sums(kicks))
+            U = u0 * np.exp((a - (sigma**2).sum(axis=1) / 2) * t + b * t**2 / 2 + _sums(noise))
         if family == "ginzburg-landau":
             U = U / np.sqrt(1 + _sums(U[:, 1:] ** 2 + U[:, :-1] ** 2) * t[1])
         return disguise.states(t[:, 0], with_v(U))
@@ -119,10 +119,10 @@ def known_problem(choices: Choices, limits: Limits, family: str) -> Known:
     rate = a - (sigma**2).sum(axis=1) / 2 if limits.stratonovich and not additive else a
     B = disguise.B(canonical_B(polynomials(np.diag(rate)), polynomials(K), polynomials(C)), same_dynamics=True)
     problem = disguise.problem(B, f, g, [Fraction(value) for value in with_v(u0)], T)
-    return Known(problem, solution, 8 if additive or family == "ginzburg-landau" else 1)
+    return SolvedProblem(problem, solution, 8 if additive or family == "ginzburg-landau" else 1)
 
 
-def _driven_pairs(choices: Choices, limits: Limits, family: str) -> Known:
+def _iterated_integrals(choices: Choices, limits: Limits, family: str) -> SolvedProblem:
     """Three pairs (u_i, w_i), in which du_i = σ_i dW_i drives the noise of w_i. The constraint is v = u_1.
 
     nonlinear-noise   dw_i = σ_i (u_i² − σ_i² t) dW_i,   so w_i = u_i³/3 − σ_i² t u_i + a constant
@@ -160,7 +160,7 @@ def _driven_pairs(choices: Choices, limits: Limits, family: str) -> Known:
 
     B = disguise.B(canonical_B(zeros(r, r), zeros(r, d - r), polynomials(np.eye(d - r, r))))
     start = [Fraction(value) for value in (*u0, 0, 0, 0, *u0[: d - r])]
-    return Known(disguise.problem(B, f, g, start, T), solution, 1, commutes=family != "levy-area")
+    return SolvedProblem(disguise.problem(B, f, g, start, T), solution, 1, commutes=family != "levy-area")
 
 
 def _sums(steps: Array) -> Array:

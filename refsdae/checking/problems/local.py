@@ -24,7 +24,7 @@ from refsdae.checking.problems.disguise import (
     variables,
     zeros,
 )
-from refsdae.checking.problems.local_case import STRETCHES, Hidden, LocalCase
+from refsdae.checking.problems.local_case import STRETCHES, CanonicalForm, LocalCase
 from refsdae.model.coefficients.polynomial import PolynomialField
 from refsdae.model.expressions.polynomial import ZERO, Polynomial, polynomials
 
@@ -145,10 +145,10 @@ def _stretch(choices: Choices, limits: Limits, singular: bool) -> tuple[str, int
     return kind, choices.pick("bits", [bits for bits in STRETCHES[kind] if abs(bits) <= most])
 
 
-def _survived_time(hidden: Hidden, u0: Array) -> float:
+def _safe_end_time(canonical: CanonicalForm, u0: Array) -> float:
     """The longest of 1/2, 1/4, … over which the drift, in either calculus, moves u by less than 1 and stays mild."""
-    ito = hidden.expansion.a
-    drifts, T = (ito, PolynomialField(ito.entries - ito_correction(hidden.b))), 0.5
+    ito = canonical.expansion.a
+    drifts, T = (ito, PolynomialField(ito.entries - ito_correction(canonical.b))), 0.5
 
     def is_mild(a: PolynomialField) -> bool:
         u, slope = u0, a(0.0, u0)
@@ -184,15 +184,15 @@ def local_case(choices: Choices, limits: Limits) -> LocalCase:
 
     on_constraint = np.concatenate([y[:r], v])
     a, b = substituted(B_of_u @ y + p, on_constraint), substituted(sigma, on_constraint)
-    hidden = Hidden(disguise.F_matrix, a, b, v, limits.stratonovich)
-    # From a start of 0, rounding is relative to the step and not to the state, so more terms can be read.
+    canonical = CanonicalForm(disguise.F_matrix, a, b, v, limits.stratonovich)
+    # From a start of 0, rounding is relative to the step and not to the state, so more terms can be resolved.
     at_zero = choices.pick("x0.zero", (True, False), plain=0.5)
     u0 = [Fraction(0 if at_zero else choices.entry(f"x0.{i}", (1, 0, -1, 0.5, -0.75))) for i in range(r)]
     y0 = u0 + [Fraction(entry.at([0, *u0])) for entry in v]
     B = disguise.B(np.vstack([B_of_u, B_of_v]), same_dynamics=True)
     f, g = substituted(np.concatenate([p, q]), disguise.y), substituted(np.vstack([sigma, zeros(d - r, m)]), disguise.y)
-    unit = disguise.problem(B, f, g, y0, _survived_time(hidden, np.array(u0, float)))
+    unit = disguise.problem(B, f, g, y0, _safe_end_time(canonical, np.array(u0, float)))
     steps, late = choices.pick("N", STEPS, first=4), choices.pick("late", (False, True), first=1)
     # Few cases are late or stretch the noise, so their increments have one sign: what is cut or stale cannot cancel.
     pattern = np.abs(_pattern(choices, m)) if late or stretch in ("increments", "time") else _pattern(choices, m)
-    return LocalCase(unit, hidden, pattern, steps, late, stretch, bits)
+    return LocalCase(unit, canonical, pattern, steps, late, stretch, bits)

@@ -1,4 +1,4 @@
-"""A case of the local laws: a problem at unit scale, the SDE hidden in it, and how it is stretched and driven."""
+"""A case of the local laws: a problem at unit scale, its canonical form, and how it is stretched and driven."""
 
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
@@ -25,7 +25,7 @@ STRETCHES = {
 
 
 @dataclass(frozen=True, eq=False)
-class Hidden:
+class CanonicalForm:
     """A problem in its canonical coordinates (u, v) = F(t) x. Then du = a dt + b dW, and v is a function of (t, u).
 
     Each part is an array of polynomials. ``a`` is the drift as written, in whichever calculus the solver reads.
@@ -66,14 +66,14 @@ class Hidden:
 
 @dataclass(frozen=True, eq=False)
 class LocalCase:
-    """``unit`` is the problem before ``stretch`` is multiplied by 2^bits. Its T is a time that its solution survives.
+    """``unit`` is the problem before ``stretch`` is multiplied by 2^bits. Its solution stays moderate up to its T.
 
     ``pattern`` (4, 2m + m²) holds ξ, η and α for four steps, which repeat. ``steps`` is the length of the first runs.
-    A ``late`` case is read at the end of a run over all of [0, T].
+    A ``late`` case is judged at the end of a run over all of [0, T].
     """
 
     unit: PolynomialProblem
-    hidden: Hidden
+    canonical: CanonicalForm
     pattern: Array = field(repr=False)
     steps: int = 1
     late: bool = False

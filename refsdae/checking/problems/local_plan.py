@@ -107,7 +107,10 @@ def strong_plan(effort: float) -> list[Pins]:
 
 
 def needs_no_chosen_noise(pins: Pins) -> bool:
-    """Long and late runs must rest, and a stretch would leave the rows that record the noise behind."""
+    """Whether a solver that draws its own noise can take this case.
+
+    Long and late runs need steps without noise. A stretch would not scale the rows that record the noise.
+    """
     return not (pins.get("late") or pins.get("bits") or pins.get("N", 1) > 12)
 
 
@@ -152,6 +155,6 @@ def constraint_plan(effort: float) -> list[Pins]:
         kind = (IN_F[1], "output", IN_F[0], "lagged", IN_F[1], "linear", IN_F[1])[k % 7]
         case = full(k, d, rank=max(1, d - 1 - k // 8 % 2), m=1 + k % 2, N=(1, 3, 2)[k % 3], constraint=kind)
         case |= {"degree of f": 1, "degree of g": 1, "time in the constraint": k % 5 > 1}
-        # One kick of size 1 or so: Newton's method needs several iterations, and converges.
+        # One increment of size 1 or so: Newton's method needs several iterations, and converges.
         plan.append(case | {"N": 1, "noise": "parallel", "g.0.0": 1, "x0.zero": True} if kind == IN_F[1] else case)
     return plan

@@ -38,7 +38,7 @@ from refsdae.model.polynomial_problem import PolynomialProblem
 from refsdae.model.regularity import require_regular
 
 NUDGES = (0, 2.0**-20, 2.0**-28, 2.0**-34)
-_GRITS = (0, 22369621, 13421773, -9586981)
+_LOW_BITS = (0, 22369621, 13421773, -9586981)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +49,7 @@ class Case:
     dW: Array
 
 
-def steppable(problem: PolynomialProblem, dW: Any) -> Case:
+def saved_case(problem: PolynomialProblem, dW: Any) -> Case:
     """A case from a file. Its problem is not validated again, but it must be possible to step it."""
     case = Case(problem, as_increments(problem, dW))
     require_regular(problem, len(case.dW))
@@ -109,10 +109,10 @@ def _draw_growth(choices: Choices, scales: _Scales, N: int, h: float) -> float:
     return growth if growth >= 16 or growth * 2.0**scales.stiffness * h < 1 else 0
 
 
-def _highest_degree(limits: Limits, scales: _Scales, kicks: Array) -> int:
+def _highest_degree(limits: Limits, scales: _Scales, noise_sizes: Array) -> int:
     """The highest degree of f that stays in range, as the states gain bits from mixing, noise and tamed drift."""
     pushed = max(0, scales.per_step - scales.units - scales.state - min(scales.stiffness, 0))
-    reach = 4 + (len(kicks) > 1) * (np.log2(1 + kicks[: min(len(kicks) - 1, 3)]).sum() + pushed)
+    reach = 4 + (len(noise_sizes) > 1) * (np.log2(1 + noise_sizes[: min(len(noise_sizes) - 1, 3)]).sum() + pushed)
     bits = math.log2(limits.precision.limit) - 8
     of_f, of_monomials = (bits - scales.units - scales.state - scales.drift) / reach, bits / (abs(scales.state) + reach)
     return int(max(1, min(7, of_f, of_monomials)))
@@ -140,13 +140,13 @@ def _draw_drift(
     return f * Fraction(2) ** (scales.state + scales.drift)
 
 
-def _grit(numerator: int) -> Fraction:
+def _beyond_float32(numerator: int) -> Fraction:
     """1, or a number near it with 27 bits, so that passing through float32 changes it."""
     return 1 + Fraction(numerator, 2**26)
 
 
-def wide_case(choices: Choices, limits: Limits) -> Case:
-    """A case from any family."""
+def one_step_case(choices: Choices, limits: Limits) -> Case:
+    """A case for the laws that judge each step by itself, so that the problem need not be stable."""
     d, r = draw_shape(choices, limits)
     N, T = draw_grid(choices, limits)
     m = draw_noise_count(choices, limits, d)
@@ -160,25 +160,29 @@ def wide_case(choices: Choices, limits: Limits) -> Case:
     B = draw_linear_part(choices, d, r, clock, _draw_growth(choices, scales, N, T / N))
     has_drift = choices.pick("drift", (False, True), plain=0.1)
     constraint = choices.pick("constraint", CONSTRAINTS if has_drift and r < d else CONSTRAINTS[:1])
-    size = _grit(choices.entry("x0.grit", _GRITS, plain=0.5)) * Fraction(2) ** scales.state
+    size = _beyond_float32(choices.entry("x0.grit", _LOW_BITS, plain=0.5)) * Fraction(2) ** scales.state
     y0 = [value * size for value in draw_start(choices, B, r, free=constraint != "linear")]
     B = B * 2.0**scales.stiffness
 
     g = draw_diffusion(choices, limits, disguise, m, variables(d) * 2.0**-scales.state, {1: 3, 2: 2}.get(N, 1), clock)
-    kicks = np.abs(dW).sum(axis=1) * 2.0**scales.noise
-    if N > 4 and any(entry.degree for entry in g.flat):  # A product of many kicks must not overflow.
-        g = g * Fraction(2) ** -max(0, math.ceil(math.log2(kicks.sum() / 4 + 1e-300)))
+    noise_sizes = np.abs(dW).sum(axis=1) * 2.0**scales.noise
+    if N > 4 and any(entry.degree for entry in g.flat):  # A product of many noise terms must not overflow.
+        g = g * Fraction(2) ** -max(0, math.ceil(math.log2(noise_sizes.sum() / 4 + 1e-300)))
     g = g * Fraction(2) ** (scales.state + scales.noise)
 
     f = zeros(d)
     if has_drift:
-        f = _draw_drift(choices, limits, disguise, constraint, scales, _highest_degree(limits, scales, kicks), clock)
+        f = _draw_drift(
+            choices, limits, disguise, constraint, scales, _highest_degree(limits, scales, noise_sizes), clock
+        )
         start = [0, *disguise.F.solve_at_start(y0)]
         for i in range(r, d):  # The constant term of q puts the start on the constraint.
             f[i] -= f[i].at(start) + sum(entry.at([0]) * y for entry, y in zip(B[i], y0, strict=True))
 
     # A factor common to all equations, and units of its own for the first.
-    common = (1 if nudged else _grit(choices.pick("grit", _GRITS, plain=0.5))) * Fraction(2) ** scales.units
+    common = (1 if nudged else _beyond_float32(choices.pick("grit", _LOW_BITS, plain=0.5))) * Fraction(
+        2
+    ) ** scales.units
     first = common * Fraction(2) ** draw_exponent(choices, limits, "one equation's units", plain=0.9)
     disguise.E_transposed.operations += [("scale", i, i, common if i else first) for i in range(d) if has_mass]
     return Case(disguise.problem(disguise.B(B), f, g, y0, T), dW)

@@ -1,6 +1,6 @@
 """Which cases the oracle law runs. Chance alone would leave corners to luck, so the plan sweeps them.
 
-Each entry fixes some choices of ``wide_case`` and leaves the rest to the seed.
+Each entry fixes some choices of ``one_step_case`` and leaves the rest to the seed.
 """
 
 from collections.abc import Mapping
@@ -153,7 +153,7 @@ def oracle_plan(effort: float) -> list[dict[str, Any]]:
     return plan
 
 
-def beyond_the_plan(effort: float, limits: Limits) -> str:
+def sizes_not_reached(effort: float, limits: Limits) -> str:
     """The sizes that the plan does not reach, in words."""
     N, h = max(given.get("N", 0) for given in oracle_plan(effort)), step_sizes(limits)
     return f"sizes beyond d = 8, m = 9 and N = {N}, and steps outside h = {min(h):.1g} to {max(h):.1g}"

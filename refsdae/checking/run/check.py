@@ -167,7 +167,7 @@ def _replay_case(run: Run, law: ExactLaw, example: Counterexample) -> Outcome:
     case: AnyCase = Case(example.problem, example.dW)
     if example.local:
         case = replace(
-            example.local, hidden=replace(example.local.hidden, stratonovich=run.candidate.limits.stratonovich)
+            example.local, canonical=replace(example.local.canonical, stratonovich=run.candidate.limits.stratonovich)
         )
     try:
         judgement = law.judge(run.candidate, case)

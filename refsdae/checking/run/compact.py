@@ -9,7 +9,7 @@ from refsdae._arguments import one_of, whole
 from refsdae._numbers import to_floats
 from refsdae._types import Array
 from refsdae.checking.problems.local import STEPS
-from refsdae.checking.problems.local_case import STRETCHES, Hidden, LocalCase
+from refsdae.checking.problems.local_case import STRETCHES, CanonicalForm, LocalCase
 from refsdae.errors import InputError
 from refsdae.model.expressions.parser import parse
 from refsdae.model.expressions.polynomial import Polynomial
@@ -58,8 +58,8 @@ def read_problem_data(data: Mapping[str, Any]) -> PolynomialProblem:
 
 def local_data(case: LocalCase) -> dict[str, Any]:
     """All that a local case holds besides its problem."""
-    hidden, names = case.hidden, _names("u", len(case.hidden.a))
-    data = {name: _write(getattr(hidden, name), names) for name in "Fabv"}
+    canonical, names = case.canonical, _names("u", len(case.canonical.a))
+    data = {name: _write(getattr(canonical, name), names) for name in "Fabv"}
     rows = case.pattern[:1] if (case.pattern == case.pattern[0]).all() else case.pattern
     data |= {"noise": rows.tolist(), "steps": case.steps} | ({"late": True} if case.late else {})
     return data | ({"stretch": case.stretch, "bits": case.bits, "unit": problem_data(case.unit)} if case.bits else {})
@@ -75,7 +75,7 @@ def read_local_data(data: Mapping[str, Any], problem: PolynomialProblem) -> Loca
         raise InputError("its steps or its stretch are out of range")
     return LocalCase(
         read_problem_data(data["unit"]) if "unit" in data else problem,
-        Hidden(F, a, b, v, stratonovich=False),
+        CanonicalForm(F, a, b, v, stratonovich=False),
         np.resize(to_floats("noise", data["noise"]).reshape(-1, 2 * m + m * m), (4, 2 * m + m * m)),
         steps,
         bool(data.get("late")),

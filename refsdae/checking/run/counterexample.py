@@ -19,7 +19,7 @@ from refsdae.checking.laws.declaration import Declaration
 from refsdae.checking.laws.law import ExactLaw
 from refsdae.checking.problems.disguise import variables
 from refsdae.checking.problems.local_case import LocalCase
-from refsdae.checking.problems.one_step_cases import Case, steppable
+from refsdae.checking.problems.one_step_cases import Case, saved_case
 from refsdae.checking.run.compact import local_data, problem_data, read_local_data, read_problem_data
 from refsdae.errors import InputError
 from refsdae.model.polynomial_problem import PolynomialProblem
@@ -42,7 +42,7 @@ class Counterexample:
 
     ``expected`` and ``actual`` are the values that differ. ``earlier`` holds calls that a solver with a cache
     may need to see first; the regression test repeats them only if the solver was found to be ``stateful``.
-    A law that needs the SDE hidden in the problem keeps its whole case as ``local``.
+    A law that needs the problem's canonical form keeps its whole case as ``local``.
     """
 
     law: str
@@ -85,7 +85,7 @@ class Counterexample:
 
     def _local_lines(self, case: LocalCase) -> list[str]:
         names = ["t", *self.problem.variables]
-        y, r = [entry.text(names) for entry in case.hidden.F @ variables(self.problem.d)], len(case.hidden.a)
+        y, r = [entry.text(names) for entry in case.canonical.F @ variables(self.problem.d)], len(case.canonical.a)
         parts = [
             f"the {word} part is {name} = ({', '.join(rows)})"
             for word, name, rows in (("differential", "u", y[:r]), ("algebraic", "v", y[r:]))
@@ -148,10 +148,10 @@ class Counterexample:
                 str(data.get("message", "")),
                 settings,
                 problem,
-                (local or steppable(problem, data["dW"])).dW if exact else None,
+                (local or saved_case(problem, data["dW"])).dW if exact else None,
                 experiment=None if exact else str(data["experiment"]),
                 earlier=tuple(
-                    steppable(read_problem_data(call["problem"]), call["dW"]) for call in data.get("earlier") or ()
+                    saved_case(read_problem_data(call["problem"]), call["dW"]) for call in data.get("earlier") or ()
                 ),
                 local=local,
             )

@@ -56,7 +56,7 @@ class _Measurer:
                 yield judgement
 
     def calculus(self) -> Found:
-        """Without a drift, the two readings differ in the mean of a step and nothing else can hide that."""
+        """Without a drift, Itô and Stratonovich differ in the mean of a step, and nothing else can hide that."""
         if not self.candidate.limits.allow("multiplicative-noise"):
             return None, "The two agree where the noise is additive."
         plan = [pins | {"drift": False, "linear": False} for pins in measuring_plan("commutative")[:6]]
@@ -64,14 +64,14 @@ class _Measurer:
             self.claim(calculus=calculus, weak_order=1)
             for law in (STRONG, WEAK)[: 1 if self.base.own_noise else 2]:
                 found = list(self.judged(law, plan))
-                read = sum(each.ratio is not None for each in found)
-                if 2 * read > len(found) and not any(each.failed for each in found):
+                decided = sum(each.ratio is not None for each in found)
+                if 2 * decided > len(found) and not any(each.failed for each in found):
                     self.base = replace(self.base, calculus=calculus)
                     return calculus, ""
         return None, "Neither fits. The orders are against Itô's."
 
     def highest(self, law: ExactLaw, plan: list[Pins], top: float, claims: Callable[[Any], dict[str, Any]]) -> Found:
-        """Claim the ``top`` order, and lower the claim at each failure. Below an order that cannot be read, stop."""
+        """Claim the ``top`` order, and lower the claim at each failure. Below an undecided order, stop."""
         order, reason, stride = top, _TOP, 1 if law is WEAK else 0.5
         while order > 0:
             self.claim(**claims(order))
@@ -79,7 +79,7 @@ class _Measurer:
             for judgement in self.judged(law, plan):
                 if isinstance(judgement, LocalJudgement):
                     reason = wrong_term(law, self.candidate, judgement, time.monotonic() + _SECONDS)[0]
-                    # A method that takes only the signs of its increments can be read at weak order 1 alone.
+                    # A method that takes only the signs of its increments can be judged at weak order 1 alone.
                     order = order - 1 if law is WEAK else max(0, min(order - stride, order_allowed(judgement)))
                     break
                 found += [] if judgement.resolution is None else [judgement.resolution]
@@ -102,7 +102,7 @@ class _Measurer:
             order, reason = self.highest(STRONG, measuring_plan(kind), 1.5, lambda order: {"order": order})
         else:
             needs = (*self.base.needs, "area")
-            with_area = self.candidate if own else _Passing(self.candidate, self.base.needs)
+            with_area = self.candidate if own else _AreaFilter(self.candidate, self.base.needs)
             inner = _Measurer(with_area, self._seed)
             inner.base = self.base
             order, reason = inner.highest(
@@ -133,16 +133,16 @@ class _Measurer:
         found = [each for each in self.judged(DETERMINISTIC, deterministic_plan(1)) if each.ratio is not None]
         failed = [each for each in found if isinstance(each, OrderJudgement)]
         if not failed:
-            is_read = 2 * len(found) > len(deterministic_plan(1))
-            return (5, _TOP) if is_read else (None, "The error does not fall steadily, as with an adaptive step.")
+            is_decided = 2 * len(found) > len(deterministic_plan(1))
+            return (5, _TOP) if is_decided else (None, "The error does not fall steadily, as with an adaptive step.")
         worst = min(failed, key=lambda judgement: judgement.order)
         order = max(0, math.floor(worst.order + 0.3))
         term = first_wrong_term(self.candidate, worst.case, time.monotonic() + _SECONDS) if order < 2 else ""
         return order, term or f"A step's term in h^{order + 1} is wrong."
 
 
-class _Passing(Candidate):
-    """A solver that is held to what the areas would allow, and is passed only those that it takes."""
+class _AreaFilter(Candidate):
+    """Wraps a solver so that it can be held to an order that needs the Lévy area, even if it does not take one."""
 
     def __init__(self, inner: Candidate, takes: tuple[str, ...]) -> None:
         super().__init__(inner.name, inner.declaration, inner.limits.precision.name, inner.pace.timeout)
@@ -175,16 +175,16 @@ def measure(
     """
     declared = Declaration.among(locals())
     with closing(open_candidate(solver, command, precision, timeout, declared)) as candidate, np.errstate(all="ignore"):
-        it = _Measurer(candidate, whole("seed", seed, 0))
-        steps: dict[str, Callable[[], Found]] = {"calculus": it.calculus}
-        steps |= {kind: partial(it.strong, kind) for kind in ("additive", "commutative", "general")}
-        steps |= {"weak": it.weak, "deterministic": it.deterministic}
+        measurer = _Measurer(candidate, whole("seed", seed, 0))
+        steps: dict[str, Callable[[], Found]] = {"calculus": measurer.calculus}
+        steps |= {kind: partial(measurer.strong, kind) for kind in ("additive", "commutative", "general")}
+        steps |= {"weak": measurer.weak, "deterministic": measurer.deterministic}
         found: dict[str, Found] = {}
         try:
-            it.claim()
-            for law in filter(lambda law: law.is_claimed(it.base), (CONTRACT, SEEDED, BROWNIAN)):
-                it.claim(untamed=True)  # Stability is not measured.
-                list(it.judged(law, law.plan(1)))
+            measurer.claim()
+            for law in filter(lambda law: law.is_claimed(measurer.base), (CONTRACT, SEEDED, BROWNIAN)):
+                measurer.claim(untamed=True)  # Stability is not measured.
+                list(measurer.judged(law, law.plan(1)))
             for key, step in steps.items():
                 if progress:
                     progress(LABELS[key], len(found) / len(steps))
@@ -199,7 +199,7 @@ def measure(
     values = {key: value for key, (value, _) in found.items()}
     strong = {kind: values[kind] and float(values[kind]) for kind in ("additive", "commutative", "general")}
     reasons = {key: reason for key, (_, reason) in found.items() if reason}
-    line = _declaration(it.base, strong, values["weak"], values["deterministic"])
+    line = _declaration(measurer.base, strong, values["weak"], values["deterministic"])
     return Measurement(
         values["calculus"], strong, values["weak"], values["deterministic"], reasons, line, candidate.name, seed
     )

@@ -8,7 +8,7 @@ from scipy.special import ndtri
 from refsdae.checking.laws.normality import TAIL_RISK
 from refsdae.checking.laws.oracle import ORACLE
 from refsdae.checking.laws.own_noise import SEEDS, STEPS
-from refsdae.checking.problems.plan import beyond_the_plan
+from refsdae.checking.problems.plan import sizes_not_reached
 from refsdae.checking.run.results import LawResult
 from refsdae.checking.run.run import PROFILES, Run
 
@@ -31,7 +31,7 @@ def not_checked(run: Run, results: Sequence[LawResult], left_out: Sequence[str])
         yield from _of_any_solver(run, ids)
     else:
         if ORACLE.id in ids:
-            yield beyond_the_plan(PROFILES[run.profile].effort, run.candidate.limits)
+            yield sizes_not_reached(PROFILES[run.profile].effort, run.candidate.limits)
         claims = [words for name, words in _CLAIMS.items() if getattr(declared, name)]
         if claims := claims + ["the declared strong order"] * (declared.strong_order > 0.5):
             yield f"{', '.join(claims)} (only --level solver tests that)"

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from refsdae.checking.adapters.candidate import Candidate
-from refsdae.checking.diagnosis.evidence import CLEAR
+from refsdae.checking.diagnosis.evidence import CLEAR_RATIO
 from refsdae.checking.laws.law import ExactLaw, Judgement
 from refsdae.checking.problems.choices import Choices, SeededChoices
 from refsdae.checking.problems.one_step_cases import Case
@@ -71,7 +71,7 @@ def shrink(law: ExactLaw, candidate: Candidate, failure: Trial, attempts: int, s
         same_kind = (trial.judgement.breach is None) == (failure.judgement.breach is None) and not trial.fatal
         if not trial.judgement.failed or not same_kind or choices.made == best.choices.made:
             return False
-        if (trial.judgement.ratio or 0) < min(failure.judgement.ratio or 0, 5 * CLEAR):
+        if (trial.judgement.ratio or 0) < min(failure.judgement.ratio or 0, 5 * CLEAR_RATIO):
             return False  # An error that barely passes the bound is small, but says little.
         best = trial
         return True

@@ -12,7 +12,7 @@ from refsdae._types import Array
 from refsdae.checking.diagnosis.evidence import Answer, consistent
 from refsdae.checking.diagnosis.faults import FAULTS
 from refsdae.checking.diagnosis.scheme import Diagnosis, name_fault
-from refsdae.checking.diagnosis.symptoms import clue
+from refsdae.checking.diagnosis.symptoms import describe_symptoms
 from refsdae.checking.laws.oracle import judge_path
 from refsdae.checking.oracle.rounding import FLOAT64
 from refsdae.checking.run.results import LawResult, Report
@@ -128,4 +128,4 @@ def _diagnose(failure: LawResult, vectors: Mapping[str, Vector], paths: Mapping[
         faults = consistent((fault for fault in FAULTS.values() if not fault.remembers), answers)
         if faults and answers[0].clearly_wrong:
             return name_fault(faults, len(answers))
-        return Diagnosis(f"No catalogued fault matches. {clue(answers) or ''}".strip())
+        return Diagnosis(f"No catalogued fault matches. {describe_symptoms(answers) or ''}".strip())

@@ -25,7 +25,7 @@ def is_time(column: Array, vector: Vector) -> bool:
     return bool(np.allclose(column.ravel(), np.linspace(0, vector.case.problem.T, column.size), rtol=1e-9, atol=0))
 
 
-def _readings(array: Array, vector: Vector) -> Iterator[Array]:
+def _arrangements(array: Array, vector: Vector) -> Iterator[Array]:
     """Each way to read the array as (N + 1, d): as it is or transposed, less any columns of time or count."""
     rows, d = vector.x.shape
     for table in (array, array.T):
@@ -45,12 +45,12 @@ def _without_padding(array: Array, d: int) -> Array:
 
 
 def find_path(arrays: Iterable[Array], vector: Vector) -> Array | None:
-    """The first reading that starts at x0; failing that, the first of the right shape."""
+    """The first arrangement of the numbers that starts at x0; failing that, the first of the right shape."""
     x0 = vector.case.problem.x0
     arrays = [_without_padding(array, len(x0)) for array in arrays]
-    readings = [reading for array in arrays for reading in _readings(array, vector)]
+    paths = [path for array in arrays for path in _arrangements(array, vector)]
     # A run of numbers with no shape of its own counts only if it starts at x0, row by row or column by column.
     runs = [array for array in arrays if array.size == vector.x.size]
     folded = [run.ravel().reshape(vector.x.shape, order=order) for run in runs for order in _ORDERS]
-    starting = [reading for reading in readings + folded if np.abs(reading[0] - x0).max() <= 1e-4 * np.abs(x0).max()]
-    return next(iter(starting or readings), None)
+    starting = [path for path in paths + folded if np.abs(path[0] - x0).max() <= 1e-4 * np.abs(x0).max()]
+    return next(iter(starting or paths), None)

@@ -14,7 +14,7 @@ from refsdae._files import PathLike, read_versioned, write_text
 from refsdae._types import Array
 from refsdae._version import __version__
 from refsdae.checking.oracle.rounding import Steps
-from refsdae.checking.problems.one_step_cases import Case, steppable
+from refsdae.checking.problems.one_step_cases import Case, saved_case
 from refsdae.errors import InputError
 from refsdae.model.polynomial_problem import PolynomialProblem
 from refsdae.schemes import tamed
@@ -86,7 +86,7 @@ def _vectors_in(path: PathLike | None) -> dict[str, Vector]:
     entries, vectors = read_entries(path), {}
     try:
         for entry in entries:
-            case = steppable(PolynomialProblem.from_dict(entry, validate=False), entry["dW"][0])
+            case = saved_case(PolynomialProblem.from_dict(entry, validate=False), entry["dW"][0])
             x, tolerance = (
                 np.array(entry[key], float).reshape(len(case.dW) + 1, case.problem.d) for key in ("x", "tolerance")
             )
