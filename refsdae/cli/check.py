@@ -70,12 +70,7 @@ def check(
     if report.counterexample:
         try:
             report.counterexample.save(counterexample)
-            words = [
-                "refsdae",
-                "replay",
-                counterexample,
-                *([solver] if solver else ["--command", options["command"]]),
-            ]
+            words = ["refsdae", "replay", counterexample, *([solver] if solver else ["--command", options["command"]])]
             saved = f"The counterexample is saved. To rerun it: {shlex.join(words)}"
         except InputError as error:  # The verdict stands, even in a folder that cannot be written.
             saved = f"The counterexample is not saved. {error}"

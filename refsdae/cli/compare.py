@@ -10,10 +10,7 @@ from refsdae.cli.terminal import progress_bar
 @click.command()
 @click.argument("results", nargs=-1, required=True)
 @click.option(
-    "--vectors",
-    "vectors_file",
-    metavar="FILE",
-    help="The vectors that were solved.  [default: this release's]",
+    "--vectors", "vectors_file", metavar="FILE", help="The vectors that were solved.  [default: this release's]"
 )
 @click.option("--partial", is_flag=True, help="Skip vectors that have no result. Otherwise they are inconclusive.")
 @report_options

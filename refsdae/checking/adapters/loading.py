@@ -25,11 +25,7 @@ _LOADED: "WeakSet[ModuleType]" = WeakSet()
 
 
 def open_candidate(
-    solver: SolverLike | None,
-    command: str | None,
-    precision: str,
-    timeout: float | None,
-    declared: dict[str, Any],
+    solver: SolverLike | None, command: str | None, precision: str, timeout: float | None, declared: dict[str, Any]
 ) -> Candidate:
     """The candidate, to be closed after use. ``declared`` overrides fields of its ``Declaration``."""
     if (solver is None) == (command is None):

@@ -86,12 +86,7 @@ def _fit_limit_equation(candidate: Candidate, experiment: Experiment) -> tuple[s
             factor += float(np.nan_to_num(np.sum((X - Y) * slope) / np.sum(slope**2)))
         share = unexplained(many_paths(problem, factor * dW, fast=False))
     # A fitted number explains more than a named fault does, so it must do clearly better to be preferred.
-    fits.append(
-        (
-            2 * share if min(fits)[0] <= _EXPLAINED else share,
-            f"Its limit fits noise that is {factor:.3g} times as strong as g.",
-            None,
-        )
-    )
+    share *= 2 if min(fits)[0] <= _EXPLAINED else 1
+    fits.append((share, f"Its limit fits noise that is {factor:.3g} times as strong as g.", None))
     share, text, fault_id = min(fits, key=lambda fit: fit[0])
     return (text, fault_id) if share <= _EXPLAINED else ("", None)

@@ -29,7 +29,7 @@ from refsdae.checking.problems.choices import Choices, SeededChoices
 from refsdae.checking.problems.local import local_case
 from refsdae.checking.problems.local_case import LocalCase
 from refsdae.checking.problems.local_plan import full
-from refsdae.checking.run.shrink import Trial, attempt, redrawn
+from refsdae.checking.run.shrink import Trial, passes, redrawn
 
 _PROBES = 8
 _NO_TIME = dict.fromkeys(("time in f", "time in g", "time in B", "time in the constraint"), False)
@@ -163,10 +163,8 @@ def _wrong_calculus(factor: float, case: LocalCase) -> tuple[str, str | None]:
         return text, "stratonovich"
     if abs(factor + 1) < 5e-3 and case.canonical.stratonovich:
         return "Your drift lacks Stratonovich's ½ Σ Lʲbʲ: this is an Itô method. If that is meant, declare so.", None
-    return (
-        f"Your drift is off by {factor / 2:.4g}·Σ Lʲbʲ: the Itô–Stratonovich correction is wrong, and so the limit.",
-        None,
-    )
+    text = f"Your drift is off by {factor / 2:.4g}·Σ Lʲbʲ: the Itô–Stratonovich correction is wrong, and so the limit."
+    return text, None
 
 
 def _unnamed(estimates: Sequence[DefectEstimate]) -> str:
@@ -257,19 +255,12 @@ def _off_the_constraint(candidate: Candidate, case: LocalCase) -> str:
 
 def _needed(law: ExactLaw, candidate: Candidate, failure: Trial, deadline: float) -> str:
     """The features of the failing case without any one of which it passes."""
-
-    def passes(choices: Choices) -> bool:
-        trial = attempt(law, candidate, choices)
-        if trial.fatal:
-            raise BreachError(trial.judgement.message, fatal=True)
-        return not trial.judgement.failed
-
     case, made, needed = failure.case, failure.choices.made, []
     for words, switch in _SWITCHES.items():
         if time.monotonic() < deadline and any(made.get(name, value) != value for name, value in switch.items()):
             # Shrinking has zeroed most entries, so a pass must also hold with new ones.
             others = [redrawn(failure, f"without {words} {k}", **switch) for k in range(2)]
-            if all(map(passes, [Choices(made | switch, strict=False), *others])):
+            if all(passes(law, candidate, choices) for choices in [Choices(made | switch, strict=False), *others]):
                 needed.append(words)
     if case.bits:
         needed.append(f"a scale of 2^{case.bits} in the {case.stretch}, which points to a fixed threshold")

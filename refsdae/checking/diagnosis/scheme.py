@@ -17,7 +17,7 @@ from refsdae.checking.laws.oracle import ORACLE, near_repeats
 from refsdae.checking.problems.choices import Choices, SeededChoices
 from refsdae.checking.problems.one_step_cases import Case, one_step_case
 from refsdae.checking.problems.plan import UNIT_SCALE, full
-from refsdae.checking.run.shrink import Trial, attempt, earlier_cases, redrawn
+from refsdae.checking.run.shrink import Trial, earlier_cases, passes, redrawn
 from refsdae.model.polynomial_problem import PolynomialProblem
 
 _PROBES, _MORE_PROBES = 32, 96
@@ -29,12 +29,7 @@ _SWITCHES: dict[str, dict[str, Any]] = {
     "the drift f": {"drift": False},
     "the noise": {"noise": "none"},
     "the linear part B": {"linear": False, "time in B": "nowhere"},
-    "time dependence": {
-        "variation": "constant",
-        "time in B": "nowhere",
-        "time in f": False,
-        "time in g": False,
-    },
+    "time dependence": {"variation": "constant", "time in B": "nowhere", "time in f": False, "time in g": False},
     "scales and end times other than 1": {name: value for name, value in UNIT_SCALE.items() if name != "x0.zero"}
     | {"T": 1.0, "dW.scale": 0, "dW.spike": 0},
     "steps after the first": {"N": 1},
@@ -172,9 +167,8 @@ def _order_matters(candidate: Candidate) -> str | None:
         answer = _ask(candidate, case)
         return answer is not None and answer.clearly_wrong
 
-    for change in range(
-        1, len(list(near_repeats(case, candidate.limits))) - 1
-    ):  # The first and the last call are the case itself.
+    # The first and the last call are the case itself.
+    for change in range(1, len(list(near_repeats(case, candidate.limits))) - 1):
         (words, forwards), (_, backwards) = pair(2 * change, change), pair(2 * change + 1, change)
         if [is_wrong(case) for case in (*forwards, *reversed(backwards))] == [False, True, False, True]:
             return f"State is carried between calls: of a call and the same call {words}, whichever is second is wrong."
@@ -187,14 +181,8 @@ def _switch_off(candidate: Candidate, failing: Sequence[Choices], deadline: floa
     for part, switch in _SWITCHES.items():
         if time.monotonic() > deadline:
             break
-        trials = []
-        for choices in failing:
-            trials.append(attempt(ORACLE, candidate, Choices(choices.made | switch, strict=False)))
-            if trials[-1].fatal:
-                raise BreachError(trials[-1].judgement.message, fatal=True)
-            if trials[-1].judgement.failed:
-                break
-        (idle if trials[-1].judgement.failed else needed).append(part)
+        without = (Choices(choices.made | switch, strict=False) for choices in failing)
+        (needed if all(passes(ORACLE, candidate, choices) for choices in without) else idle).append(part)
     count = f"{len(failing)} failing case{'s' * (len(failing) > 1)}"
     text = f"In {count}, the error goes away without any one of: {', '.join(needed)}. " if needed else ""
     return (text + (f"It can stay without: {', '.join(idle)}." if idle else "")).strip() or None

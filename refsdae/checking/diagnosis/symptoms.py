@@ -103,10 +103,7 @@ def wrong_taming(answers: Sequence[Answer]) -> str | None:
     for answer in answers:
         if answer.wrong.any():
             with np.errstate(all="ignore"):
-                (defect, slack), f = (
-                    (part[answer.wrong] for part in _defects(answer)),
-                    answer.steps.f[answer.wrong],
-                )
+                defect, slack, f = (part[answer.wrong] for part in (*_defects(answer), answer.steps.f))
                 direction = f / row_norms(f)[:, None]
                 across = defect - direction * np.sum(defect * direction, axis=1, keepdims=True)
             if not np.all(row_norms(across) <= slack):

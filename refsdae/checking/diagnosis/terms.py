@@ -89,10 +89,8 @@ class _Points:
         self.r = len(self.canonical.a)
         self.x = self.state_of(self.true.u, self.canonical.v_at.many(self.t, self.true.u))
         self.pencils = pencils = list(pencils_at(self.problem, self.t))
-        self.to_u, self.Q = (
-            self.F[:, : self.r] @ np.array([at.A_minus for at in pencils]),
-            np.array([at.Q for at in pencils]),
-        )
+        self.to_u = self.F[:, : self.r] @ np.array([at.A_minus for at in pencils])
+        self.Q = np.array([at.Q for at in pencils])
         self.xi, self.alpha = None if is_mean else extrapolation.noise[0], extrapolation.noise[2]
 
     def state_of(self, u: Array, v: Array) -> Array:
@@ -171,10 +169,8 @@ def features(estimate: DefectEstimate) -> dict[str, Array]:
             turned = np.einsum("nlki,nlj->nikj", slope, at.true["b"]) - at.true["Lb"]
             found["transposed slope"] = np.einsum("nikj,njk->ni", turned, pairs)
     elif condition.power == 3 and condition.kind == "mean":
-        slope, written = (
-            at.true.expansion.b.jacobian(at.t, at.true.u),
-            PolynomialField(at.canonical.a).many(at.t, at.true.u),
-        )
+        slope = at.true.expansion.b.jacobian(at.t, at.true.u)
+        written = PolynomialField(at.canonical.a).many(at.t, at.true.u)
         bend = np.einsum("nijjj->ni", at.true["LLb"]) - np.einsum("nijl,nljj->ni", slope, at.true["Lb"])
         found = {"support": np.einsum("nijl,nl->ni", slope, written), "one-sided": bend}
     if condition.power == 3 and (condition.kind == "mean" or at.canonical.expansion.b.is_zero):

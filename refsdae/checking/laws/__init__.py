@@ -17,13 +17,7 @@ _EXACT = (
     equivalences.REDUCTION,
     equivalences.DUAL,
 )
-_DEFAULT = (
-    *_EXACT,
-    convergence.MOMENTS,
-    convergence.CONSTRAINT_RATE,
-    convergence.CLOSED_FORM,
-    convergence.ADDITIVE,
-)
+_DEFAULT = (*_EXACT, convergence.MOMENTS, convergence.CONSTRAINT_RATE, convergence.CLOSED_FORM, convergence.ADDITIVE)
 _THOROUGH = (
     *_DEFAULT,
     convergence.HALF,
@@ -60,13 +54,6 @@ SUITES: dict[str, dict[str, tuple[Law, ...]]] = {
 """The laws of each level and profile, in the order in which they run."""
 
 LAWS: dict[str, Law] = {
-    law.id: law
-    for law in (
-        *_THOROUGH,
-        oracle.OVERFLOW,
-        *_SOLVER,
-        convergence.HIGH_GAIN,
-        *method_laws(),
-    )
+    law.id: law for law in (*_THOROUGH, oracle.OVERFLOW, *_SOLVER, convergence.HIGH_GAIN, *method_laws())
 }
 """Every law, by id."""

@@ -152,9 +152,7 @@ def _high_gain(solver: Solver, source: Source, breadth: Breadth) -> Iterator[Exp
 _ALL = tuple(KNOWN_FAMILIES)
 MOMENTS = RateLaw("moments.bounded", "The moments of X, f and g (p = 2, 4, 8) stay bounded as N grows.", _moments)
 CONSTRAINT_RATE = RateLaw(
-    "constraint.rate",
-    "A lagged constraint's residual falls at least like √h.",
-    _residuals(at_least(0.5), ["lagged"]),
+    "constraint.rate", "A lagged constraint's residual falls at least like √h.", _residuals(at_least(0.5), ["lagged"])
 )
 CLOSED_FORM = RateLaw(
     "order.closed-form",
@@ -196,9 +194,7 @@ DUAL_TURNING = RateLaw(
 )
 HOLDER = RateLaw("interpolant.holder", "The interpolant is ½-Hölder in Lᵖ (p = 2, 4, 8).", _holder)
 HIGH_GAIN = RateLaw(
-    "order.high-gain",
-    "With a lag gain of 2 or more, moments stay bounded and the order is at least ½.",
-    _high_gain,
+    "order.high-gain", "With a lag gain of 2 or more, moments stay bounded and the order is at least ½.", _high_gain
 )
 SOLVER_ORDER = RateLaw(
     "solver.order",

@@ -13,9 +13,10 @@ NEEDS = ("H", "area")
 CALCULI = ("ito", "stratonovich")
 
 
-def _names(what: str, given: Any, options: Iterable[str]) -> tuple[str, ...]:
+def names_among(what: str, given: Any, options: Iterable[str]) -> list[str]:
+    """One name or several, each of which must be an option."""
     listed = given if isinstance(given, Iterable) and not isinstance(given, str) else (given,)
-    return tuple(dict.fromkeys(one_of(what, name, options) for name in listed))
+    return [one_of(what, name, options) for name in listed]
 
 
 def _is_number(value: Any) -> bool:
@@ -38,8 +39,10 @@ class Declaration:
     own_noise: bool = False
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "unsupported", _names("feature", self.unsupported, FEATURES))
-        object.__setattr__(self, "needs", _names("need", self.needs, NEEDS))
+        object.__setattr__(
+            self, "unsupported", tuple(dict.fromkeys(names_among("feature", self.unsupported, FEATURES)))
+        )
+        object.__setattr__(self, "needs", tuple(dict.fromkeys(names_among("need", self.needs, NEEDS))))
         one_of("calculus", self.calculus, CALCULI)
         for name, highest in (("weak_order", 2), ("deterministic_order", 5)):
             if (value := getattr(self, name)) is not None:

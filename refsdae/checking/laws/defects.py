@@ -122,13 +122,8 @@ class DefectEstimator:
         if solver.declaration.own_noise:
             return partial(level_with_own_noise, solver, case, self._mean_degree if rule else None), 1
         if rule is None:  # A long run has no noise until its last steps.
-            return partial(
-                level_with_given_noise,
-                solver,
-                case,
-                self._periodic(2 * PERIOD if case.steps > 3 * PERIOD else steps),
-                None,
-            ), 1
+            noise = self._periodic(2 * PERIOD if case.steps > 3 * PERIOD else steps)
+            return partial(level_with_given_noise, solver, case, noise, None), 1
         needs, (degree, by_sign) = solver.declaration.needs, rule
         most = _MOST_VARIABLES // (case.unit.m * (1 + ("H" in needs))) if degree > 3 else PERIOD
         active = min(2**stage, max(2, most))
@@ -140,10 +135,8 @@ class DefectEstimator:
         case, halvings = self.case, np.arange(self.tolerances.levels)
         ask, active = self._level_runner(stage, steps, rule)
         if case.late:
-            spans, counts = (
-                np.full(len(halvings), case.unit.T),
-                (_LATE_STEPS[1] // 2 if self._needs_long_runs and stage else _LATE_STEPS[0]) << (halvings + stage),
-            )
+            fewest = _LATE_STEPS[1] // 2 if self._needs_long_runs and stage else _LATE_STEPS[0]
+            spans, counts = np.full(len(halvings), case.unit.T), fewest << (halvings + stage)
         else:  # A long run lasts no longer than a short one.
             length = steps if self.solver.declaration.own_noise else 0 if rule else case.steps
             top = 2.0 ** round(math.log2(steps * self._largest_step / max(1, length / PERIOD)))
@@ -152,25 +145,24 @@ class DefectEstimator:
             levels = list(map(ask, spans.tolist(), counts.tolist()))
             return Extrapolation(case, levels, self.solver.limits.precision.eps, stage, active)
         except BreachError as breach:
-            if breach.fatal or not breach.raised:
+            if not breach.gave_up:
                 raise
             self.breaches.append(breach)
             return None
 
     def estimate(self, condition: Condition, stage: int, *, by_sign: bool = False) -> DefectEstimate | None:
         """One condition at one stage."""
-        first = max(PERIOD, self.case.steps)
+        first, rule = max(PERIOD, self.case.steps), None
         if condition.kind == "mean":
             degree = 3 if condition.power <= 3 and self._mean_degree <= 3 else 5
-            extrapolation = self._extrapolation(stage, (min(self.case.steps, 5), 8, 16)[stage], (degree, by_sign))
+            steps, rule = (min(self.case.steps, 5), 8, 16)[stage], (degree, by_sign)
         elif self.solver.declaration.own_noise:  # Another length would draw other noise. This one outlasts a start.
-            extrapolation = self._extrapolation(stage, 32, None)
+            steps = 32
         elif self.case.late:
-            extrapolation = self._extrapolation(stage, PERIOD << stage if condition.kind == "path" else PERIOD, None)
+            steps = PERIOD << stage if condition.kind == "path" else PERIOD
         else:  # A single step is judged within a run of one length, which its defect may depend on.
-            extrapolation = self._extrapolation(
-                stage, max(first, (0, 16, 32)[stage]) if condition.kind == "path" else first, None
-            )
+            steps = max(first, (0, 16, 32)[stage]) if condition.kind == "path" else first
+        extrapolation = self._extrapolation(stage, steps, rule)
         estimate = extrapolation.estimate(condition) if extrapolation else None
         return estimate if estimate and math.isfinite(estimate.error) else None
 

@@ -16,7 +16,7 @@ from refsdae.checking.laws.oracle import path_in_range
 from refsdae.checking.oracle.rounding import Steps
 from refsdae.checking.problems.choices import Choices, Limits
 from refsdae.checking.problems.convergent import gentle_case
-from refsdae.checking.problems.disguise import TIME, Mixing, draw_shape, variables
+from refsdae.checking.problems.disguise import Mixing, draw_shape, substituted, variables
 from refsdae.checking.problems.one_step_cases import Case, one_step_case
 from refsdae.checking.problems.parts import draw_exponent
 from refsdae.model.expressions.polynomial import Polynomial, polynomials
@@ -62,10 +62,8 @@ def _changes_variables(solver: Solver, case: Case) -> Judgement:
         j = (i + 1 + int(uniform() * (d - 1))) % d
         mixing.operations += [("shear", i, j, 1), ("swap", 0, d - 1, 1)]
     F = mixing.after(polynomials(np.eye(d)))
-    x = [TIME, *(F @ variables(d))]
-    substitute = np.vectorize(lambda entry: Polynomial.of(entry.at(x)), otypes=[object])
     y0 = mixing.solve_at_start([Polynomial.of(value).at([]) for value in problem.x0])
-    f, g = substitute(problem.f.entries), substitute(problem.g.entries)
+    f, g = (substituted(field.entries, F @ variables(d)) for field in (problem.f, problem.g))
     other = PolynomialProblem(problem.A.entries @ F, problem.B.entries @ F, f, g, y0, problem.T, validate=False)
     return _agree(solver, case, other, mixing.after(np.eye(d)), "F y, where y solves the problem in x = F y,")
 

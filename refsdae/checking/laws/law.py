@@ -51,6 +51,8 @@ class BreachError(Exception):
     def __init__(self, message: str, *, fatal: bool = False, raised: bool = False) -> None:
         super().__init__(message)
         self.fatal, self.raised = fatal, raised
+        self.gave_up = raised and not fatal
+        """Whether it only declined this call, as a right solver may on a hard case."""
 
 
 class UnseenNoiseError(Exception):

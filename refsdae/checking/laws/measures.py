@@ -127,11 +127,7 @@ def moments(problem: Problem, batch: int) -> Measure:
     def norms(X: Array) -> Array:
         t = np.tile(np.linspace(0, problem.T, X.shape[1]), len(X))
         x = X.reshape(-1, problem.d)
-        sizes = (
-            row_norms(x),
-            row_norms(problem.f.many(t, x)),
-            row_norms(problem.g.many(t, x).reshape(len(x), -1)),
-        )
+        sizes = (row_norms(x), row_norms(problem.f.many(t, x)), row_norms(problem.g.many(t, x).reshape(len(x), -1)))
         batches = np.reshape(sizes, (3, -1, batch, X.shape[1]))
         return 1 + np.concatenate([np.mean(batches**p, axis=2).max(axis=2) ** (1 / p) for p in POWERS])
 

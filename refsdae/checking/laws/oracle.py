@@ -90,7 +90,7 @@ def path_in_range(solver: Solver, case: Case) -> Array | None:
     try:
         return one_path(solver, case)
     except BreachError as breach:
-        if breach.raised and not breach.fatal:
+        if breach.gave_up:
             reference = tamed_path(case.problem, case.dW)
             if not np.isfinite(Steps(case.problem, case.dW, reference, solver.limits.precision).bound).all():
                 return None
@@ -115,7 +115,7 @@ def where_both_forms_exist(holds: Callable[[Solver, Case], Judgement]) -> Callab
         try:
             judgement = holds(solver, case)
         except BreachError as breach:
-            if breach.fatal or not breach.raised or _has_dual_form(case):
+            if not breach.gave_up or _has_dual_form(case):
                 raise
             return Judgement(None)
         return Judgement(None) if judgement.failed and not _has_dual_form(case) else judgement
@@ -221,10 +221,8 @@ BATCH = ExactLaw(
 
 def _overflowing_case(choices: Choices, limits: Limits) -> Case:
     """One step whose noise term is 2²⁴ times the largest number of the format, though g and ΔW are in range."""
-    d, sign = (
-        choices.pick("d", (1,) if limits.unsupported & {"mass-matrix", "several-noises"} else (1, 2)),
-        choices.pick("sign", (1, -1)),
-    )
+    d = choices.pick("d", (1,) if limits.unsupported & {"mass-matrix", "several-noises"} else (1, 2))
+    sign = choices.pick("sign", (1, -1))
     root = 2.0**16 * limits.precision.limit
     A, B, g = np.diag([1, 0]), np.array([[0, 0], [1, -1]]), np.diag([root, 0])
     return Case(PolynomialProblem(A[:d, :d], B[:d, :d], [0] * d, g[:d, :d], [1] * d), np.full((1, d), sign * root))

@@ -70,14 +70,13 @@ def record(
     d, m = problem.d, problem.m
     if not solver.limits.allow("non-diagonal-noise"):
         if problem.g.is_zero:
-            return solver.draw(problem.until(T), steps, seeds), _increments(
-                T, np.zeros((len(seeds), steps + 1, m)), None, None
-            )
-        if not _repeats_its_noise(solver):
+            noise = _increments(T, np.zeros((len(seeds), steps + 1, m)), None, None)
+        elif _repeats_its_noise(solver):
+            noise = record_alone(solver, Pencil(problem).rank, m, T, steps, seeds, areas)
+        else:
             raise UnseenNoiseError(
                 "its noise is diagonal and differs from one problem to the next, so it cannot be recorded"
             )
-        noise = record_alone(solver, Pencil(problem).rank, m, T, steps, seeds, areas)
         return solver.draw(problem.until(T), steps, seeds), noise
     X = solver.draw(_with_rows(problem, areas).until(T), steps, seeds)
     rows, iterated = X[..., d:] / RECORDING_SCALE, None

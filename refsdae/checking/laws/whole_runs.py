@@ -119,7 +119,7 @@ def _stays_on_the_constraint(solver: Solver, case: LocalCase) -> Judgement:
     try:
         X = solver(problem, dW[None], check_start=False)[0, 1:]
     except BreachError as breach:
-        if breach.fatal or not breach.raised:
+        if not breach.gave_up:
             raise
         return Judgement(None)  # To say that an iteration did not converge is right.
     h = problem.T / len(X)

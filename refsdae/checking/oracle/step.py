@@ -50,11 +50,6 @@ def exact_step(steps: Steps, n: int) -> ExactStep:
                 return to_precise(field(float(steps.t[n]), None if state is None else x))
             return field.precise(problem.precise_time(n, h), state)
 
-        A, B, f, g = (
-            value(problem.A, None),
-            value(problem.B, None),
-            value(problem.f, start),
-            value(problem.g, start),
-        )
+        A, B, f, g = (value(problem.A, None), value(problem.B, None), value(problem.f, start), value(problem.g, start))
         result = precise_step(A, B, f, g, h, start, to_precise(steps.dW[n]))
         return ExactStep(result, digits, float(magnification * mp.eps))

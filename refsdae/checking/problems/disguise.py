@@ -35,6 +35,11 @@ def variables(d: int) -> Array:
     return polynomials([Polynomial.variable(j + 1) for j in range(d)])
 
 
+def substituted(entries: Array, x: Array, t: Polynomial = TIME) -> Array:
+    """An array of polynomials, with these polynomials in place of its x and t."""
+    return polynomials([entry.at([t, *x]) for entry in entries.flat]).reshape(entries.shape)
+
+
 @dataclass
 class Mixing:
     """A regular matrix, held as the column operations that build it from the identity."""

@@ -67,9 +67,8 @@ def known_problem(choices: Choices, limits: Limits, family: str) -> SolvedProble
     variation = family if family in ("fixed-kernel", "turning") else "constant"
     choices.pin({"variation": variation, "E.operations": r, "F.operations": r})
     disguise = draw_disguise(choices, limits, d, r, TIME)
-    if family != "fixed-kernel" and limits.allow(
-        "mass-matrix"
-    ):  # Make sure that A is no projector, so that multiplying by it shows.
+    if family != "fixed-kernel" and limits.allow("mass-matrix"):
+        # Make sure that A is no projector, so that multiplying by it shows.
         disguise.E_transposed.operations.insert(0, ("scale", 0, 0, 2))
     u, v = disguise.y[:r], disguise.y[r:]
     T = choices.pick("T", (1.0, 0.5, 0.75))

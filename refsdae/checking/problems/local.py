@@ -21,6 +21,7 @@ from refsdae.checking.problems.disguise import (
     draw_matrix,
     draw_noise_count,
     draw_shape,
+    substituted,
     variables,
     zeros,
 )
@@ -178,10 +179,6 @@ def local_case(choices: Choices, limits: Limits) -> LocalCase:
     v, B_of_v, q = _constraint(choices, limits, y, r, in_f, can_vary)
     B_of_u, p = _drift(choices, y, r, in_f, can_vary)
     sigma = _diffusion(choices, limits, y, r, m, highest, can_vary)
-
-    def substituted(entries: Array, point: Array) -> Array:
-        return polynomials([entry.at([TIME, *point]) for entry in entries.flat]).reshape(entries.shape)
-
     on_constraint = np.concatenate([y[:r], v])
     a, b = substituted(B_of_u @ y + p, on_constraint), substituted(sigma, on_constraint)
     canonical = CanonicalForm(disguise.F_matrix, a, b, v, limits.stratonovich)

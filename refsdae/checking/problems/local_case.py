@@ -8,9 +8,8 @@ import numpy as np
 
 from refsdae._types import Array
 from refsdae.checking.oracle.taylor import Expansion, along, ito_correction
-from refsdae.checking.problems.disguise import TIME, variables
+from refsdae.checking.problems.disguise import TIME, substituted, variables
 from refsdae.model.coefficients.polynomial import PolynomialField
-from refsdae.model.expressions.polynomial import Polynomial
 from refsdae.model.polynomial_problem import PolynomialProblem
 
 STRETCHES = {
@@ -90,13 +89,12 @@ class LocalCase:
         if self.stretch in ("nothing", "increments"):
             return self.unit
         unit, state, time = self.unit, Fraction(self.factor("state")), Fraction(self.factor("time"))
-        point = [TIME * (1 / time), *variables(unit.d) * (1 / state)]
+        t, x = TIME * (1 / time), variables(unit.d) * (1 / state)
         rows = np.full(unit.d, Fraction(self.factor("equations")))
         rows[0] *= Fraction(self.factor("one equation"))
 
         def moved(entries: Array, factor: Fraction) -> Array:
-            substituted = np.vectorize(lambda entry: Polynomial.of(entry.at(point)), otypes=[object])(entries)
-            return (substituted.T * (rows * factor)).T
+            return (substituted(entries, x, t).T * (rows * factor)).T
 
         return PolynomialProblem(
             moved(unit.A.entries, Fraction(1)),

@@ -91,10 +91,7 @@ def extremes() -> list[dict[str, Any]]:
     found += [{"stiffness": bits} | lopsided | canonical for bits in (-4, -10, -16)]
     for h in STEP_SIZES:
         grid = {"grid by h": True, "h": h}
-        found += [
-            grid | canonical,
-            grid | {"hf near Ax": True, "g dW near Ax": True},
-        ]
+        found += [grid | canonical, grid | {"hf near Ax": True, "g dW near Ax": True}]
     # For a singular A, cond(A − hB) grows like 1/h. So the tiny steps take a regular A.
     for h in FAR_STEP_SIZES:
         far = {"grid by h": True, "h": h, "rank": 1 if h > 1 else 2, "time in B": "drift", "g dW near Ax": True}

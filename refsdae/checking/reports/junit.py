@@ -11,11 +11,7 @@ _ELEMENTS = {"fail": "failure", "inconclusive": "error", "skipped": "skipped"}
 def junit_xml(report: Report) -> str:
     """An inconclusive law is an error, so that no CI shows it as a pass."""
     verdicts = [law.verdict for law in report.laws]
-    counts = {
-        "tests": len(verdicts),
-        "failures": verdicts.count("fail"),
-        "errors": verdicts.count("inconclusive"),
-    }
+    counts = {"tests": len(verdicts), "failures": verdicts.count("fail"), "errors": verdicts.count("inconclusive")}
     totals = {name: str(count) for name, count in counts.items()}
     root = ElementTree.Element("testsuites", totals)
     suite = ElementTree.SubElement(root, "testsuite", totals, name="refsdae", skipped=str(verdicts.count("skipped")))
@@ -32,10 +28,7 @@ def junit_xml(report: Report) -> str:
     for law in report.laws:
         case = ElementTree.SubElement(suite, "testcase", classname="refsdae", name=law.id)
         if law.verdict in _ELEMENTS:
-            parts = [
-                law.statement,
-                *([report.diagnosis, report.counterexample] if law.verdict == "fail" else []),
-            ]
+            parts = [law.statement, *([report.diagnosis, report.counterexample] if law.verdict == "fail" else [])]
             element = ElementTree.SubElement(case, _ELEMENTS[law.verdict], message=printable(law.detail))
             element.text = printable("\n\n".join(str(part) for part in parts if part))
     ElementTree.indent(root)

@@ -13,15 +13,15 @@ from refsdae._types import NamedProgress
 from refsdae.checking.adapters.candidate import Candidate
 from refsdae.checking.adapters.loading import SolverLike, load_function, open_candidate
 from refsdae.checking.laws import LAWS, SUITES
-from refsdae.checking.laws.declaration import Declaration
+from refsdae.checking.laws.declaration import Declaration, names_among
 from refsdae.checking.laws.law import AnyCase, BreachError, ExactLaw, UnseenNoiseError, one_path
 from refsdae.checking.laws.rate import RateLaw
 from refsdae.checking.laws.rounded import rounds_increments
 from refsdae.checking.problems.choices import Choices
 from refsdae.checking.problems.one_step_cases import Case
 from refsdae.checking.run.counterexample import USUAL_SETTINGS, Counterexample, is_named
-from refsdae.checking.run.results import LawResult, Report
-from refsdae.checking.run.run import Outcome, Run
+from refsdae.checking.run.results import Report
+from refsdae.checking.run.run import Outcome, Run, ended
 from refsdae.checking.run.scope import not_checked
 from refsdae.checking.run.shrink import Trial
 from refsdae.errors import InputError
@@ -79,7 +79,7 @@ def check(
     suites = SUITES[one_of("level", level, SUITES)]
     chosen = suites[one_of("profile", profile, suites)]
     if laws is not None:
-        chosen = tuple(LAWS[one_of("law", law, LAWS)] for law in _listed(laws))
+        chosen = tuple(LAWS[law] for law in names_among("law", laws, LAWS))
     outcomes: list[Outcome] = []
     with closing(open_candidate(solver, command, precision, timeout, declared)) as candidate:
         run = Run(candidate, level, profile, seed, explain, is_command=command is not None)
@@ -95,8 +95,8 @@ def check(
         interrupt = None
         for law in chosen:
             failed = next((outcome.result.id for outcome in outcomes if outcome.result.verdict == "fail"), None)
-            skipped = Outcome(LawResult(law.id, law.statement, "skipped", f"not run, since {failed} failed"))
-            unfinished = Outcome(LawResult(law.id, law.statement, "inconclusive", "not run to its end: interrupted"))
+            skipped = ended(law, "skipped", f"not run, since {failed} failed")
+            unfinished = ended(law, "inconclusive", "not run to its end: interrupted")
             try:
                 outcomes.append(skipped if failed else unfinished if interrupt else run.law(law))
             except KeyboardInterrupt as error:
@@ -172,10 +172,10 @@ def _replay_case(run: Run, law: ExactLaw, example: Counterexample) -> Outcome:
     try:
         judgement = law.judge(run.candidate, case)
     except UnseenNoiseError as unseen:
-        return Outcome(LawResult(law.id, law.statement, "inconclusive", str(unseen)))
+        return ended(law, "inconclusive", str(unseen))
     if not judgement.failed:
         verdict, detail = ("inconclusive", "out of range") if judgement.ratio is None else ("pass", "the saved case")
-        return Outcome(LawResult(law.id, law.statement, verdict, detail, judgement.ratio))
+        return ended(law, verdict, detail, judgement.ratio)
     return run.diagnosed(law, [Trial(Choices(), case, judgement, example.earlier)])
 
 
@@ -187,10 +187,6 @@ def _settle_order(candidate: Candidate) -> None:
             if rounds_increments(candidate):
                 candidate.declaration = replace(declared, order=0)
                 candidate.note("The solver rounds its increments, as a weak method may. It is held to no strong order.")
-
-
-def _listed(names: Any) -> tuple[str, ...]:
-    return tuple(names) if isinstance(names, Iterable) and not isinstance(names, str) else (names,)
 
 
 def _solver_words(settings: Mapping[str, Any]) -> list[str]:

@@ -56,8 +56,9 @@ class Outcome:
     diagnosis: Diagnosis | None = None
 
 
-def _ended(law: Law, verdict: str, detail: str) -> Outcome:
-    return Outcome(LawResult(law.id, law.statement, verdict, detail))
+def ended(law: Law, verdict: str, detail: str, margin: float | None = None) -> Outcome:
+    """An outcome without a counterexample."""
+    return Outcome(LawResult(law.id, law.statement, verdict, detail, margin))
 
 
 @dataclass
@@ -95,9 +96,9 @@ class Run:
     def law(self, law: Law) -> Outcome:
         """Run a law. What it draws depends only on the seed and its id."""
         if not law.is_claimed(self.candidate.declaration):
-            return _ended(law, "skipped", "the solver declares no such claim")
+            return ended(law, "skipped", "the solver declares no such claim")
         if not all(map(self.candidate.limits.allow, law.needs)):
-            return _ended(law, "skipped", _UNSUPPORTED)
+            return ended(law, "skipped", _UNSUPPORTED)
         self.candidate.pace.start_law(self._profile.effort)
         try:
             if isinstance(law, ExactLaw):
@@ -106,10 +107,10 @@ class Run:
             return self.experiments(law, self.experiments_of(law))
         except OutOfTimeError as slow:
             is_covered = isinstance(law, ExactLaw) and law.is_covered(self.candidate.declaration)
-            return _ended(law, "skipped" if is_covered else "inconclusive", str(slow))
+            return ended(law, "skipped" if is_covered else "inconclusive", str(slow))
         except UnseenNoiseError as unseen:
             is_covered = IN_LAW.is_claimed(self.candidate.declaration)
-            return _ended(law, "skipped" if is_covered else "inconclusive", str(unseen))
+            return ended(law, "skipped" if is_covered else "inconclusive", str(unseen))
         finally:
             self.candidate.pace.stop_law()
 
@@ -130,18 +131,16 @@ class Run:
             how = "could be read" if law.is_local else "were within the reach of the number format"
             detail = f"only {len(judged)} of {law.rounds * len(plan)} cases {how}"
             if law.is_covered(self.candidate.declaration):
-                return _ended(law, "skipped", f"{detail}, so the statistical laws decide")
-            return _ended(law, "inconclusive", detail)
-        margin, detail = (
-            max(judgement.ratio or 0 for judgement in judged),
-            f"{len(judged)} case{'s' * (len(judged) > 1)}",
-        )
+                return ended(law, "skipped", f"{detail}, so the statistical laws decide")
+            return ended(law, "inconclusive", detail)
+        margin = max(judgement.ratio or 0 for judgement in judged)
+        detail = f"{len(judged)} case{'s' * (len(judged) > 1)}"
         if resolutions := [judgement.resolution for judgement in judged if judgement.resolution is not None]:
             detail = f"{len(judged)} of {len(plan)} cases decided; half rule out errors of {np.median(resolutions):.0e}"
             self._steps_are_right |= law is STRONG and bool(np.quantile(resolutions, 0.7) <= POWER_SERIES)
         elif margin:
             detail += f", error ≤ {margin:.1g} of the bound"
-        return Outcome(LawResult(law.id, law.statement, "pass", detail, margin))
+        return ended(law, "pass", detail, margin)
 
     def _explained(self, law: ExactLaw, found: Trial) -> Outcome:
         self.candidate.pace.stop_law()
@@ -149,9 +148,8 @@ class Run:
         if not self.explain:
             return self.unexplained
         self.progress("shrinking", 0)
-        small = (
-            found if law.is_final else shrink(law, self.candidate, found, self._profile.attempts, self._profile.seconds)
-        )
+        budget = self._profile
+        small = found if law.is_final else shrink(law, self.candidate, found, budget.attempts, budget.seconds)
         self.progress("diagnosing", 0)
         return self.diagnosed(law, [small, found])
 
@@ -164,11 +162,8 @@ class Run:
             diagnosis = Diagnosis(small.judgement.message)
         else:
             diagnosis = diagnose(law, self.candidate, failures, seconds)
-            if (
-                self.level == "scheme"
-                and not small.judgement.breach
-                and (other := another_scheme(self.candidate, seconds))
-            ):
+            may_be_another = self.level == "scheme" and not small.judgement.breach
+            if may_be_another and (other := another_scheme(self.candidate, seconds)):
                 diagnosis = replace(diagnosis, text=f"{diagnosis.text}\n{other}")
         earlier = () if diagnosis.fault and not diagnosis.stateful else small.earlier
         return replace(self.failure(law, small.case, small.judgement, earlier), diagnosis=diagnosis)
@@ -223,13 +218,9 @@ class Run:
             example = Counterexample(law.id, message, self.settings, experiment.problem, experiment=experiment.name)
             return Outcome(result, example, diagnosis)
         if not rates:
-            return _ended(law, "skipped", _UNSUPPORTED)
+            return ended(law, "skipped", _UNSUPPORTED)
         undecided = [rate for rate in rates if rate.verdict == "inconclusive"]
         closest = min(undecided or rates, key=lambda rate: rate.slope - rate.order)
-        detail = (
-            closest.message
-            if len(rates) == 1
-            else f"{len(rates)} problems; the closest to failing is {closest.message}"
-        )
+        detail = f"{len(rates)} problems; the closest to failing is " * (len(rates) > 1) + closest.message
         verdict = "inconclusive" if undecided else "pass"
         return Outcome(LawResult(law.id, law.statement, verdict, detail, rates=tuple(rates)))

@@ -7,7 +7,7 @@ from typing import Any
 
 from refsdae.checking.adapters.candidate import Candidate
 from refsdae.checking.diagnosis.evidence import CLEAR_RATIO
-from refsdae.checking.laws.law import ExactLaw, Judgement
+from refsdae.checking.laws.law import BreachError, ExactLaw, Judgement
 from refsdae.checking.problems.choices import Choices, SeededChoices
 from refsdae.checking.problems.one_step_cases import Case
 from refsdae.model.polynomial_problem import PolynomialProblem
@@ -42,14 +42,16 @@ def attempt(law: ExactLaw, candidate: Candidate, choices: Choices) -> Trial:
     """Build a case and judge it."""
     case = choices.build(law.build, candidate.limits)
     judgement = law.judge(candidate, case)
-    return Trial(
-        choices,
-        case,
-        judgement,
-        earlier_cases(candidate)
-        if judgement.failed and isinstance(case, Case) and not candidate.declaration.own_noise
-        else (),
-    )
+    needs_earlier = judgement.failed and isinstance(case, Case) and not candidate.declaration.own_noise
+    return Trial(choices, case, judgement, earlier_cases(candidate) if needs_earlier else ())
+
+
+def passes(law: ExactLaw, candidate: Candidate, choices: Choices) -> bool:
+    """Whether the case does not fail. Raises ``BreachError`` if the candidate can no longer be called."""
+    trial = attempt(law, candidate, choices)
+    if trial.fatal:
+        raise BreachError(trial.judgement.message, fatal=True)
+    return not trial.judgement.failed
 
 
 def shrink(law: ExactLaw, candidate: Candidate, failure: Trial, attempts: int, seconds: float) -> Trial:

@@ -91,11 +91,7 @@ def judge(vector: Vector, X: Array) -> LawResult:
         ratios = np.where(gaps > 0, gaps / vector.tolerance, 0.0)
         if ratios.max() <= 1:
             return LawResult(
-                vector.id,
-                _STATEMENT,
-                "pass",
-                f"error ≤ {ratios.max():.1g} of the tolerance",
-                float(ratios.max()),
+                vector.id, _STATEMENT, "pass", f"error ≤ {ratios.max():.1g} of the tolerance", float(ratios.max())
             )
         if ratios[0].max() <= 1 and vector.case.problem.A.varies:
             steps = judge_path(vector.case.problem, vector.case.dW, X, FLOAT64)
