@@ -272,3 +272,11 @@ def test_a_run_of_skipped_laws_is_no_pass():
 def test_bad_options_are_refused(options):
     with pytest.raises(InputError):
         refsdae.check(right, **options)
+
+
+def test_a_notebook_shows_one_line_and_print_shows_all():
+    report = refsdae.check(variant(tame=lambda f, h: f), laws=["contract", "oracle.step", "oracle.batch"])
+    assert repr(report) == "<Report: FAIL (pass: 1, fail: 1, skipped: 1); oracle.step failed; probable fault: untamed>"
+    assert repr(report.counterexample) == "<Counterexample to oracle.step: d = 1, m = 1>"
+    assert "Regression test" in str(report)
+    assert repr(refsdae.check(right, laws=["contract"])) == "<Report: PASS (pass: 1)>"

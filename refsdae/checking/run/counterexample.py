@@ -73,6 +73,9 @@ class Counterexample:
                 lines.append(f"  {word:10}{[round(value, 8) + 0.0 for value in values] if is_limit else values}")
         return "\n".join(lines)
 
+    def __repr__(self) -> str:
+        return f"<Counterexample to {self.law}: d = {self.problem.d}, m = {self.problem.m}>"
+
     def _matrices(self) -> list[str]:
         """The same problem as the solver gets it."""
         names = ["t", *self.problem.variables]

@@ -1,6 +1,6 @@
 """What ``measure`` returns."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from rich.console import Group, RenderableType
@@ -31,7 +31,7 @@ class Measurement:
     strong_order: dict[str, float | None]
     weak_order: int | None
     deterministic_order: int | None
-    reasons: dict[str, str]
+    reasons: dict[str, str] = field(repr=False)
     declaration: str | None
     solver: str
     seed: int

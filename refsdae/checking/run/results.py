@@ -135,7 +135,8 @@ class Report:
         return as_text(self.view())
 
     def __repr__(self) -> str:
-        return f"<Report: {self.verdict}{': ' + self.diagnosis if self.diagnosis else ''}>"
+        failed = next((f"; {law.id} failed" for law in self.laws if law.verdict == "fail"), "")
+        return f"<Report: {self.summary}{failed}{f'; probable fault: {self.fault}' if self.fault else ''}>"
 
 
 def _finite_or_null(value: Any) -> Any:
