@@ -1,0 +1,71 @@
+"""What earlier releases wrote still opens, and what they wrote for other programs has lost no key."""
+
+import json
+import shlex
+import sys
+
+import numpy as np
+import pytest
+
+import refsdae
+from benchmarks.wrong_schemes import WRONG
+from refsdae.checking.adapters.command import CommandCandidate
+from refsdae.checking.laws.declaration import Declaration
+
+RECORD_AND_REPLY = "import sys; open(sys.argv[1], 'w').write(input()); print(sys.argv[2])"
+
+
+def keys(data, path=""):
+    """Each key at any depth, such as ".laws.rates.slope"."""
+    if isinstance(data, dict):
+        return {key for name, value in data.items() for key in {f"{path}.{name}", *keys(value, f"{path}.{name}")}}
+    return {key for item in data for key in keys(item, path)} if isinstance(data, list) else set()
+
+
+@pytest.mark.parametrize(
+    ("sample", "command", "subject", "options"),
+    [
+        ("report-1.json", "check", "wrong_solver.py:solve", []),
+        ("report-rates-1.json", "check", "right_solver.py:solve", ["--law", "order.additive"]),
+        ("inspection-1.json", "inspect", "refused.toml", []),
+        pytest.param("measurement-1.json", "measure", "milstein.py:solve", [], marks=pytest.mark.long),
+    ],
+)
+def test_output_keeps_every_key(run, examples, released, tmp_path, sample, command, subject, options):
+    run(command, examples / subject, *options, "--json", "new.json")
+    old, new = (json.loads(path.read_text()) for path in (released / sample, tmp_path / "new.json"))
+    assert (new["kind"], new["format"]) == (old["kind"], old["format"])
+    assert keys(old) - keys(new) == set()
+
+
+def test_the_counterexample_in_a_report_replays(examples, released):
+    saved = json.loads((released / "report-1.json").read_text())
+    assert refsdae.replay(saved["counterexample"], f"{examples}/wrong_solver.py:solve").fault == saved["fault"]
+
+
+def test_a_counterexample_of_single_steps_replays(examples, released):
+    saved = released / "single-step-1.json"
+    assert refsdae.replay(saved, f"{examples}/milstein.py:solve").passed
+    assert refsdae.replay(saved, WRONG["heun-as-ito"][0]).fault == "stratonovich"
+
+
+def test_the_equation_form_means_the_same_problem(released):
+    problem = refsdae.load(released / "equations-1.toml")
+    x = problem.x0
+    assert x.tolist() == pytest.approx([80, 20])
+    np.testing.assert_array_equal(problem.A(0.0), [[1, 0], [0, 0]])
+    np.testing.assert_allclose(problem.B(0.0) @ x + problem.f(0.0, x), [-760, 0], atol=1e-9)
+    np.testing.assert_allclose(problem.g(0.0, x), [[-(800**0.5), 40**0.5], [0, 0]])
+
+
+def test_protocol_1_sends_the_same_request_and_takes_the_same_reply(released, tmp_path):
+    request, reply = (released / "protocol-1.jsonl").read_text().splitlines()
+    old, record = json.loads(request), tmp_path / "request.json"
+    command = shlex.join([sys.executable, "-c", RECORD_AND_REPLY, str(record), reply])
+    candidate = CommandCandidate(command, "float64", Declaration())
+    try:
+        X = candidate(refsdae.PolynomialProblem.from_dict(old), np.array(old["dW"]))
+    finally:
+        candidate.close()
+    assert X.tolist() == json.loads(reply)["x"]
+    assert old.items() <= json.loads(record.read_text()).items()
