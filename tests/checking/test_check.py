@@ -13,7 +13,7 @@ from refsdae.checking.diagnosis.faults import FAULTS
 from refsdae.checking.diagnosis.scheme import _order_matters
 from refsdae.checking.laws.law import ExactLaw, Judgement, repeat
 from refsdae.checking.oracle.rounding import FLOAT64
-from refsdae.checking.problems.one_step_cases import Case, wide_case
+from refsdae.checking.problems.one_step_cases import Case, one_step_case
 from refsdae.checking.run.run import PROFILES, Profile, Run
 from refsdae.errors import InputError
 from tests.marks import long
@@ -247,7 +247,7 @@ def test_a_law_draws_more_cases_while_too_few_can_be_judged(every, verdict, case
         seen.append(case)
         return Judgement(None if len(seen) % every else 0.0)
 
-    outcome = Run(FunctionCandidate(right)).law(ExactLaw("rare", "", wide_case, repeat(4), holds))
+    outcome = Run(FunctionCandidate(right)).law(ExactLaw("rare", "", one_step_case, repeat(4), holds))
     assert (outcome.result.verdict, len(seen)) == (verdict, cases)
 
 
@@ -272,3 +272,11 @@ def test_a_run_of_skipped_laws_is_no_pass():
 def test_bad_options_are_refused(options):
     with pytest.raises(InputError):
         refsdae.check(right, **options)
+
+
+def test_a_notebook_shows_one_line_and_print_shows_all():
+    report = refsdae.check(variant(tame=lambda f, h: f), laws=["contract", "oracle.step", "oracle.batch"])
+    assert repr(report) == "<Report: FAIL (pass: 1, fail: 1, skipped: 1); oracle.step failed; probable fault: untamed>"
+    assert repr(report.counterexample) == "<Counterexample to oracle.step: d = 1, m = 1>"
+    assert "Regression test" in str(report)
+    assert repr(refsdae.check(right, laws=["contract"])) == "<Report: PASS (pass: 1)>"

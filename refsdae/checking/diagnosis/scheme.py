@@ -11,13 +11,13 @@ from refsdae.checking.adapters.candidate import Candidate
 from refsdae.checking.diagnosis.evidence import Answer, consistent, stale_value
 from refsdae.checking.diagnosis.faults import FAULTS
 from refsdae.checking.diagnosis.recipe import Fault
-from refsdae.checking.diagnosis.symptoms import clue
+from refsdae.checking.diagnosis.symptoms import describe_symptoms
 from refsdae.checking.laws.law import BreachError, ExactLaw, one_path
 from refsdae.checking.laws.oracle import ORACLE, near_repeats
 from refsdae.checking.problems.choices import Choices, SeededChoices
-from refsdae.checking.problems.one_step_cases import Case, wide_case
+from refsdae.checking.problems.one_step_cases import Case, one_step_case
 from refsdae.checking.problems.plan import UNIT_SCALE, full
-from refsdae.checking.run.shrink import Trial, attempt, earlier_cases, redrawn
+from refsdae.checking.run.shrink import Trial, earlier_cases, passes, redrawn
 from refsdae.model.polynomial_problem import PolynomialProblem
 
 _PROBES, _MORE_PROBES = 32, 96
@@ -29,12 +29,7 @@ _SWITCHES: dict[str, dict[str, Any]] = {
     "the drift f": {"drift": False},
     "the noise": {"noise": "none"},
     "the linear part B": {"linear": False, "time in B": "nowhere"},
-    "time dependence": {
-        "variation": "constant",
-        "time in B": "nowhere",
-        "time in f": False,
-        "time in g": False,
-    },
+    "time dependence": {"variation": "constant", "time in B": "nowhere", "time in f": False, "time in g": False},
     "scales and end times other than 1": {name: value for name, value in UNIT_SCALE.items() if name != "x0.zero"}
     | {"T": 1.0, "dW.scale": 0, "dW.spike": 0},
     "steps after the first": {"N": 1},
@@ -91,7 +86,7 @@ def diagnose(law: ExactLaw, candidate: Candidate, failures: Sequence[Trial], sec
             return name_fault(faults, len(answers))
         if time.monotonic() < deadline + seconds and (state := _carried_state(candidate, failures[0], wrong)):
             return Diagnosis(state, stateful=True)
-        findings = [str(breach) if breach else clue(answers) if wrong else None]
+        findings = [str(breach) if breach else describe_symptoms(answers) if wrong else None]
         long_only = _long_only(answers)
         findings.append(long_only)
         if failing:
@@ -110,16 +105,16 @@ def diagnose(law: ExactLaw, candidate: Candidate, failures: Sequence[Trial], sec
 def _cases(law: ExactLaw, candidate: Candidate, failures: Sequence[Trial]) -> Iterator[tuple[Choices | None, Case]]:
     """The failures; others like them, since a fault may live in a corner; then cases with every term present."""
     yield from ((None, trial.case) for trial in failures)
-    if failures[-1].choices.made and law.build is wide_case and len(failures[-1].case.dW) <= _SHORT:
+    if failures[-1].choices.made and law.build is one_step_case and len(failures[-1].case.dW) <= _SHORT:
         for k in range(8):
             choices = redrawn(failures[-1], f"alike {k}")
-            yield choices, choices.build(wide_case, candidate.limits)
+            yield choices, choices.build(one_step_case, candidate.limits)
     for k in range(_MORE_PROBES):
         changes = {"N": 18 if k == 9 else 2 + k % 2, "time in B": ("drift", "nowhere", "constraint")[k % 3]}
         whole_start = {"x0.0": 2, "x0.grit": 0}
         given = full(k, 1, changes | whole_start) if k % 4 == 1 else full(k, 2 + k % 4, changes)
         choices = SeededChoices(f"probe {k}", given if k % 4 != 2 or k < 12 else {"long": False})
-        yield choices, choices.build(wide_case, candidate.limits)
+        yield choices, choices.build(one_step_case, candidate.limits)
 
 
 def _ask(candidate: Candidate, case: Case) -> Answer | None:
@@ -158,7 +153,7 @@ def _carried_state(candidate: Candidate, failure: Trial, wrong: Sequence[Answer]
 def _order_matters(candidate: Candidate) -> str | None:
     """Ask for two similar problems in one order, and for two new ones in the other. A cache spoils each second."""
     given = full(0, 2) | {"N": 3, "time in B": "nowhere", "J.rate.0": 1}  # With a rate of 0, hB would not show.
-    case = SeededChoices("order", given).build(wide_case, candidate.limits)
+    case = SeededChoices("order", given).build(one_step_case, candidate.limits)
 
     def pair(number: int, change: int) -> tuple[str, list[Case]]:
         parts, new = case.problem, 1 - (number + 1) / 1024  # Numbers that no cache has seen.
@@ -172,9 +167,8 @@ def _order_matters(candidate: Candidate) -> str | None:
         answer = _ask(candidate, case)
         return answer is not None and answer.clearly_wrong
 
-    for change in range(
-        1, len(list(near_repeats(case, candidate.limits))) - 1
-    ):  # The first and the last call are the case itself.
+    # The first and the last call are the case itself.
+    for change in range(1, len(list(near_repeats(case, candidate.limits))) - 1):
         (words, forwards), (_, backwards) = pair(2 * change, change), pair(2 * change + 1, change)
         if [is_wrong(case) for case in (*forwards, *reversed(backwards))] == [False, True, False, True]:
             return f"State is carried between calls: of a call and the same call {words}, whichever is second is wrong."
@@ -187,14 +181,8 @@ def _switch_off(candidate: Candidate, failing: Sequence[Choices], deadline: floa
     for part, switch in _SWITCHES.items():
         if time.monotonic() > deadline:
             break
-        trials = []
-        for choices in failing:
-            trials.append(attempt(ORACLE, candidate, Choices(choices.made | switch, strict=False)))
-            if trials[-1].fatal:
-                raise BreachError(trials[-1].judgement.message, fatal=True)
-            if trials[-1].judgement.failed:
-                break
-        (idle if trials[-1].judgement.failed else needed).append(part)
+        without = (Choices(choices.made | switch, strict=False) for choices in failing)
+        (needed if all(passes(ORACLE, candidate, choices) for choices in without) else idle).append(part)
     count = f"{len(failing)} failing case{'s' * (len(failing) > 1)}"
     text = f"In {count}, the error goes away without any one of: {', '.join(needed)}. " if needed else ""
     return (text + (f"It can stay without: {', '.join(idle)}." if idle else "")).strip() or None

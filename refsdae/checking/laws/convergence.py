@@ -11,7 +11,7 @@ from refsdae.checking.laws.law import Solver
 from refsdae.checking.laws.rate import Breadth, Claim, Experiment, RateLaw, at_least, near
 from refsdae.checking.problems.choices import Choices
 from refsdae.checking.problems.convergent import convergent_problem
-from refsdae.checking.problems.known import KNOWN_FAMILIES, Known, known_problem
+from refsdae.checking.problems.known import KNOWN_FAMILIES, SolvedProblem, known_problem
 from refsdae.model.polynomial_problem import PolynomialProblem
 
 Source: TypeAlias = Callable[[str], Choices]
@@ -62,7 +62,7 @@ def _closed_forms(claim: Claim, norm: measures.Norm, families: Sequence[str], us
     return experiments
 
 
-def _against(known: Known, name: str, claim: Claim, norm: measures.Norm) -> Experiment:
+def _against(known: SolvedProblem, name: str, claim: Claim, norm: measures.Norm) -> Experiment:
     measure = measures.error_against(known.problem, known.solution, norm, inexact=known.finer > 1)
     steps = (64, 256, 1024) if norm.startswith("sup") else (16, 64, 256)
     return Experiment(name, known.problem, claim, measure, steps, known.finer, floor=ERROR_FLOOR)
@@ -152,9 +152,7 @@ def _high_gain(solver: Solver, source: Source, breadth: Breadth) -> Iterator[Exp
 _ALL = tuple(KNOWN_FAMILIES)
 MOMENTS = RateLaw("moments.bounded", "The moments of X, f and g (p = 2, 4, 8) stay bounded as N grows.", _moments)
 CONSTRAINT_RATE = RateLaw(
-    "constraint.rate",
-    "A lagged constraint's residual falls at least like √h.",
-    _residuals(at_least(0.5), ["lagged"]),
+    "constraint.rate", "A lagged constraint's residual falls at least like √h.", _residuals(at_least(0.5), ["lagged"])
 )
 CLOSED_FORM = RateLaw(
     "order.closed-form",
@@ -196,9 +194,7 @@ DUAL_TURNING = RateLaw(
 )
 HOLDER = RateLaw("interpolant.holder", "The interpolant is ½-Hölder in Lᵖ (p = 2, 4, 8).", _holder)
 HIGH_GAIN = RateLaw(
-    "order.high-gain",
-    "With a lag gain of 2 or more, moments stay bounded and the order is at least ½.",
-    _high_gain,
+    "order.high-gain", "With a lag gain of 2 or more, moments stay bounded and the order is at least ½.", _high_gain
 )
 SOLVER_ORDER = RateLaw(
     "solver.order",

@@ -1,4 +1,4 @@
-"""A case of the local laws: a problem at unit scale, the SDE hidden in it, and how it is stretched and driven."""
+"""A case of the local laws: a problem at unit scale, its canonical form, and how it is stretched and driven."""
 
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
@@ -8,9 +8,8 @@ import numpy as np
 
 from refsdae._types import Array
 from refsdae.checking.oracle.taylor import Expansion, along, ito_correction
-from refsdae.checking.problems.disguise import TIME, variables
+from refsdae.checking.problems.disguise import TIME, substituted, variables
 from refsdae.model.coefficients.polynomial import PolynomialField
-from refsdae.model.expressions.polynomial import Polynomial
 from refsdae.model.polynomial_problem import PolynomialProblem
 
 STRETCHES = {
@@ -25,7 +24,7 @@ STRETCHES = {
 
 
 @dataclass(frozen=True, eq=False)
-class Hidden:
+class CanonicalForm:
     """A problem in its canonical coordinates (u, v) = F(t) x. Then du = a dt + b dW, and v is a function of (t, u).
 
     Each part is an array of polynomials. ``a`` is the drift as written, in whichever calculus the solver reads.
@@ -66,14 +65,14 @@ class Hidden:
 
 @dataclass(frozen=True, eq=False)
 class LocalCase:
-    """``unit`` is the problem before ``stretch`` is multiplied by 2^bits. Its T is a time that its solution survives.
+    """``unit`` is the problem before ``stretch`` is multiplied by 2^bits. Its solution stays moderate up to its T.
 
     ``pattern`` (4, 2m + m²) holds ξ, η and α for four steps, which repeat. ``steps`` is the length of the first runs.
-    A ``late`` case is read at the end of a run over all of [0, T].
+    A ``late`` case is judged at the end of a run over all of [0, T].
     """
 
     unit: PolynomialProblem
-    hidden: Hidden
+    canonical: CanonicalForm
     pattern: Array = field(repr=False)
     steps: int = 1
     late: bool = False
@@ -90,13 +89,12 @@ class LocalCase:
         if self.stretch in ("nothing", "increments"):
             return self.unit
         unit, state, time = self.unit, Fraction(self.factor("state")), Fraction(self.factor("time"))
-        point = [TIME * (1 / time), *variables(unit.d) * (1 / state)]
+        t, x = TIME * (1 / time), variables(unit.d) * (1 / state)
         rows = np.full(unit.d, Fraction(self.factor("equations")))
         rows[0] *= Fraction(self.factor("one equation"))
 
         def moved(entries: Array, factor: Fraction) -> Array:
-            substituted = np.vectorize(lambda entry: Polynomial.of(entry.at(point)), otypes=[object])(entries)
-            return (substituted.T * (rows * factor)).T
+            return (substituted(entries, x, t).T * (rows * factor)).T
 
         return PolynomialProblem(
             moved(unit.A.entries, Fraction(1)),

@@ -1,6 +1,6 @@
 """Which cases the oracle law runs. Chance alone would leave corners to luck, so the plan sweeps them.
 
-Each entry fixes some choices of ``wide_case`` and leaves the rest to the seed.
+Each entry fixes some choices of ``one_step_case`` and leaves the rest to the seed.
 """
 
 from collections.abc import Mapping
@@ -91,10 +91,7 @@ def extremes() -> list[dict[str, Any]]:
     found += [{"stiffness": bits} | lopsided | canonical for bits in (-4, -10, -16)]
     for h in STEP_SIZES:
         grid = {"grid by h": True, "h": h}
-        found += [
-            grid | canonical,
-            grid | {"hf near Ax": True, "g dW near Ax": True},
-        ]
+        found += [grid | canonical, grid | {"hf near Ax": True, "g dW near Ax": True}]
     # For a singular A, cond(A − hB) grows like 1/h. So the tiny steps take a regular A.
     for h in FAR_STEP_SIZES:
         far = {"grid by h": True, "h": h, "rank": 1 if h > 1 else 2, "time in B": "drift", "g dW near Ax": True}
@@ -153,7 +150,7 @@ def oracle_plan(effort: float) -> list[dict[str, Any]]:
     return plan
 
 
-def beyond_the_plan(effort: float, limits: Limits) -> str:
+def sizes_not_reached(effort: float, limits: Limits) -> str:
     """The sizes that the plan does not reach, in words."""
     N, h = max(given.get("N", 0) for given in oracle_plan(effort)), step_sizes(limits)
     return f"sizes beyond d = 8, m = 9 and N = {N}, and steps outside h = {min(h):.1g} to {max(h):.1g}"
