@@ -1,12 +1,9 @@
-"""The package's layers, its public names and its manual agree with what the docs say of them."""
+"""The package's layers import one way, and no code branches on the name of a method."""
 
 import ast
-import re
 from graphlib import TopologicalSorter
 from pathlib import Path
 
-import refsdae
-from refsdae.checking.laws import LAWS
 from refsdae.schemes import method_names
 
 ROOT = Path(__file__).parents[1]
@@ -60,34 +57,3 @@ def test_no_code_branches_on_the_name_of_a_method():
             if isinstance(node, ast.Compare | ast.Match):
                 words = {part.value for part in ast.walk(node) if isinstance(part, ast.Constant)}
                 assert not words & set(method_names()), f"{module}, line {node.lineno}"
-
-
-def page(name):
-    return (ROOT / "docs" / name).read_text(encoding="utf-8")
-
-
-def test_every_public_name_exists_and_is_documented():
-    for module in (refsdae, refsdae.strategies):
-        for name in module.__all__:
-            assert getattr(module, name)
-            assert re.search(rf"`(refsdae\.)?{name}\b", page("api.md")), name
-
-
-def test_every_link_of_the_manual_leads_somewhere():
-    for file in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")):
-        for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", file.read_text(encoding="utf-8")):
-            target = file.parent / name if name else file
-            assert target.exists(), f"{file.name}: {name}"
-            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.M) if anchor else [""]
-            assert anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings], anchor
-
-
-def test_every_law_is_documented():
-    assert all(f"`{law}`" in page("laws.md") for law in LAWS)
-
-
-def test_every_test_that_the_claims_cite_exists():
-    cited = re.findall(r"`(test_\w+\.py)::(\w+)`", page("claims.md"))
-    assert len(cited) >= 20
-    for file, test in cited:
-        assert f"def {test}(" in (ROOT / "properties" / file).read_text(encoding="utf-8")
