@@ -11,7 +11,8 @@ from refsdae._numbers import to_mpf
 from refsdae._types import Array
 from refsdae.model.coefficients.field import Field, point_count
 from refsdae.model.expressions.jumps import staircases, thresholds, with_branches_at
-from refsdae.model.expressions.program import Program, rounding_scale
+from refsdae.model.expressions.program import Program, rounding_scales
+from refsdae.model.expressions.sharing import with_shared_parts_named
 from refsdae.model.expressions.tree import Node, number
 
 
@@ -23,24 +24,38 @@ class ExpressionField(Field):
     def __init__(self, nodes: Sequence[Node], shape: tuple[int, ...]) -> None:
         self.nodes, self.shape = list(nodes), shape
         self.varies = any(0 in node.variables for node in self.nodes)
-        self.values = Program(self.nodes)
         self._derivatives: dict[int, ExpressionField] = {}
 
     @cached_property
+    def values(self) -> Program:
+        """The program of the entries."""
+        return Program(self.nodes)
+
+    @cached_property
     def _sizes(self) -> Program:
-        return Program([rounding_scale(node) for node in self.nodes])
+        return Program(rounding_scales(self.nodes))
 
     @cached_property
     def jitters(self) -> Program:
         """The program of ``jitter``."""
-        return Program([rounding_scale(node, in_x=True) for node in self.nodes])
+        return Program(rounding_scales(self.nodes, in_x=True))
 
     @cached_property
     def slopes(self) -> tuple[Array, "ExpressionField"]:
         """The places (entry, variable) at which the Jacobian is not 0, and the expressions there."""
         places = [(k, j) for k, node in enumerate(self.nodes) for j in sorted(node.variables - {0})]
-        slopes = [self.derivative(j).nodes[k] for k, j in places]
+        slopes = [_differentiated(self.nodes[k], j) for k, j in places]
         return np.array(places, int).reshape(-1, 2), ExpressionField(slopes, (len(slopes),))
+
+    @cached_property
+    def composition(self) -> tuple["ExpressionField", "ExpressionField", int] | None:
+        """(outer, inner, k) if the entries share large parts: this field is outer(t, x1, …, xk, inner(t, x)).
+
+        In a network where all d rows hold one sum of d terms, the chain rule then needs some 3d expressions, not d².
+        """
+        k = max((max(node.variables, default=0) for node in self.nodes), default=0)
+        outer, inner = with_shared_parts_named(self.nodes, k + 1)
+        return (ExpressionField(outer, (len(outer),)), ExpressionField(inner, (len(inner),)), k) if inner else None
 
     @cached_property
     def branches(self) -> "ExpressionField":
@@ -90,9 +105,18 @@ class ExpressionField(Field):
         return self._run(self.jitters, t, X).reshape(len(X), *self.shape)
 
     def jacobian(self, t: Any, X: Array) -> Array:
-        places, slopes = self.slopes
         J = np.zeros((len(X), len(self.nodes), X.shape[1]))
-        J[:, places[:, 0], places[:, 1] - 1] = slopes.many(t, X)
+        if self.composition:
+            outer, inner, k = self.composition
+            direct, parts = outer.jacobian(t, np.hstack([X[:, :k], inner.many(t, X)])), inner.jacobian(t, X)
+            J[..., :k] = direct[..., :k]
+            for n, part in enumerate(inner.nodes):  # Only where it enters: 0 times an infinite slope would be NaN.
+                rows = np.flatnonzero([k + 1 + n in node.variables for node in outer.nodes])[:, None]
+                columns = [j - 1 for j in part.variables if j]
+                J[:, rows, columns] += direct[:, rows, k + n] * parts[:, None, n, columns]
+        else:
+            places, slopes = self.slopes
+            J[:, places[:, 0], places[:, 1] - 1] = slopes.many(t, X)
         return J.reshape(len(X), *self.shape, X.shape[1])
 
     def precise(self, t: Any, x: Any = None) -> Array:
@@ -101,11 +125,14 @@ class ExpressionField(Field):
 
     def derivative(self, variable: int) -> "ExpressionField":
         if variable not in self._derivatives:
-            nodes = [number(0)] * len(self.nodes)
-            for k, node in enumerate(self.nodes):
-                if variable in node.variables:
-                    from refsdae.model.expressions.symbolic import differentiate  # SymPy is slow to import.
-
-                    nodes[k] = differentiate(node, variable)
+            nodes = [_differentiated(node, variable) for node in self.nodes]
             self._derivatives[variable] = ExpressionField(nodes, self.shape)
         return self._derivatives[variable]
+
+
+def _differentiated(node: Node, variable: int) -> Node:
+    if variable not in node.variables:
+        return number(0)
+    from refsdae.model.expressions.symbolic import differentiate  # SymPy is slow to import.
+
+    return differentiate(node, variable)

@@ -1,5 +1,6 @@
 """Evaluating expression trees, in float64 or mpmath, and the scale of their rounding errors."""
 
+import functools
 import operator
 from collections.abc import Callable, Sequence
 from fractions import Fraction
@@ -74,10 +75,6 @@ class Program:
             values[slot] = pi if op == "pi" else convert(value)
         return values
 
-    def instructions(self) -> tuple[list[tuple[int, str, tuple[int, ...]]], Any]:
-        """Each step as (its slot, its operation, its arguments' slots); and the constants in their slots."""
-        return self._steps, np.array([value or 0.0 for value in self._floats], float)
-
     def run(self, point: Sequence[Any], *, precise: bool = False) -> list[Any]:
         """The value of each tree at (t, x1, …). In float64 these may be arrays."""
         values = self._start(to_mpf, +mp.pi) if precise else self._floats.copy()
@@ -92,14 +89,22 @@ class Program:
         return [values[slot] for slot in self.results]
 
 
-def rounding_scale(node: Node, *, in_x: bool = False) -> Node:
-    """An expression for the scale of this one's rounding error, by running error analysis.
+def rounding_scales(nodes: Sequence[Node], *, in_x: bool = False) -> list[Node]:
+    """Expressions for the scales of these ones' rounding errors, by running error analysis.
 
     With ``in_x``, parts that are free of x count as exact.
     """
-    if not node.args or (in_x and node.variables <= {0}):
-        return number(abs(node.value)) if node.op == "number" else apply("abs", node)
-    sizes = [rounding_scale(arg, in_x=in_x) for arg in node.args]
+
+    @functools.cache  # A part that many entries share is analysed once.
+    def scale(node: Node) -> Node:
+        if not node.args or (in_x and node.variables <= {0}):
+            return number(abs(node.value)) if node.op == "number" else apply("abs", node)
+        return _scale(node, [scale(arg) for arg in node.args])
+
+    return [scale(node) for node in nodes]
+
+
+def _scale(node: Node, sizes: list[Node]) -> Node:
     if node.op in ("+", "*"):
         return apply(node.op, *sizes)
     if node.op == "/":

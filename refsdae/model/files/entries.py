@@ -127,16 +127,18 @@ class Entries:
 
     def field(self, entries: Labelled, shape: tuple[int, ...]) -> Field:
         """An array, as polynomials if it can be."""
-        nodes = [node for _, node in entries]
-        for label, node in entries:
+        nodes, labels = [node for _, node in entries], {node: label for label, node in reversed(entries)}
+        distinct = dict.fromkeys(nodes)  # Most entries of a large matrix are one and the same 0.
+        for node in distinct:
             for constant in [node] if not node.variables else irrational_constants(node):
-                self._constants[id(constant)] = _value(label, constant)
-        expressions = ExpressionField(nodes, shape)
-        expanded = [self._expand(node) for node in nodes]
-        if any(entry is None or any(abs(c) >= 2**1023 for c in entry.terms.values()) for entry in expanded):
-            return expressions
-        rounded = any(map(irrational_constants, nodes))
-        return PolynomialField(np.array(expanded, dtype=object).reshape(shape), expressions if rounded else None)
+                self._constants[id(constant)] = _value(labels[node], constant)
+        expressions, expanded = ExpressionField(nodes, shape), {}
+        for node in distinct:
+            expanded[node] = entry = self._expand(node)
+            if entry is None or any(abs(c) >= 2**1023 for c in entry.terms.values()):
+                return expressions
+        table = np.array([expanded[node] for node in nodes], dtype=object).reshape(shape)
+        return PolynomialField(table, expressions if any(map(irrational_constants, distinct)) else None)
 
     def problem(self, coefficients: Sequence[Field], x0: Field, **options: bool) -> Problem:
         """The problem with these A, B, f and g."""

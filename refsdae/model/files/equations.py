@@ -72,9 +72,9 @@ def read_equations(data: dict[str, Any], *, validate: bool, solve_start: bool, k
         """The problem, with ``moved``·x taken from f and given to B."""
         B, f = [], []
         for drift, row in zip(drifts, moved.tolist(), strict=True):
-            slopes = dict(zip(columns, (number(Fraction(f"{value:.4g}")) for value in row), strict=True))
-            B.append([total(drift.get(j, zero), slopes[j]) for j in columns])
-            f.append([total(drift.get(None, zero), *(product(number(-1), slopes[j], variable(j)) for j in columns))])
+            slopes = {j: number(Fraction(f"{value:.4g}")) for j, value in enumerate(row, 1) if value}
+            B.append([total(drift.get(j, zero), slopes[j]) if j in slopes else drift.get(j, zero) for j in columns])
+            f.append([total(drift.get(None, zero), *(product(number(-1), slopes[j], variable(j)) for j in slopes))])
         return entries.problem([A, field(B, (d, d)), field(f, (d,)), g], x0, validate=False, solve_start=solve_start)
 
     problem = split(np.zeros((d, d)))

@@ -153,6 +153,10 @@ def _sums(field: PolynomialField, point: list[Any], each: Callable[[Any], Any]) 
 def _jacobian(f: Field, point: list[Any], d: int) -> Matrix:
     """The derivatives in the first d variables. One that is not finite counts as 0."""
     J = Matrix({} for _ in range(f.shape[0]))
+    if isinstance(f, ExpressionField) and f.composition:
+        outer, inner, k = f.composition
+        through = Matrix([*({j: 1} if j < d else {} for j in range(k)), *_jacobian(inner, point, d).rows])
+        return _jacobian(outer, [*point[: k + 1], *_values(inner, point)], len(through)) @ through
     if isinstance(f, ExpressionField | PolynomialField):
         places, slopes = f.slopes
         for (i, j), slope in zip(places.tolist(), _values(slopes, point), strict=True):
