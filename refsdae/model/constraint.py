@@ -11,6 +11,7 @@ from refsdae.model.roots import newton
 def project(problem: Equation, pencil: Pencil, t: float, X: Array) -> tuple[Array, Array]:
     """Move each row of X along ker A onto the constraint at time t. Returns the points, and which got there."""
     W, Z, B = pencil.W, pencil.Z, pencil.B
+    linear = pencil.on_kernel(B)
 
     def equations(z: Array, which: Array) -> tuple[Array, Array]:
         Y = X[which] + z @ Z.T
@@ -19,7 +20,7 @@ def project(problem: Equation, pencil: Pencil, t: float, X: Array) -> tuple[Arra
         return (Y @ B.T + problem.f.many(t, Y)) @ W.T, scale @ np.abs(W.T)
 
     def jacobian(z: Array, which: Array) -> Array:
-        return W @ np.where(pencil.couples, B + problem.f.jacobian(t, X[which] + z @ Z.T), 0.0) @ Z
+        return pencil.on_kernel(problem.f.jacobian(t, X[which] + z @ Z.T)) + linear
 
     z, solved = newton(equations, jacobian, np.zeros((len(X), len(W))))
     return X + z @ Z.T, solved

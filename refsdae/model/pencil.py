@@ -120,10 +120,14 @@ class Pencil:
         """A + RB."""
         return self.A + self.R @ self.B
 
+    def on_kernel(self, J: Array) -> Array:
+        """W J Z, for one Jacobian or a stack. Entries that it does not use need not be finite."""
+        rows, columns = np.flatnonzero(self.W.any(axis=0)), np.flatnonzero(self.Z.any(axis=1))
+        return self.W[:, rows] @ J.take(rows, axis=-2).take(columns, axis=-1) @ self.Z[columns]
+
     def fixes_kernel(self, J: Array, size: Array) -> bool:
         """Whether the constraint rows of the Jacobian J are regular on ker A."""
-        J, size = (np.where(self.couples, M, 0.0) for M in (J, size))
-        return is_regular(self.W @ J @ self.Z, np.abs(self.W) @ size @ np.abs(self.Z))
+        return is_regular(self.on_kernel(J), np.abs(self.W) @ np.where(self.couples, size, 0.0) @ np.abs(self.Z))
 
     @cached_property
     def is_index_one(self) -> bool:
@@ -183,20 +187,21 @@ class Pencil:
         """The inverse of A between the bases that complete W and Z."""
         return np.linalg.inv(self._Wr @ self.A @ self._Zr)
 
-    def _through_v(self, J: Array, along_u: Array) -> Array:
-        """What J·Zr loses because v follows u along the constraint."""
-        return J @ self.Z @ np.linalg.pinv(self.W @ J @ self.Z) @ (self.W @ along_u)
+    def _inherent_terms(self, J: Array) -> tuple[Array, Array]:
+        """The slope of the differential equations in u, and what it loses because v follows u along the constraint."""
+        along_u = J @ self._Zr
+        v_slope = _pseudo_inverse(self.on_kernel(J)) @ (self.W @ along_u)
+        return self._Wr @ along_u, self._Wr @ (J @ self.Z) @ v_slope
 
     def inherent_jacobians(self, J: Array) -> Array:
         """For a stack of finite Jacobians of Bx + f: the inherent ones, r×r. P′ is left out: it adds a bounded term."""
-        along_u = J @ self._Zr
-        return self._inverse @ self._Wr @ (along_u - self._through_v(J, along_u))
+        direct, through_v = self._inherent_terms(J)
+        return self._inverse @ (direct - through_v)
 
     def rates(self, J: Array) -> tuple[Array, Array]:
         """The r eigenvalues of each inherent Jacobian, and their uncertainty, which is NaN where J is not finite."""
         finite = np.isfinite(J).all(axis=(1, 2))
-        J = np.where(np.reshape(finite, (-1, 1, 1)), J, 0.0)
-        direct, through_v = self._Wr @ (along_u := J @ self._Zr), self._Wr @ self._through_v(J, along_u)
+        direct, through_v = self._inherent_terms(np.where(np.reshape(finite, (-1, 1, 1)), J, 0.0))
         size = np.nan_to_num(np.abs(self._inverse) @ (np.abs(direct) + np.abs(through_v)), posinf=0)
         doubt = RATE_TOLERANCE * np.abs(np.linalg.eigvals(size)).max(axis=1, initial=0)
         rates = np.linalg.eigvals(np.nan_to_num(self._inverse @ (direct - through_v), posinf=0, neginf=0))
@@ -206,6 +211,17 @@ class Pencil:
     def couples(self) -> Array:
         """Which entries of a Jacobian tie a constraint to an algebraic variable."""
         return np.outer(self.W.any(axis=0), self.Z.any(axis=1))
+
+
+def _pseudo_inverse(M: Array) -> Array:
+    """Of each matrix in a stack. The plain inverse is several times cheaper, and serves where M is well conditioned."""
+    try:
+        inverse = np.linalg.inv(M)
+    except np.linalg.LinAlgError:
+        return np.linalg.pinv(M)
+    doubtful = ~(np.linalg.norm(M, axis=(1, 2)) * np.linalg.norm(inverse, axis=(1, 2)) < 1 / RANK_TOLERANCE)
+    inverse[doubtful] = np.linalg.pinv(M[doubtful])
+    return inverse
 
 
 def _echelon(basis: Array) -> Array:

@@ -1,6 +1,7 @@
 """Newton's method on many systems at once."""
 
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 
@@ -62,6 +63,9 @@ def newton(equations: Equations, jacobian: Callable[[Array, Array], Array], z: A
 def _solve(J: Array, b: Array) -> Array:
     """J⁻¹b, or the least-squares step where J is singular, as it is in the paper's own example."""
     finite = np.isfinite(J).all(axis=(1, 2))
+    if finite.all():
+        with suppress(np.linalg.LinAlgError):
+            return np.linalg.solve(J, b[..., None])[..., 0]
     singular = finite & (np.linalg.slogdet(J).sign == 0)
     regular = finite & ~singular
     step = np.full_like(b, np.nan)
