@@ -1,9 +1,11 @@
 import math
+import re
 
 import numpy as np
 import pytest
 
 import refsdae
+from refsdae.solving.inspection.samples import Samples
 from tests.marks import long
 
 
@@ -112,3 +114,93 @@ def test_the_verdict_does_not_depend_on_units_or_on_being_a_file(model, rows, co
 def test_a_callable_that_raises_outside_its_domain_is_inspected():
     problem = refsdae.Problem([[1]], [[-1]], [1], lambda t, x: [[math.sqrt(x[0]) / 10]], [1])
     assert refsdae.inspect(problem)["domain"].status == "caution"
+
+
+def chain(one, rest="-u^3 dt + 0.1 dW", tie="v + v^3 = u", last_tie=None, cells=12):
+    """Cells (u, v) in a row. The last has the equation ``one``; w is the u of the cell before."""
+    equations = []
+    for k in range(cells):
+        is_last = k == cells - 1
+        for text in (f"du = (w - v) dt + {one if is_last else rest}", last_tie if is_last and last_tie else tie):
+            text = re.sub(r"(u|v|W)\b", rf"\g<1>{k + 1}", text)
+            equations.append(re.sub(r"\bw\b", f"u{max(k, 1)}", text))
+    start = {f"u{k + 1}": 2 for k in range(cells)} | {f"v{k + 1}": 1 for k in range(cells)}
+    return refsdae.from_equations(equations, start=start, T=0.1)
+
+
+@pytest.fixture
+def only_findings(monkeypatch):
+    monkeypatch.setattr("refsdae.solving.inspection.samples._STEPS", 20)
+    monkeypatch.setattr("refsdae.solving.inspection.step_size.steps_needed", lambda *arguments: (None, ""))
+
+
+@pytest.mark.parametrize(
+    ("model", "topic", "status"),
+    [
+        ({"one": "u^3/100 dt"}, "one-sided-lipschitz", "trouble"),
+        ({"one": "-u^2/100 dt", "rest": "-u^7 dt"}, "one-sided-lipschitz", "trouble"),
+        ({"one": "u^2/100 dt", "rest": "-exp(u) dt"}, "one-sided-lipschitz", "trouble"),
+        ({"one": "-u^2/100 dt", "rest": "sqrt(u) dt"}, "one-sided-lipschitz", "trouble"),
+        ({"one": "-u^2/100 dt", "tie": "v^2 = u - 1", "last_tie": "v = u - 1"}, "one-sided-lipschitz", "trouble"),
+        ({"one": "(u^3/100 - u*w^4) dt"}, "one-sided-lipschitz", "trouble"),
+        ({"one": "u^2/100 dW"}, "diffusion-growth", "trouble"),
+        ({"one": "sqrt(u)/100 dW"}, "domain", "caution"),
+    ],
+)
+@pytest.mark.usefixtures("only_findings")
+def test_one_bad_equation_among_many_is_found(model, topic, status):
+    assert refsdae.inspect(chain(**model))[topic].status == status
+
+
+@pytest.mark.usefixtures("only_findings")
+def test_one_high_lag_gain_among_many_is_found(tmp_path):
+    algebraic = [0] * 12 + [1] * 12
+    (tmp_path / "m.toml").write_text(
+        f"variables = {[f'x{k}' for k in range(24)]}\nT = 1\nx0 = {[1 - a for a in algebraic]}\ng = 0\n"
+        f"A = {np.diag(np.subtract(1, algebraic)).tolist()}\nB = {(-np.eye(24)).tolist()}\nf = {[0] * 23 + ['2*x23']}"
+    )
+    assert troubles(refsdae.inspect(refsdae.load(tmp_path / "m.toml"))) == {"lag-gain"}
+
+
+@pytest.mark.usefixtures("only_findings")
+def test_a_sound_large_model_is_cleared_on_few_rays_that_push_every_variable_both_ways():
+    problem = chain("-u^3 dt + 0.1 dW")
+    inspection = refsdae.inspect(problem)
+    assert {inspection[id].status for id in ("one-sided-lipschitz", "diffusion-growth")} == {"ok"}
+    ends = np.array([ray.X[-1] for ray in Samples(problem, lambda *report: None, run=False).rays if ray.is_group])
+    is_u = [name.startswith("u") for name in problem.variables]
+    assert len(ends) < problem.d
+    assert np.all((ends.max(axis=0) > 1e12) & (ends.min(axis=0) < -1e12), where=is_u)
+
+
+@pytest.mark.parametrize(("frequency", "steps"), [(1, 202), (30, 2000)])
+def test_a_costly_model_gets_few_trial_steps_only_if_they_resolve_every_variable(monkeypatch, frequency, steps):
+    monkeypatch.setattr("refsdae.solving.inspection.samples._COSTLY", 2)
+    equations = ["dx = -x dt + dW", f"du = {frequency}*v dt", f"dv = -{frequency}*u dt"]
+    problem = refsdae.from_equations(equations, start={"x": 1, "u": 1, "v": 0}, T=1)
+    assert len(Samples(problem, lambda *report: None, run=True).t) == steps + 1
+
+
+@pytest.mark.usefixtures("short_trial_runs")
+def test_each_slow_stage_reports_its_progress():
+    problem = refsdae.from_equations(["du = -v dt + sin(u)/10 dW", "v + v^3/100 = u"], start={"u": 0, "v": 0}, T=1)
+    shares = {}
+    refsdae.inspect(problem, progress=lambda activity, share: shares.setdefault(activity, []).append(share))
+    stages = [
+        "trial paths, 200 steps",
+        "lag gain",
+        "28 rays at t = 0",
+        "growth of the drift",
+        "growth of the noise",
+        "stiffness",
+    ]
+    for stage in stages:
+        assert (shares[stage][0], shares[stage][-1]) == (0, 1)
+        assert len(shares[stage]) > 2
+        assert shares[stage] == sorted(shares[stage])
+    assert "tamed, 1,024 steps" in shares
+
+
+def test_a_notebook_shows_a_short_summary(inspect):
+    assert repr(inspect()) == "<Inspection: trusted; recommended method: tamed>"
+    assert repr(inspect(x0="[1, 2]")) == "<Inspection: not trusted (start); recommended method: none>"

@@ -3,17 +3,17 @@
 They rest on eigenvalues and on ratios, which no change of units alters.
 """
 
-from itertools import pairwise
+from collections.abc import Iterator
 
 import numpy as np
 
 from refsdae._types import Array
-from refsdae.model.pencil import RATE_TOLERANCE, ZERO_TOLERANCE, Pencil
+from refsdae.model.pencil import RATE_TOLERANCE, ZERO_TOLERANCE
 from refsdae.model.problem import Problem
 from refsdae.model.validation import vector_text
 from refsdae.solving.inspection.findings import FAST, Finding, fine, refuted
 from refsdae.solving.inspection.proofs import Algebra
-from refsdae.solving.inspection.samples import Samples
+from refsdae.solving.inspection.samples import LARGE, RADII, Ray, Samples, halves
 from refsdae.solving.inspection.split import suggest_split
 
 
@@ -25,7 +25,7 @@ def lag_gain(problem: Problem, algebra: Algebra | None, samples: Samples) -> Fin
             "The lag gain is 0: in the constraint, f does not involve the algebraic variables.",
             proved=True,
         )
-    gains = [(pencil.lag_gains(J), t, X) for t, pencil, X, J in samples.slopes]
+    gains = [(pencil.lag_gains(J), t, X) for t, pencil, X, J in samples.each("lag gain", samples.slopes)]
     worst, t, X = max(gains, key=lambda entry: entry[0].max())
     constant = algebra is not None and algebra.lag_is_constant()
     text = f"The lag gain is {gains[0][0][0]:.3g} " + ("everywhere" if constant else "at the start")
@@ -45,27 +45,80 @@ def _short(x: Array) -> str:
     return vector_text(np.array([float(f"{value:.4g}") for value in x]))
 
 
-def _grows(values: Array, factor: float) -> bool:
-    """Whether the last three finite values are positive, and each is ``factor`` times the one before or more."""
-    last = values[np.isfinite(values)][-3:]
-    return len(last) == 3 and last[0] > 0 and all(b >= factor * a for a, b in pairwise(last))
+def _grows(values: Array, factor: float) -> Array:
+    """Whether the last three finite values are positive, and each is ``factor`` times the one before or more.
 
-
-def _is_calm(pencil: Pencil, J: Array, fast: float) -> bool:
-    """Whether the eigenvalues along a ray surely neither grow fast nor turn ever faster. It is a cheap screen.
-
-    By Bendixson's theorem, the real parts are bounded by the symmetric part of a matrix and the imaginary parts by the
-    rest; and each of those by Gershgorin's discs.
+    The values run along the first axis, and there is an answer for each place on the others.
     """
-    if len(J) < 3 or not pencil.rank or not np.isfinite(J).all():
-        return len(J) < 3
-    if (J[0] == J).all():
-        return True
-    diagonal = np.einsum("kii->ki", M := pencil.inherent_jacobians(J))
+    finite = np.isfinite(values)
+    from_end = np.cumsum(finite[::-1], axis=0, dtype=np.int8)[::-1] * finite
+    a, b, c = (np.sum(values, axis=0, where=from_end == k) for k in (3, 2, 1))
+    return (a > 0) & (b >= factor * a) & (c >= factor * b)
+
+
+def _is_calm(M: Array, fast: float, *, spins: bool) -> bool:
+    """Whether the eigenvalues of the inherent Jacobians along a ray neither grow fast nor turn ever faster.
+
+    It is a cheap screen. By Bendixson's theorem, the real parts are bounded by the symmetric part of a matrix and the
+    imaginary parts by the rest; and each of those by Gershgorin's discs. ``spins`` says that turning is known already.
+    """
+    if not np.isfinite(M).all():
+        return False
+    diagonal = np.einsum("kii->ki", M)
     doubt = RATE_TOLERANCE * np.abs(diagonal).max(axis=1)  # No more than that of the eigenvalues.
     growth = (np.abs(M + M.swapaxes(1, 2)).sum(axis=2) / 2 - np.abs(diagonal) + diagonal).max(axis=1)
     turning = np.abs(M[-1] - M[-1].T).sum(axis=1).max() / 2
-    return bool(np.isfinite(M).all() and np.all(growth <= np.maximum(fast, doubt)) and turning <= doubt[-1])
+    may_grow, may_turn = growth > np.maximum(fast, doubt), not spins and turning > doubt[-1]
+    if M.shape[1] <= LARGE or not (may_grow.any() or may_turn):
+        return not (may_grow.any() or may_turn)
+    # A rate that follows a power law, and is fast and above its doubt anywhere, is so at the last point or on one
+    # side of where the doubt becomes fast. So only those points need eigenvalues, which cost r³.
+    doubt = RATE_TOLERANCE * np.sqrt(np.abs(M * M.swapaxes(1, 2)).max(axis=(1, 2)))
+    last = len(M) - 1
+    edge = int(np.argmax(doubt > fast)) if np.any(doubt > fast) else last + 1
+    for k in {max(edge - 1, 0), min(edge, last), last}:
+        if may_grow[k] and np.linalg.eigvals(M[k]).real.max() > max(fast, doubt[k]):
+            return False
+    if not may_turn or (len(M) == len(RADII) and turning <= fast):
+        return True
+    before, after = np.linalg.eigvals(M[-2:]).imag.max(axis=1)
+    return bool(after <= doubt[-1] or after < 2 * before)
+
+
+def _grows_locally(M: Array, fast: float) -> bool:
+    """Whether one or two variables, taken alone, have a rate that becomes fast along a ray and doubles as it does.
+
+    Unlike an eigenvalue of the whole, such a rate is not drowned by far faster ones in other equations.
+    """
+    i, j = np.nonzero(np.triu((M * M.swapaxes(1, 2) > 0).any(axis=0) | np.eye(M.shape[1], dtype=bool)))
+    a, b, product = M[:, i, i], M[:, j, j], np.maximum(M[:, i, j] * M[:, j, i], 0) * (i != j)
+    rates = (a + b) / 2 + np.sqrt((a - b) ** 2 / 4 + product)
+    is_fast = rates > np.maximum(fast, RATE_TOLERANCE * (np.abs(a) + np.abs(b)))
+    doubles = (rates[:-1] > 0) & (rates[1:] >= 2 * rates[:-1])
+    return bool(np.any(is_fast[2:] & doubles[1:] & doubles[:-1]))
+
+
+def _suspect_rays(samples: Samples, spins: list[Array]) -> Iterator[tuple[Ray, Array]]:
+    """The rays that the screen does not clear, each with its Jacobians of Bx + f. ``spins`` grows meanwhile.
+
+    A group with a local growth is halved, down to single axes, since one variable may hide another's trouble.
+    """
+    problem, fast = samples.problem, FAST / samples.problem.duration
+    for first in samples.each("growth of the drift", samples.rays):
+        waiting = [first]
+        while waiting:
+            _, pencil, X, _ = ray = waiting.pop()
+            if len(X) < 3 or not pencil.rank:
+                continue
+            J = pencil.B + problem.f.jacobian(ray.t, X)
+            finite = np.isfinite(J).all(axis=(1, 2))
+            if finite.all() and (J[0] == J).all():
+                continue
+            M = pencil.inherent_jacobians(J if finite.all() else np.nan_to_num(J, posinf=0, neginf=0))
+            if finite.sum() >= 3 and not _is_calm(M[finite], fast, spins=bool(spins)):
+                yield ray, J
+            if (parts := halves(ray)) and _grows_locally(M, fast):
+                waiting += samples.follow(pencil, np.array(parts))
 
 
 def one_sided_lipschitz(problem: Problem, algebra: Algebra | None, samples: Samples) -> Finding:
@@ -73,11 +126,8 @@ def one_sided_lipschitz(problem: Problem, algebra: Algebra | None, samples: Samp
     id = "one-sided-lipschitz"
     if algebra and algebra.drift_is_one_sided_lipschitz():
         return fine(id, "The inherent drift is one-sided Lipschitz.", proved=True)
-    spin = None
-    for t, pencil, X in samples.rays:
-        J = pencil.B + problem.f.jacobian(t, X)
-        if _is_calm(pencil, J, FAST / problem.duration):
-            continue
+    spins: list[Array] = []
+    for (t, pencil, X, _), J in _suspect_rays(samples, spins):
         rates, doubt = pencil.rates(J)
         growth, turning = (
             np.where(part > doubt[:, None], part, 0).max(axis=1, initial=0) for part in (rates.real, rates.imag)
@@ -100,11 +150,11 @@ def one_sided_lipschitz(problem: Problem, algebra: Algebra | None, samples: Samp
             )
             return refuted(id, text, t, X[k])
         if _grows(turning, 2):
-            spin = X[2]
-    if spin is not None:
+            spins.append(X[2])
+    if spins:
         text = (
-            f"No growing mode was found, but oscillations get ever faster out through x = {_short(spin)}. Such a drift "
-            "is seldom one-sided Lipschitz, so confirm the order with refsdae order."
+            f"No growing mode was found, but oscillations get ever faster out through x = {_short(spins[0])}. Such a "
+            "drift is seldom one-sided Lipschitz, so confirm the order with refsdae order."
         )
         return Finding(id, "caution", "sampled", text)
     return fine(
@@ -114,26 +164,34 @@ def one_sided_lipschitz(problem: Problem, algebra: Algebra | None, samples: Samp
     )
 
 
+def _is_superlinear(g: Array) -> Array:
+    return _grows(g, 10**1.1) | np.isinf(g).any(axis=0)
+
+
 def diffusion_growth(problem: Problem, algebra: Algebra | None, samples: Samples) -> Finding:
     """The radius grows tenfold from point to point, so a g of linear growth does at most that."""
     if algebra and algebra.diffusion_is_lipschitz():
         return fine("diffusion-growth", "g is globally Lipschitz.", proved=True)
-    for t, _, X in samples.rays:
+    for t, _, X, _ in samples.each("growth of the noise", samples.rays):
         g = np.abs(problem.g.many(t, X))
-        g[g < ZERO_TOLERANCE * problem.g.size(t, X)] = 0  # What is left after cancellation is noise.
-        for i, j in np.ndindex(problem.g.shape):
-            if _grows(g[:, i, j], 10**1.1) or np.isinf(g[:, i, j]).any():
-                text = (
-                    f"g[{i + 1}][{j + 1}] grows faster than linearly, out through x = {_short(X[min(2, len(X) - 1)])}. "
-                    "Only f is tamed, so the moments of the scheme may be unbounded."
-                )
-                return refuted("diffusion-growth", text, t, X[min(2, len(X) - 1)])
+        varies = (g != g[:1]).any(axis=0) | np.isinf(g[:1]).any(axis=0)
+        g = g[:, varies]
+        if not _is_superlinear(g).any():
+            continue
+        g[g < ZERO_TOLERANCE * problem.g.size(t, X)[:, varies]] = 0  # What is left after cancellation is noise.
+        if len(places := np.argwhere(varies)[_is_superlinear(g)]):
+            (i, j), x = places[0], X[min(2, len(X) - 1)]
+            text = (
+                f"g[{i + 1}][{j + 1}] grows faster than linearly, out through x = {_short(x)}. "
+                "Only f is tamed, so the moments of the scheme may be unbounded."
+            )
+            return refuted("diffusion-growth", text, t, x)
     return fine("diffusion-growth", "g grows at most linearly on every ray tried.", proved=False)
 
 
 def domain(problem: Problem, samples: Samples) -> Finding | None:
     """A point near the paths at which f or g is not defined."""
-    for t, _, X in samples.rays:
+    for t, _, X, _ in samples.each("domain", samples.rays):
         for x in X[:2]:
             if np.isnan(problem.f(t, x)).any() or np.isnan(problem.g(t, x)).any():
                 text = (

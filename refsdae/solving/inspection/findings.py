@@ -93,5 +93,10 @@ class Inspection:
             styled(self.recommendation),
         )
 
+    def __repr__(self) -> str:
+        troubles = ", ".join(finding.id for finding in self.findings if finding.status == "trouble")
+        verdict = "trusted" if self.trusted else f"not trusted ({troubles})"
+        return f"<Inspection: {verdict}; recommended method: {self.method or 'none'}>"
+
     def __str__(self) -> str:
         return as_text(self.view())

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from refsdae._types import NamedProgress
 from refsdae.model.pencil import Pencil
 from refsdae.model.problem import Problem, require_problem
 from refsdae.model.validation import require_finite_pencil, sample_times
@@ -9,7 +10,7 @@ from refsdae.schemes import STURDY
 from refsdae.solving.inspection import dynamics, step_size, structure
 from refsdae.solving.inspection.findings import Finding, Inspection
 from refsdae.solving.inspection.proofs import Algebra
-from refsdae.solving.inspection.samples import Samples, defined_everywhere
+from refsdae.solving.inspection.samples import Samples, defined_everywhere, reported
 
 _TOPICS = (
     "rank",
@@ -32,25 +33,27 @@ _OF_THE_MODEL = {
 }
 
 
-def inspect(problem: Problem) -> Inspection:
+def inspect(problem: Problem, *, progress: NamedProgress | None = None) -> Inspection:
     """Say whether the paper's scheme can be trusted on a model, and what to use if not.
 
     To hear all the troubles of an invalid model at once, build or load it with ``validate=False``.
+    ``progress`` is called with the name of the present activity, and the share of it that is done.
     """
     require_problem(problem)
+    progress = progress or (lambda activity, share: None)
     with np.errstate(all="ignore"):
-        found, samples = _findings(defined_everywhere(problem))
+        found, samples = _findings(defined_everywhere(problem), progress)
         method, advice = _recommend({id: finding.status for id, finding in found.items()})
-        steps, words = step_size.steps_needed(samples.problem, method) if method else (None, "")
+        steps, words = step_size.steps_needed(samples.problem, method, progress) if method else (None, "")
     skipped = {id: Finding(id, "skipped", "", "Not defined until the troubles above are mended.") for id in _TOPICS}
     return Inspection(tuple((skipped | found).values()), f"{advice} {words}".strip(), method, steps)
 
 
-def _findings(problem: Problem) -> tuple[dict[str, Finding], Samples]:
+def _findings(problem: Problem, progress: NamedProgress) -> tuple[dict[str, Finding], Samples]:
     """Each analysis runs only if what it builds on is sound."""
     times = sample_times(problem, 65) if problem.A.varies or problem.B.varies else [problem.t0]
     require_finite_pencil(problem, times)
-    pencils, algebra = [Pencil(problem, t) for t in times], Algebra.of(problem)
+    pencils, algebra = [Pencil(problem, t) for t in reported(progress, "structure", times)], Algebra.of(problem)
     found: dict[str, Finding] = {}
 
     def sound(*findings: Finding | None) -> bool:
@@ -59,7 +62,7 @@ def _findings(problem: Problem) -> tuple[dict[str, Finding], Samples]:
 
     has_rank = sound(structure.rank(problem, pencils, algebra))
     can_run = sound(structure.noise(problem, algebra), structure.start(problem, pencils[0]))
-    samples = Samples(problem, run=has_rank and can_run)
+    samples = Samples(problem, progress, run=has_rank and can_run)
     if has_rank:
         sound(structure.kernel(problem, pencils, algebra))
         if sound(structure.singular_steps(problem, pencils, algebra, samples)):

@@ -11,11 +11,10 @@ from refsdae.solving.inspection.samples import Samples
 def _worst_gain(samples: Samples, moved: Array) -> float:
     """The largest lag gain along the paths, once ``moved`` is part of B."""
     worst = 0.0
-    for _, pencil, _, J in samples.slopes:
+    for _, pencil, _, J in samples.each("trying another split", samples.slopes):
         if not pencil.fixes_kernel(pencil.B + moved, np.abs(pencil.B) + np.abs(moved)):
             return np.inf
-        rest = pencil.W @ np.where(pencil.couples, J - moved, 0.0) @ pencil.Z
-        gain = np.linalg.solve(pencil.W @ (pencil.B + moved) @ pencil.Z, rest)
+        gain = np.linalg.solve(pencil.on_kernel(pencil.B + moved), pencil.on_kernel(J - moved))
         worst = max(worst, np.abs(np.linalg.eigvals(gain)).max() if np.isfinite(gain).all() else np.inf)
     return float(worst)
 

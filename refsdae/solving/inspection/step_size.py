@@ -1,11 +1,13 @@
 """The findings that depend on the step size: taming, stiffness, and how many steps a method needs."""
 
 import math
+from functools import partial
 
 import numpy as np
 
 from refsdae._numbers import row_norms
 from refsdae._text import percent
+from refsdae._types import NamedProgress
 from refsdae.errors import RefsdaeError
 from refsdae.model.problem import Problem
 from refsdae.schemes import lookup
@@ -53,7 +55,7 @@ def taming(samples: Samples) -> Finding:
 def stiffness(samples: Samples) -> Finding:
     """The fast rates that f adds to those of B. The scheme takes f explicitly, which is unstable if h·rate > 2."""
     found = []
-    for t, pencil, X, J in samples.slopes[:: max(5, samples.problem.d // 8)]:
+    for t, pencil, X, J in samples.each("stiffness", samples.slopes[:: max(5, samples.problem.d // 8)]):
         J = J[: 1 if samples.problem.d > 20 else None]  # Eigenvalues cost d³.
         with_f, alone = (np.abs(pencil.rates(M)[0]).max(axis=1, initial=0) for M in (pencil.B + J, pencil.B[None]))
         found.append((np.nan_to_num(with_f - alone).max() * samples.problem.duration, t, X[np.argmax(with_f)]))
@@ -67,12 +69,13 @@ def stiffness(samples: Samples) -> Finding:
     return refuted("stiffness", text, t, x, status="trouble" if foldings > 2 * BASE_STEPS else "caution")
 
 
-def steps_needed(problem: Problem, method: str) -> tuple[int | None, str]:
+def steps_needed(problem: Problem, method: str, progress: NamedProgress) -> tuple[int | None, str]:
     """About how many equal steps reach the goal, from the error estimate of a trial; and that as advice."""
     advice = "refsdae solve --tol chooses the method and the steps for you."
     for steps in (256, 1024) if lookup(method).iterates else (1024, 4096, 16384):
+        motion = Motion(problem, steps, 0, range(1 if problem.g.is_zero else 8))
         try:
-            accuracy = accuracy_of(problem, method, Motion(problem, steps, 0, range(1 if problem.g.is_zero else 8)))
+            accuracy = accuracy_of(problem, method, motion, progress=partial(progress, f"{method}, {steps:,} steps"))
         except RefsdaeError:
             continue
         if accuracy.error < NO_DIGIT:

@@ -47,7 +47,7 @@ def index(problem: Problem, pencils: list[Pencil], algebra: Algebra | None, samp
                 t,
                 x,
             )
-    for t, pencil, X in samples.thinned(40):
+    for t, pencil, X in samples.each("index", samples.thinned(40)):
         if not fixes_algebraic_part(problem, pencil, t, X[0]):
             text = (
                 f"The pencil has index 1, but with f the constraint's Jacobian is singular at t = {t:.6g}, "
@@ -100,7 +100,8 @@ def singular_steps(problem: Problem, pencils: list[Pencil], algebra: Algebra | N
         assert algebra
         found = [(h, problem.t0) for h in algebra.singular_steps()]
     else:
-        rates = [(rate, pencil.t) for pencil in pencils for rate in pencil.rates(pencil.B[None])[0][0]]
+        each = samples.each("singular steps", pencils)
+        rates = [(rate, pencil.t) for pencil in each for rate in pencil.rates(pencil.B[None])[0][0]]
         found = [(1 / z.real, t) for z, t in rates if z.real * problem.duration >= 1 and abs(z.imag) <= 1e-6 * z.real]
     if not found:
         return fine("singular-steps", "A − hB is regular for every h ≤ T − t0.", proved=proved)
