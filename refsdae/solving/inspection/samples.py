@@ -170,10 +170,14 @@ class Samples:
 
 
 def _continued(pencil: Pencil, X: Array) -> Array:
-    """The last points of X, (radii, rays, d), with the algebraic part that a power law through those before gives."""
-    v = X[-3:] @ pencil.Q
-    ratio = np.clip(v[-2] / np.where(v[0] == 0, np.inf, v[0]), 1, 10)
-    return X[-1] - v[-1] + (v[-2] * ratio) @ pencil.Q
+    """The last points of X, (radii, rays, d), with the algebraic part extrapolated from those before.
+
+    Its increments go on in the same ratio, as those of a power or a logarithm of the radius do.
+    """
+    *before, v = X[-4:] @ pencil.Q
+    steps = np.diff(before, axis=0)
+    ratio = np.clip(steps[1] / np.where(steps[0] == 0, np.inf, steps[0]), 0, 10) if len(steps) == 2 else 10
+    return X[-1] - v + (before[-1] + ratio * steps[-1:].sum(axis=0)) @ pencil.Q
 
 
 def _groups(problem: Problem, x: Array) -> Array:
