@@ -39,7 +39,7 @@ class Ray(NamedTuple):
     @property
     def is_group(self) -> bool:
         """Whether it stands in for the axes of several variables."""
-        return len(self.direction) > LARGE and 1 < np.count_nonzero(self.direction) < len(self.direction)
+        return len(self.direction) > LARGE and 1 < int(np.count_nonzero(self.direction)) < len(self.direction)
 
 
 def reported(progress: NamedProgress, activity: str, items: Sequence[Item]) -> Iterator[Item]:
