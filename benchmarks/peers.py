@@ -1,6 +1,6 @@
 """The survey of other libraries: ``check`` under each solver's documented claims, and ``measure``.
 
-python -m benchmarks.peers                      rewrites the table in docs/peers.md; about 40 minutes on 2 cores
+python -m benchmarks.peers                      rewrites the table in docs/reference/peers.md; about 40 minutes on 2 cores
 python -m benchmarks.peers sdeint pde:euler_ito only these rows, printed with their diagnoses
 
 It needs the libraries: pip install sdeint diffrax tinydiffeq py-pde torchsde brian2 "numpy<2.3"

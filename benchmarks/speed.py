@@ -1,37 +1,32 @@
-"""Speed and memory, as ratios measured side by side in one run. It takes about ten minutes.
+"""Speed and memory, as ratios measured side by side in one run. It takes about five minutes.
 
-It needs the extras fast and plot, and JAX, diffrax, tinydiffeq and sdeint. The output is Markdown.
+It needs the extra fast, and JAX, tinydiffeq and sdeint. The output is Markdown.
 """
 
 import compileall
 from pathlib import Path
 
-import click
-
 import refsdae
-from benchmarks import model_speed, polynomial_speed
+from benchmarks import costs, races
 from benchmarks.timing import one_core
 
 
-@click.command(help=__doc__)
-@click.option("--against", type=click.Path(exists=True), help="A checkout of another release, to time its inspect.")
-def main(against: str | None) -> None:
+def main() -> None:
     compileall.compile_dir(Path(refsdae.__file__).parent, quiet=1)  # As pip does when it installs.
     print("| Work | Measured |\n|---|---|")
     # Whole processes come first: a child's peak memory starts from this process's own.
-    model_speed.chain(against)
-    model_speed.first_run()
-    polynomial_speed.whole_processes()
-    polynomial_speed.scaling()
+    costs.large_models()
+    costs.whole_processes()
+    costs.scaling()
     with one_core():
-        model_speed.amplifier()
+        races.amplifier()
         import jax
 
         jax.config.update("jax_enable_x64", True)
-        model_speed.circuit()
-        model_speed.noisy_sdae()
-        polynomial_speed.plain_loop()
-        polynomial_speed.stepping()
+        races.circuit()
+        races.noisy_sdae()
+        races.plain_loop()
+        races.papers_example()
 
 
 if __name__ == "__main__":

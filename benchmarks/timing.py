@@ -62,4 +62,4 @@ def row(work: str, measured: str) -> None:
 
 
 def race(work: str, ours: float, theirs: float, unit: str = "s", scale: float = 1) -> None:
-    row(work, f"{theirs / ours:.1f}× as fast ({ours * scale:.3g} against {theirs * scale:.3g} {unit})")
+    row(work, f"{theirs / ours:.2g}× as fast ({ours * scale:.3g} against {theirs * scale:.3g} {unit})")

@@ -1,6 +1,6 @@
 """Reference implementation and verification suite for the semi-implicit tamed scheme for index-1 SDAEs.
 
-The public surface is the names below and the modules ``errors``, ``strategies`` and ``testing``; ``docs/api.md``
+The public surface is the names below and the modules ``errors``, ``strategies`` and ``testing``; ``docs/reference/api.md``
 describes it. Everything else is private. Names are imported when first used, so the command line starts fast.
 """
 

@@ -1,4 +1,4 @@
-"""The largest runs that are started. ``docs/api.md`` lists them."""
+"""The largest runs that are started. ``docs/reference/api.md`` lists them."""
 
 from refsdae.errors import InputError
 

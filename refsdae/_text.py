@@ -2,6 +2,7 @@
 
 import io
 import re
+from collections.abc import Sequence
 
 from rich.console import Console, RenderableType
 from rich.table import Table
@@ -19,6 +20,12 @@ def printable(text: str) -> str:
 def percent(share: float) -> str:
     """A relative error, to two digits."""
     return "100% or more" if share >= 0.995 else f"{100 * share:.2g}%" if share >= 1e-4 else f"{share:.2g}"
+
+
+def some_values(names: Sequence[str], values: Sequence[str]) -> str:
+    """The first few, as in "u = 1, v = 2, …"."""
+    shown = [f"{name} = {value}" for name, value in zip(names[:4], values, strict=False)]
+    return ", ".join(shown + ["…"] * (len(values) > len(shown)))
 
 
 def styled(text: str, style: str = "") -> Text:

@@ -87,4 +87,4 @@ class AccuracyWarning(SchemeWarning):
 
 
 class SpeedWarning(UserWarning):
-    """The result is right, but it comes more slowly than it could."""
+    """The result is right, but it comes more slowly than it could: llvmlite is missing, or does not work here."""

@@ -1,4 +1,4 @@
-"""Hypothesis strategies for index-1 SDAEs. ``docs/api.md`` describes them.
+"""Hypothesis strategies for index-1 SDAEs. ``docs/reference/api.md`` describes them.
 
 Every example is constructed, never filtered. Each option takes a value or a strategy; left out, it is drawn.
 Examples shrink towards d = 1, one step, T = 1, no disguise and small integers.

@@ -25,8 +25,8 @@ def inspect(model: str, solve_start: bool, json_file: str | None) -> None:
         require_writable(json_file)
     require_apart([json_file], [model])
     problem = load_model(model, solve_start, validate=False)
-    with plain_warnings(), progress_bar():
-        inspection = inspect(problem)
+    with plain_warnings(), progress_bar() as progress:
+        inspection = inspect(problem, progress=progress)
     show(inspection.view())
     if json_file:
         write_text(json_file, json.dumps(inspection.to_dict(), indent=1) + "\n")

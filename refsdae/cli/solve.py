@@ -79,17 +79,17 @@ def solve(
             tables.write_statistics(out, problem.variables, result)
         elif out:
             tables.write_paths(out, problem.variables, t, x)
-        if plot:
-            title = f"{Path(model).stem}: {solved.method}, N = {steps}"
-            for note in plots.plot_solution(plot, title, problem.variables, t, x, result if stats else None):
-                say(f"Note: {note}", err=True)
+        accuracy = None
         if steps > MOST_STEPS and not no_estimate:
             say(f"Warning: The error is estimated only up to {MOST_STEPS:,} steps, so it is not known.", err=True)
         elif run["tol"] or not no_estimate:
             with progress_bar() as progress:
-                progress("estimating the error", 0)
-                accuracy = solved.accuracy
+                accuracy = solved.estimate(lambda share: progress("estimating the error", share))
             click.echo(f"By {solved.method}, in {steps:,} steps. {accuracy_text(problem, accuracy, paths)}")
             if not run["tol"]:
                 warn_of_error(problem, accuracy)
+        if plot:
+            title = f"{Path(model).stem}: {solved.method}, N = {steps:,}, {accuracy or 'no error estimate'}"
+            for note in plots.plot_solution(plot, title, problem.variables, t, x, result if stats else None):
+                say(f"Note: {note}", err=True)
     sys.exit(3 if run["tol"] and solved.error > run["tol"] else 0)

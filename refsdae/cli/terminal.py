@@ -45,12 +45,12 @@ def progress_bar() -> Iterator[Callable[[str, float], None]]:
         yield from _progress_lines()
         return
     with Progress(console=console, transient=True) as bar:
-        task = bar.add_task("working", total=None)
+        task = bar.add_task("preparing", total=None)
         yield lambda activity, share: bar.update(task, description=activity, completed=share, total=1)
 
 
 def _progress_lines() -> Iterator[Callable[[str, float], None]]:
-    state, start, done = ["working"], time.monotonic(), threading.Event()
+    state, start, done = ["preparing"], time.monotonic(), threading.Event()
 
     def report() -> None:
         while not done.wait(max(_QUIET_SECONDS, (time.monotonic() - start) / 4)):

@@ -1,16 +1,16 @@
 """``solve``: one path by any method."""
 
 import zlib
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from refsdae._arguments import whole
+from refsdae._arguments import one_of, whole
 from refsdae._limits import require_room
 from refsdae._numbers import to_floats
-from refsdae._types import Array, NamedProgress
+from refsdae._text import some_values
+from refsdae._types import Array, NamedProgress, Progress
 from refsdae.errors import InputError, ShapeError
 from refsdae.model.equation import as_increments
 from refsdae.model.problem import Problem, require_problem
@@ -25,7 +25,7 @@ from refsdae.solving.paths.stepper import many_paths, require_runnable
 from refsdae.solving.precise_path import precise_path
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Solution:
     """One path: the times ``t`` (N + 1,), the states ``x`` (N + 1, d) and the increments ``dW`` (N, m)."""
 
@@ -33,15 +33,32 @@ class Solution:
     x: Array
     dW: Array
     method: str
-    problem: Problem = field(repr=False)
-    _known: Accuracy | None = field(default=None, repr=False)
+    problem: Problem
+    _known: Accuracy | None = None
 
-    @cached_property
+    def __getitem__(self, name: str) -> Array:
+        """One variable at the times ``t``."""
+        return self.x[:, self.problem.variables.index(one_of("variable", name, self.problem.variables))]
+
+    def __repr__(self) -> str:
+        end = some_values(self.problem.variables, [f"{float(value):.6g}" for value in self.x[-1]])
+        error = self._known or "see .error for its accuracy"
+        return f"<Solution by {self.method} in {len(self.dW):,} steps; at t = {self.problem.T:g}: {end}; {error}>"
+
+    @property
     def accuracy(self) -> Accuracy:
         """Each variable's estimated error, and the constraint's residual. It costs 2½ more runs, when first asked."""
+        return self.estimate()
+
+    def estimate(self, progress: Progress | None = None) -> Accuracy:
+        """``accuracy``, with a function that is told how far the work is."""
         # One seed for all would make the estimates of different paths err together.
-        motion = Motion(self.problem, len(self.dW), seed=zlib.crc32(self.dW.tobytes()), given=self.dW)
-        return self._known or accuracy_of(self.problem, self.method, motion, self.x.astype(float))
+        if not (known := self._known):
+            motion = Motion(self.problem, len(self.dW), seed=zlib.crc32(self.dW.tobytes()), given=self.dW)
+            known = vars(self)["_known"] = accuracy_of(
+                self.problem, self.method, motion, self.x.astype(float), progress
+            )
+        return known
 
     @property
     def error(self) -> float:

@@ -140,7 +140,7 @@ def test_solve_prints_warnings_and_newton_failures_plainly(run):
 
 @pytest.mark.long
 def test_order_with_no_options_is_the_papers_experiment(run, tmp_path):
-    pytest.importorskip("numba")
+    pytest.importorskip("llvmlite")
     result = run("order", "paper", "--out", "o.npz", "--no-plot")
     study = np.load(tmp_path / "o.npz")
     assert "300 paths against N = 262144" in result.output
@@ -154,6 +154,7 @@ def test_plots_are_written(run, tmp_path):
     run("solve", "circuit", "--paths", 4, "--steps", 64, "--stats", "--plot", "c.svg")
     assert (tmp_path / "ascher-order.png").read_bytes().startswith(b"\x89PNG")
     assert ElementTree.parse(tmp_path / "c.svg").getroot().tag.endswith("svg")
+    assert "circuit: tamed, N = 64, estimated error" in (tmp_path / "c.svg").read_text(encoding="utf-8")
 
 
 def test_an_interrupted_write_leaves_the_old_file_and_nothing_else(tmp_path):

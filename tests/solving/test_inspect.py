@@ -204,3 +204,11 @@ def test_each_slow_stage_reports_its_progress():
 def test_a_notebook_shows_a_short_summary(inspect):
     assert repr(inspect()) == "<Inspection: trusted; recommended method: tamed>"
     assert repr(inspect(x0="[1, 2]")) == "<Inspection: not trusted (start); recommended method: none>"
+
+
+def test_an_instability_that_every_other_variable_suppresses_is_found_in_a_large_model():
+    """Along one axis the drift is x³, and wherever several variables are large it pulls inwards."""
+    squares = "+".join(f"x{k}^2" for k in range(24))
+    equations = [f"dx{k} = (1.1*x{k}^3 - x{k}*({squares})) dt" for k in range(24)]
+    problem = refsdae.from_equations(equations, {f"x{k}": 0.1 for k in range(24)})
+    assert refsdae.inspect(problem)["one-sided-lipschitz"].status == "trouble"

@@ -10,6 +10,7 @@ import pytest
 from mpmath import mp
 
 import refsdae
+from benchmarks.large_models import kuramoto, ladder
 from refsdae._numbers import EPS
 from refsdae.errors import NewtonError
 from refsdae.model.coefficients.expression import ExpressionField
@@ -184,3 +185,19 @@ print(mean)"""
     assert result.stderr.count("SpeedWarning:") == warnings
     native = refsdae.ensemble(refsdae.load("ginzburg-landau"), steps=64, paths=600, method="untamed")
     assert float(result.stdout) == pytest.approx(native.mean[-1, 0], rel=1e-12)
+
+
+def test_a_chain_is_solved_as_one_in_whatever_order_it_lists_its_variables(tmp_path):
+    problem, dW = refsdae.load(ladder(tmp_path, 100)), refsdae.brownian(64, 50, paths=2)
+    assert len(engine.native_code(problem, lookup("implicit"), 64).instructions) < 200 * problem.d
+    assert_close(many_paths(problem, dW, "implicit"), many_paths(problem, dW, "implicit", fast=False))
+
+
+def test_a_sum_that_all_rows_share_is_differentiated_once(tmp_path, numpy_steps):
+    problem, X = refsdae.load(kuramoto(tmp_path, 12)), np.random.default_rng(0).normal(size=(3, 12))
+    assert len(problem.f.composition[1].nodes) == 2
+    exact = np.cos(X[:, None] - X[..., None]) / 12
+    np.testing.assert_allclose(problem.f.jacobian(0, X), exact - np.eye(12) * exact.sum(axis=2)[..., None], atol=1e-14)
+    native = many_paths(problem, dW := refsdae.brownian(64, 12, paths=2), "implicit")
+    assert not numpy_steps
+    assert_close(native, many_paths(problem, dW, "implicit", fast=False))

@@ -193,3 +193,18 @@ def test_a_root_beyond_the_end_of_a_branch_is_found():
     problem = refsdae.from_equations("dx = (if(x > 0, sqrt(x), 0) - 1) dt + dW", {"x": 0.5})
     x = refsdae.solve(problem, [[-1], [4.5]], method="implicit").x[:, 0]
     np.testing.assert_allclose(x, [0.5, -1, 4], rtol=1e-14)
+
+
+def test_results_show_a_short_summary_and_give_variables_by_name():
+    problem = refsdae.load("ginzburg-landau")
+    solution, many = refsdae.solve(problem, steps=512), refsdae.ensemble(problem, steps=64, paths=8, keep=8)
+    study = refsdae.order_study(problem, steps=[4, 8], reference=64, paths=8)
+    assert all(len(repr(result)) < 200 for result in (solution, many, study))
+    assert f"u = {solution['u'][-1]:.6g}" in repr(solution)
+    assert f"order {study.order:.3f}" in repr(study)
+    np.testing.assert_array_equal(solution["v"], solution.x[:, 1])
+    for result in (solution, many):
+        assert "estimated" not in repr(result)
+        assert f"estimated error {100 * result.error:.2g}%" in repr(result)
+    with pytest.raises(errors.InputError, match="Choose from: u, v"):
+        solution["w"]

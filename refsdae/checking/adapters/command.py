@@ -1,4 +1,4 @@
-"""A solver in any language: one long-lived process that speaks the line protocol of ``docs/protocol.md``."""
+"""A solver in any language: one long-lived process that speaks the line protocol of ``docs/how-to/other-languages.md``."""
 
 import contextlib
 import json

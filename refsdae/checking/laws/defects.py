@@ -1,4 +1,4 @@
-"""From extrapolated defects to a verdict on one case. ``docs/local-order.md`` derives each constant.
+"""From extrapolated defects to a verdict on one case. ``docs/mathematics/local-order.md`` derives each constant.
 
 A defect is extrapolated in up to three *stages*, each with smaller steps and longer runs than the one before. It counts
 only if two stages give the same value. A wrong term does. The start-up error of a multistep method does not, and nor

@@ -1,6 +1,6 @@
 """Tests that numbers are the increments and areas of Brownian motion, in steps of size 1.
 
-Each yields a sentence for what it refutes. ``docs/statistics.md`` adds up their risks.
+Each yields a sentence for what it refutes. ``docs/mathematics/statistics.md`` adds up their risks.
 """
 
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""Statistical laws: a quantity falls like hᵖ, and p lies where the law says. See ``docs/statistics.md``.
+"""Statistical laws: a quantity falls like hᵖ, and p lies where the law says. See ``docs/mathematics/statistics.md``.
 
 Each Brownian path is solved at several step sizes and gives one slope. The paths are independent, so order
 statistics bound the median slope with no assumption on tails or on the correlation between step sizes.

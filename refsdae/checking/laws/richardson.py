@@ -3,7 +3,7 @@
 The solver takes the same few steps several times, with h = ε² halved each time. Each such run is a *level*. A step's
 *defect* is the solver's step less the true expansion, taken from the solver's own previous state. If defect/εᵏ tends
 to a limit other than 0, the term at εᵏ is wrong. For example, on du = u dW from u = 1 with ΔW = εξ, Euler's method has
-defect/ε² → −(ξ² − 1)/2: it lacks Milstein's term. ``docs/local-order.md`` explains the method.
+defect/ε² → −(ξ² − 1)/2: it lacks Milstein's term. ``docs/mathematics/local-order.md`` explains the method.
 """
 
 import math

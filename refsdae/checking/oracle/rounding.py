@@ -1,4 +1,4 @@
-"""How far rounding can move a right step. ``docs/rounding.md`` derives every term.
+"""How far rounding can move a right step. ``docs/mathematics/rounding.md`` derives every term.
 
 Norms are Euclidean for vectors and Frobenius for matrices. Everything is computed for all steps at once.
 """

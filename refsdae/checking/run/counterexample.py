@@ -1,4 +1,4 @@
-"""A failure that can be read, saved and run again. ``docs/formats.md`` describes the file."""
+"""A failure that can be read, saved and run again. ``docs/reference/formats.md`` describes the file."""
 
 import json
 import pprint

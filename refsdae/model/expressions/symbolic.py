@@ -63,7 +63,10 @@ def to_sympy(node: Node, meanings: dict[Any, Node]) -> Any:
         name = symbol(int(node.value)) if node.variables else sympy.Symbol(f"c{id(node)}")
         meanings[name] = node
         return name
-    return _build(node.op, [to_sympy(arg, meanings) for arg in node.args])
+    expression = _build(node.op, [to_sympy(arg, meanings) for arg in node.args])
+    if isinstance(expression, _Tabled) and node.op != "if":
+        meanings[expression] = node  # It comes back as it was written, so f and its slope share one evaluation.
+    return expression
 
 
 def _from_sympy(expression: Any, meanings: dict[Any, Node]) -> Node:

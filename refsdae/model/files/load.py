@@ -1,4 +1,4 @@
-"""``load``: problem files in TOML or JSON, as people type and save them. See ``docs/problem-files.md``."""
+"""``load``: problem files in TOML or JSON, as people type and save them. See ``docs/reference/problem-files.md``."""
 
 import json
 import os

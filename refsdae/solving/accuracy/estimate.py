@@ -1,10 +1,11 @@
-"""The error of a run, estimated from the same Brownian paths at three step sizes. ``docs/accuracy.md`` explains it."""
+"""The error of a run, estimated from the same Brownian paths at three step sizes. ``docs/mathematics/accuracy.md`` explains it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from refsdae._text import percent
 from refsdae._types import Array, Progress
 from refsdae.errors import InputError, NewtonError
 from refsdae.model.coefficients.expression import ExpressionField
@@ -44,6 +45,9 @@ class Accuracy:
         """The largest of the errors."""
         return float(self.errors.max())
 
+    def __str__(self) -> str:
+        return f"estimated error {percent(self.error)}" if np.isfinite(self.error) else "no error estimate"
+
     def halvings_to(self, tol: float, faster: float = 0.0) -> float:
         """How often h must be halved to reach ``tol``, at the order that was seen, or one ``faster`` by so much."""
         return max(0.0, float(np.log2(max(self.error, 1e-300) / tol))) / (self.order + faster)
@@ -76,13 +80,13 @@ class Comparison:
         self.kept: list[Array] = [problem.x0[None]]
         """The first path of the fine run, in pieces, if that is the one judged."""
 
-    def run(self, motion: Motion, progress: Progress | None = None) -> Accuracy:
+    def run(self, motion: Motion, progress: Progress) -> Accuracy:
         """Go through the whole motion."""
         with np.errstate(all="ignore"):
             for block in motion.blocks(len(self._runs[2].grid)):
+                progress(block.start / motion.base)
                 self._compare(block, motion.base)
-                if progress:
-                    progress(block.end / motion.base)
+            progress(1.0)
             return self._accuracy()
 
     def _states(self, k: int, block: Block, count: int) -> Array:
@@ -167,4 +171,4 @@ def accuracy_of(
         UnevenStepper(problem, Grid.even(motion.base), paths, method) if x is None else _Known(x),
         UnevenStepper(problem, finer, paths, method),
     )
-    return Comparison(problem, method, runs, judged=1).run(motion, progress)
+    return Comparison(problem, method, runs, judged=1).run(motion, progress or (lambda share: None))

@@ -10,7 +10,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from refsdae._types import Array
+from refsdae._types import Array, NamedProgress
 from refsdae.errors import DeadEndError, NewtonError
 from refsdae.model.coefficients.field import ConstantField
 from refsdae.model.problem import Problem
@@ -32,7 +32,7 @@ _PATIENCE = 4
 """Steps between doublings. BDF2 overshoots a decay like 1/t if each step is twice the last."""
 
 
-def piloted(problem: Problem, grid: Grid, tol: float) -> Grid:
+def piloted(problem: Problem, grid: Grid, tol: float, progress: NamedProgress) -> Grid:
     """The grid, cut until each step of the pilot ends within ``tol`` of the parabola through the last three points.
 
     That is measured on A·x, which cannot jump. A part of it that is dying out must still keep a digit or so: a
@@ -40,7 +40,7 @@ def piloted(problem: Problem, grid: Grid, tol: float) -> Grid:
 
     If the pilot needs too many steps, the grid stays as it is. So it does if the pilot of a noisy model ends early.
     """
-    sizes, rounding = _sizes(problem, grid)
+    sizes, rounding = _sizes(problem, grid, progress)
     quiet = copy.copy(problem)
     quiet.g = ConstantField("g", np.zeros(problem.g.shape))
     stepper, rest = Stepper(quiet, grid.base, 1, STIFF), np.zeros((1, 1, problem.m))
@@ -49,6 +49,7 @@ def piloted(problem: Problem, grid: Grid, tol: float) -> Grid:
         start = points[-1]
         if start == grid.base:
             return Grid(np.array(points))
+        progress("placing the steps", start / grid.base)
         k = np.searchsorted(grid.points, start, "right")
         length = min(length, float(grid.points[k] - grid.points[k - 1]))
         trial = stepper.fork()
@@ -80,12 +81,14 @@ def piloted(problem: Problem, grid: Grid, tol: float) -> Grid:
     return grid
 
 
-def _sizes(problem: Problem, grid: Grid) -> tuple[Array, Array]:
+def _sizes(problem: Problem, grid: Grid, progress: NamedProgress) -> tuple[Array, Array]:
     """How large each variable gets along one path, and what rounding may do to it."""
     stepper, blocks = UnevenStepper(problem, grid, 1, STURDY), Motion(problem, grid.base, 0).blocks(len(grid))
     states = [problem.x0[None]]
     with suppress(NewtonError):
-        states.extend(stepper.through(block)[0, 1:] for block in blocks)
+        for block in blocks:
+            progress("a first path, to find the variables' sizes", block.start / grid.base)
+            states.append(stepper.through(block)[0, 1:])
     X, t = np.concatenate(states), grid.times(problem)
     n = np.arange(0, min(len(X), len(grid)), 1 + len(X) // 32)
     return np.abs(X).max(axis=0), 8 * Diagnostics(problem, t[n], np.diff(t)[n], X[n, None]).rounding()

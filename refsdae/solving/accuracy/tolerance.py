@@ -77,12 +77,13 @@ def meet(
 
     If that is out of reach, it warns the caller's caller and returns the best attempt.
     """
+    report = progress or (lambda activity, share: None)
 
     def attempt(name: str, coarse: Grid) -> Attempt:
         runs = [UnevenStepper(problem, coarse.halved(k), len(motion.paths), name) for k in range(3)]
         comparison, activity = Comparison(problem, name, runs, judged=2), f"{name}, {4 * len(coarse):,} steps"
         try:
-            accuracy = comparison.run(motion, progress and (lambda share: progress(activity, share)))
+            accuracy = comparison.run(motion, lambda share: report(activity, share))
         except NewtonError as failure:
             return Attempt(name, coarse, Accuracy(np.full(problem.d, np.inf), np.nan), np.empty(0), failure)
         return Attempt(name, coarse, accuracy, np.concatenate(comparison.kept))
@@ -94,7 +95,7 @@ def meet(
         plain = resolving_sources(
             problem, Grid.even(motion.base, min(4, 2.0 ** math.floor(math.log2(motion.base / 256))))
         )
-        grid = piloted(problem, plain, tol)
+        grid = piloted(problem, plain, tol, report)
     latest: dict[str, Attempt] = {}
     while not any(one.accuracy.error <= tol for one in latest.values()):
         if untried := [name for name in names if name not in latest]:
@@ -114,7 +115,7 @@ def meet(
             # The pilot was so far off that its short steps may be in the wrong places. Its steps go as ∛tol.
             halvings = round(math.log2(len(finer) / len(grid)))
             with np.errstate(all="ignore"):
-                again = piloted(problem, plain.halved(halvings), max(tol / 8**halvings, SMALLEST))
+                again = piloted(problem, plain.halved(halvings), max(tol / 8**halvings, SMALLEST), report)
             finer = again if len(one.coarse) * 1.5 <= len(again) <= 2 * len(finer) else finer
         latest[one.method] = attempt(one.method, finer)
     best = min(reversed(latest.values()), key=lambda one: one.accuracy.error)

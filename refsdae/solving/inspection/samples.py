@@ -15,11 +15,11 @@ from refsdae.model.pencil import Pencil, pencils_at
 from refsdae.model.problem import Problem
 from refsdae.schemes import STURDY
 from refsdae.solving.paths.brownian import brownian
-from refsdae.solving.paths.stepper import Stepper
+from refsdae.solving.paths.stepper import Stepper, is_native
 
 _STEPS, _PATHS = 2000, 8
 _COSTLY, _FEW_STEPS = 40, 101
-"""Above so many variables, so few steps are tried first. A prime does not fall in with the period of a source."""
+"""On NumPy, so many variables first get so few steps. A prime does not fall in with the period of a source."""
 RADII = 10.0 ** np.arange(13)
 """Distances along a ray, in units of each variable's own range."""
 LARGE = 12
@@ -77,7 +77,7 @@ class Samples:
         self.problem, self.progress = problem, progress
         self.failure: NewtonError | None = None
         self.X, self.t = problem.x0[None, None], np.array([problem.t0])
-        if run and not (problem.d > _COSTLY and self._few_steps_do()):
+        if run and not (problem.d > _COSTLY and not is_native(problem, STURDY, _STEPS) and self._few_steps_do()):
             self._run(self._noise(_STEPS))
 
     def _noise(self, steps: int) -> Array:
@@ -145,6 +145,8 @@ class Samples:
             _groups(problem, problem.x0 + random[0] * ranges) * (1 + np.abs(random[0]) / 4) if d > LARGE else np.eye(d)
         )
         directions = np.vstack([axes, random, -axes, -random]) * ranges
+        if d > LARGE:
+            directions = np.vstack([directions, _repelling_axes(problem, ranges)])
         varies = any(field.varies for field in (problem.A, problem.B, problem.f, problem.g))
         rays = []
         for t in problem.t0 + np.array([0, 0.37, 1] if varies else [0]) * problem.duration:
@@ -188,6 +190,15 @@ def _groups(problem: Problem, x: Array) -> Array:
     for j in range(problem.d):
         groups[np.argmin(groups @ closeness[j]), j] = 1
     return groups
+
+
+def _repelling_axes(problem: Problem, ranges: Array) -> Array:
+    """A few single axes along which f pushes outwards faster than linearly. In a group, the others might hide that."""
+    A_minus, axes = Pencil(problem).A_minus, np.vstack([np.diag(ranges), -np.diag(ranges)])
+    drifts = (problem.f.many(problem.t0, problem.x0 + radius * axes) @ A_minus.T / radius for radius in RADII)
+    rates = np.array([(drift * axes).sum(axis=1) / (axes**2).sum(axis=1) for drift in drifts])
+    doubles = (rates[:-1] > 0) & (rates[1:] >= 2 * rates[:-1])
+    return axes[(doubles[1:] & doubles[:-1]).any(axis=0)][:_GROUPS]
 
 
 def halves(ray: Ray) -> list[Array]:

@@ -22,7 +22,7 @@ from one path to the next in each; and how often to write. Then come counters, a
 INTEGERS = 16
 _ARITHMETIC = (
     "copy", "add", "subtract", "multiply", "divide", "multiply and add", "multiply and subtract", "absolute", "sqrt",
-    "tanh", "maximum", "less", "less_equal", "not_equal", "choose",
+    "tanh", "maximum", "minimum", "less", "less_equal", "not_equal", "choose",
     "multiply, first shared", "multiply and add, first shared", "multiply and subtract, first shared",
 )  # fmt: skip
 """An argument that all paths share is read once, which takes a third off the time of the commonest operations."""
@@ -206,6 +206,7 @@ class _Source:
             "sqrt": lambda: self._builtin("sqrt", a),
             "tanh": lambda: self._tanh(a),
             "maximum": lambda: select(do("fcmp uno", a, a), a, select(do("fcmp ogt", a, b), a, b)),
+            "minimum": lambda: select(do("fcmp uno", a, a), a, select(do("fcmp olt", a, b), a, b)),
             "less": lambda: truth("olt"),
             "less_equal": lambda: truth("ole"),
             "not_equal": lambda: truth("une"),

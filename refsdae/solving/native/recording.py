@@ -92,7 +92,8 @@ class Recording(Step):
         def of_z(function: Callable[..., Any]) -> Callable[[Vector], Any]:
             return lambda z: function(self, z, *given)
 
-        return newton.root(self.tape, *map(of_z, equations), guess=guess)  # type: ignore[misc]
+        residual, rounding, jacobian = map(of_z, equations)
+        return newton.root(self.tape, residual, rounding, jacobian, guess)
 
     def root(self, equations: Equations, guess: Vector, *given: Vector) -> Vector:
         z, failed = self._newton(equations, guess, given)

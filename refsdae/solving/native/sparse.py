@@ -89,29 +89,33 @@ class Matrix:
     def solve(self, b: Vector, reciprocal: Callable[[Any], Any] = lambda pivot: 1 / pivot) -> Vector:
         """M⁻¹b, by Gauss's elimination with partial pivoting.
 
-        Each path picks its own pivots, so two rows that may change places both get the columns of either.
+        Each path picks its own pivots, so two rows that may change places both get the columns of either. To keep
+        that fill-in small, the next column to go is always one that the fewest rows hold (Markowitz's rule).
         """
-        d = len(self)
-        rows, inverses = [row | {d: value} for row, value in zip(self.rows, b, strict=True)], []
-        for k in range(d):
-            if not (holders := [i for i in range(k, d) if k in rows[i]]):
+        d, pivots = len(self), []
+        rows = [row | {d: value} for row, value in zip(self.rows, b, strict=True)]
+        holders = {j: {i for i in range(d) if j in rows[i]} for j in range(d)}
+        while holders:
+            if not holders[k := min(holders, key=lambda j: len(holders[j]))]:
                 raise UnrecordableError
-            rows[k], rows[holders[0]] = rows[holders[0]], rows[k]
-            for i in holders[1:]:
-                swap = abs(rows[k][k]) < abs(rows[i][k])
-                pairs = {j: (rows[k].get(j, 0), rows[i].get(j, 0)) for j in rows[k] | rows[i]}
-                rows[k] = {j: choose(swap, below, above) for j, (above, below) in pairs.items()}
+            top, *others = sorted(holders.pop(k))
+            for i in others:
+                swap = abs(rows[top][k]) < abs(rows[i][k])
+                pairs = {j: (rows[top].get(j, 0), rows[i].get(j, 0)) for j in rows[top] | rows[i]}
+                rows[top] = {j: choose(swap, below, above) for j, (above, below) in pairs.items()}
                 rows[i] = {j: choose(swap, above, below) for j, (above, below) in pairs.items()}
-            inverses.append(reciprocal(rows[k].pop(k)))
-            for i in holders[1:]:
-                factor = rows[i].pop(k) * inverses[k]
-                rows[i] |= {j: rows[i].get(j, 0) - factor * entry for j, entry in rows[k].items()}
+            pivots.append((k, rows[top], inverse := reciprocal(rows[top].pop(k))))
+            for i in others:
+                factor = rows[i].pop(k) * inverse
+                rows[i] |= {j: rows[i].get(j, 0) - factor * entry for j, entry in rows[top].items()}
+            for j in rows[top].keys() - {d}:
+                holders[j] = holders[j].union(others) - {top}
         x: list[Any] = [0] * d
-        for k in reversed(range(d)):
-            total = rows[k].pop(d)
-            for j, entry in rows[k].items():
+        for k, row, inverse in reversed(pivots):
+            total = row.pop(d)
+            for j, entry in row.items():
                 total = total if is_number(entry, 0) else total - entry * x[j]
-            x[k] = total * inverses[k]
+            x[k] = total * inverse
         return Vector(x)
 
 

@@ -109,7 +109,18 @@ class Value:
         return choose(*args) if function is np.where else NotImplemented
 
 
-_INLINE = (np.subtract, np.divide, np.absolute, np.sqrt, np.tanh, np.maximum, np.less, np.less_equal, np.not_equal)
+_INLINE = (
+    np.subtract,
+    np.divide,
+    np.absolute,
+    np.sqrt,
+    np.tanh,
+    np.maximum,
+    np.minimum,
+    np.less,
+    np.less_equal,
+    np.not_equal,
+)
 """The interpreter has these as instructions. For any other function, it calls NumPy's own loop."""
 
 

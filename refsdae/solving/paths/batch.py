@@ -7,6 +7,7 @@ formula.
 import copy
 from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.linalg.lapack import dgetrf as lu_factor
@@ -29,7 +30,8 @@ class Batch(Step):
     def __init__(self, problem: Problem, method: Method) -> None:
         self.problem, self._method, self._f = problem, method, problem.f
         self._A, self._B = (None if M.varies else M(problem.t0) for M in (problem.A, problem.B))
-        self._factored: tuple[bytes, Array, Array] | None = None
+        self._factored: tuple[Any, ...] = (None,)
+        """The bytes of the last matrix that was solved with, and its LU factors."""
         self._held: Array | None = None
         """The states, if any, whose branches f takes."""
 
@@ -97,7 +99,7 @@ class Batch(Step):
     def solve(self, M: Array, b: Array) -> Array:
         if M.ndim == 3:
             return np.linalg.solve(M, b)
-        if (key := M.tobytes()) != (self._factored and self._factored[0]):
+        if (key := M.tobytes()) != self._factored[0]:
             self._factored = key, *lu_factor(M)[:2]
         return lu_solve(*self._factored[1:], b[..., 0].T)[0].T[..., None]
 
@@ -105,7 +107,7 @@ class Batch(Step):
         """The roots, and on which paths they were found."""
         some = copy.copy(self)
 
-        def at(z: Array, which: Array) -> tuple[Step, *tuple[Array, ...]]:
+        def at(z: Array, which: Array) -> tuple[Any, ...]:
             vars(some).update(_held=None if self._held is None else self._held[which])
             return some, z[..., None], *(vector[which] for vector in given)
 

@@ -72,7 +72,10 @@ class Motion:
     def blocks(self, steps: int) -> Iterator[Block]:
         """From start to end, in blocks that stay a few megabytes on a grid of this many steps."""
         problem, count = self.problem, len(self.paths)
-        most = max(1, min(2**19 // (count * (problem.m + problem.d)), max(256, steps // 16)) * self.base // (4 * steps))
+        fewest = min(256, 2**13 // problem.d)  # A large model takes long for few steps, and should report between them.
+        most = max(
+            1, min(2**19 // (count * (problem.m + problem.d)), max(fewest, steps // 16)) * self.base // (4 * steps)
+        )
         streams = (np.random.SeedSequence(self.seed, spawn_key=(path, 1)) for path in self.paths)
         keys = np.array([[stream.generate_state(problem.m, np.uint64)] for stream in streams])
         noise = Noise(self.seed, self.paths, self.base, problem.m, problem.duration)

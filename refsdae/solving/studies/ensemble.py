@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
-from dataclasses import dataclass, field
-from functools import cached_property, partial, reduce
+from dataclasses import dataclass
+from functools import partial, reduce
 
 import numpy as np
 
 from refsdae._arguments import whole
 from refsdae._limits import require_room, require_time
+from refsdae._text import some_values
 from refsdae._types import Array, Progress
 from refsdae.errors import InputError
 from refsdae.model.problem import Problem, require_problem
@@ -24,7 +25,7 @@ from refsdae.solving.paths.uneven_stepper import UnevenStepper
 from refsdae.solving.studies.parallel import Job, block_steps, chunks, run_chunks
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Ensemble:
     """Statistics over the paths at the k times ``t``; each is (k, d). One path that is not finite shows in all.
 
@@ -40,14 +41,29 @@ class Ensemble:
     paths: int
     method: str = DEFAULT
     steps: int = 0
-    _estimate: Callable[[], Accuracy] | Accuracy | None = field(default=None, repr=False)
+    _estimate: Callable[..., Accuracy] | Accuracy | None = None
+    _variables: tuple[str, ...] = ()
 
-    @cached_property
+    def __repr__(self) -> str:
+        values = [f"{mean:.4g} ± {std:.2g}" for mean, std in zip(self.mean[-1], self.std[-1], strict=True)]
+        error = self._estimate if isinstance(self._estimate, Accuracy) else "see .error for its accuracy"
+        return (
+            f"<Ensemble of {self.paths:,} paths by {self.method} in {self.steps:,} steps; mean ± standard deviation "
+            f"at t = {self.t[-1]:g}: {some_values(self._variables, values)}; {error}>"
+        )
+
+    @property
     def accuracy(self) -> Accuracy:
         """As for one path, in the root mean square over the first 256. It is computed when first asked."""
-        if self._estimate is None:
+        return self.estimate()
+
+    def estimate(self, progress: Progress | None = None) -> Accuracy:
+        """``accuracy``, with a function that is told how far the work is."""
+        if (known := self._estimate) is None:
             raise InputError("Only a result of refsdae.ensemble has an error estimate.")
-        return self._estimate() if callable(self._estimate) else self._estimate
+        if callable(known):
+            known = vars(self)["_estimate"] = known(progress=progress)
+        return known
 
     @property
     def error(self) -> float:
@@ -128,8 +144,10 @@ def ensemble(
     watched = np.where(np.isfinite(total.mean), x[0], np.nan)
     warn_of_trouble(problem, None if best else method, steps, t, watched)
     std = np.sqrt(total.squares / max(paths - 1, 1))
-    run = (len(best.grid), best.accuracy) if best else (steps, partial(accuracy_of, problem, method, first))
-    return Ensemble(t, total.mean, std, total.low, total.high, x[:keep], paths, method, *run)
+    steps, estimate = (len(best.grid), best.accuracy) if best else (steps, partial(accuracy_of, problem, method, first))
+    return Ensemble(
+        t, total.mean, std, total.low, total.high, x[:keep], paths, method, steps, estimate, problem.variables
+    )
 
 
 def _blocks(steps: int, stride: int, block: int) -> Iterator[tuple[int, int, bool]]:

@@ -1,4 +1,4 @@
-"""Fitted orders and their confidence intervals. ``docs/statistics.md`` gives the measured coverage."""
+"""Fitted orders and their confidence intervals. ``docs/mathematics/statistics.md`` gives the measured coverage."""
 
 import warnings
 

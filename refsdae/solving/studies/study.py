@@ -21,7 +21,7 @@ from refsdae.solving.studies.parallel import block_steps, chunks, run_chunks
 NORMS = ("sup", "end")
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class OrderStudy:
     """For each number of ``steps``: the step ``h``, the RMS ``error`` and its 95% ``error_interval`` (2, levels).
 
@@ -44,6 +44,14 @@ class OrderStudy:
     fitted: Array = field(default_factory=lambda: np.zeros(0, bool))
     share: Array = field(default_factory=lambda: np.zeros(0))
     notes: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        interval = f" (95%: {self.interval[0]:.3f} to {self.interval[1]:.3f})" * bool(np.isfinite(self.interval[0]))
+        order = f"order {self.order:.3f}{interval}" if np.isfinite(self.order) else "no order"
+        return (
+            f"<OrderStudy of {self.method}: {order}; N = {self.steps[0]:,} to {self.steps[-1]:,} against "
+            f"{self.reference:,}, {len(self.path_errors):,} paths; finest error {self.error[-1]:.2g}>"
+        )
 
 
 def refitted(study: OrderStudy, fitted: Array, seed: int) -> OrderStudy:
