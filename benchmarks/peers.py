@@ -1,6 +1,6 @@
 """The survey of other libraries: ``check`` under each solver's documented claims, and ``measure``.
 
-python -m benchmarks.peers                      rewrites the table in docs/reference/peers.md; about 40 minutes on 2 cores
+python -m benchmarks.peers                      rewrites docs/reference/peers.md; about 40 minutes on 2 cores
 python -m benchmarks.peers sdeint pde:euler_ito only these rows, printed with their diagnoses
 
 It needs the libraries: pip install sdeint diffrax tinydiffeq py-pde torchsde brian2 "numpy<2.3"
@@ -75,7 +75,7 @@ def main(only: tuple[str, ...], workers: int | None) -> None:
     with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
         table = HEAD + "".join(pool.map(row, jobs))
     if not only:
-        page = ROOT / "docs" / "peers.md"
+        page = ROOT / "docs" / "reference" / "peers.md"
         text = re.sub(r"(?m)^\| Library \|(.*\n)(\|.*\n)+", lambda match: table, page.read_text(encoding="utf-8"))
         page.write_text(text, encoding="utf-8")
 

@@ -1,7 +1,7 @@
 """Reference implementation and verification suite for the semi-implicit tamed scheme for index-1 SDAEs.
 
-The public surface is the names below and the modules ``errors``, ``strategies`` and ``testing``; ``docs/reference/api.md``
-describes it. Everything else is private. Names are imported when first used, so the command line starts fast.
+The public surface is the names below and the modules ``errors``, ``strategies`` and ``testing``; see
+``docs/reference/api.md``. All else is private. Names are imported when first used, so the command line starts fast.
 """
 
 from importlib import import_module

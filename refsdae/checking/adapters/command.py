@@ -1,4 +1,4 @@
-"""A solver in any language: one long-lived process that speaks the line protocol of ``docs/how-to/other-languages.md``."""
+"""A solver in any language: one process that speaks the line protocol of ``docs/how-to/other-languages.md``."""
 
 import contextlib
 import json

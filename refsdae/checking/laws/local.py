@@ -1,4 +1,4 @@
-"""The local laws: a solver's strong and weak order, found from a few small steps. See ``docs/mathematics/local-order.md``."""
+"""The local laws: a solver's strong and weak order, from a few steps. See ``docs/mathematics/local-order.md``."""
 
 import math
 from collections.abc import Callable, Sequence

@@ -1,4 +1,8 @@
-"""How far rounding can move a right step. ``docs/mathematics/rounding.md`` derives every term.
+"""How far rounding can move a right step. ``docs/mathematics/rounding.md`` gives the reason for each term.
+
+A polynomial with k terms of degree up to p rounds k + 2p times: one p is for the products, and one for the last digit
+of x and t. An error in f reaches F through taming's Lipschitz constant, 1/(1 + h‖f‖). In the dual form,
+(I − G⁻¹RB)(I + hM1)⁻¹ equals S⁻¹A on the range of P.
 
 Norms are Euclidean for vectors and Frobenius for matrices. Everything is computed for all steps at once.
 """

@@ -54,7 +54,7 @@ class Limits:
 
 
 class PinError(LookupError):
-    """A pinned name or value is not one that the builder offers."""
+    """A pinned name or value is not one that the builder offers. One that a solver's limits rule out is redrawn."""
 
 
 class Choices:

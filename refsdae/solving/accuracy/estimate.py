@@ -1,4 +1,4 @@
-"""The error of a run, estimated from the same Brownian paths at three step sizes. ``docs/mathematics/accuracy.md`` explains it."""
+"""The error of a run, from the same Brownian paths at three step sizes. See ``docs/mathematics/accuracy.md``."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
