@@ -7,64 +7,29 @@ The public surface is the names below and the modules ``errors``, ``strategies``
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from refsdae._version import __version__
+from refsdae._version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from refsdae import errors, strategies, testing
-    from refsdae.checking.adapters.declare import declare
-    from refsdae.checking.run.check import check, replay
-    from refsdae.checking.run.measure import measure
-    from refsdae.checking.run.measurement import Measurement
-    from refsdae.checking.run.results import Report
-    from refsdae.errors import ProblemError, RefsdaeError
-    from refsdae.model.coefficients.callable import vectorized
-    from refsdae.model.files.load import from_equations, load
-    from refsdae.model.inherent import InherentSDE
-    from refsdae.model.pencil import Pencil
-    from refsdae.model.polynomial_problem import PolynomialProblem
-    from refsdae.model.problem import Problem
-    from refsdae.solving.inspection.findings import Inspection
-    from refsdae.solving.inspection.inspect import inspect
-    from refsdae.solving.paths.brownian import brownian, coarsen
-    from refsdae.solving.solve import Solution, solve, solve_paths
-    from refsdae.solving.studies.ensemble import Ensemble, ensemble
-    from refsdae.solving.studies.study import OrderStudy, order_study
-    from refsdae.testing import assert_matches_oracle, law_tests
-
-__all__ = [
-    "Ensemble",
-    "InherentSDE",
-    "Inspection",
-    "Measurement",
-    "OrderStudy",
-    "Pencil",
-    "PolynomialProblem",
-    "Problem",
-    "ProblemError",
-    "RefsdaeError",
-    "Report",
-    "Solution",
-    "__version__",
-    "assert_matches_oracle",
-    "brownian",
-    "check",
-    "coarsen",
-    "declare",
-    "ensemble",
-    "errors",
-    "from_equations",
-    "inspect",
-    "law_tests",
-    "load",
-    "measure",
-    "order_study",
-    "replay",
-    "solve",
-    "solve_paths",
-    "strategies",
-    "testing",
-    "vectorized",
-]
+    from refsdae import errors as errors, strategies as strategies, testing as testing
+    from refsdae.checking.adapters.declare import declare as declare
+    from refsdae.checking.run.check import check as check, replay as replay
+    from refsdae.checking.run.measure import measure as measure
+    from refsdae.checking.run.measurement import Measurement as Measurement
+    from refsdae.checking.run.results import Report as Report
+    from refsdae.errors import ProblemError as ProblemError, RefsdaeError as RefsdaeError
+    from refsdae.model.coefficients.callable import vectorized as vectorized
+    from refsdae.model.files.load import from_equations as from_equations, load as load
+    from refsdae.model.inherent import InherentSDE as InherentSDE
+    from refsdae.model.pencil import Pencil as Pencil
+    from refsdae.model.polynomial_problem import PolynomialProblem as PolynomialProblem
+    from refsdae.model.problem import Problem as Problem
+    from refsdae.solving.inspection.findings import Inspection as Inspection
+    from refsdae.solving.inspection.inspect import inspect as inspect
+    from refsdae.solving.paths.brownian import brownian as brownian, coarsen as coarsen
+    from refsdae.solving.solve import Solution as Solution, solve as solve, solve_paths as solve_paths
+    from refsdae.solving.studies.ensemble import Ensemble as Ensemble, ensemble as ensemble
+    from refsdae.solving.studies.study import OrderStudy as OrderStudy, order_study as order_study
+    from refsdae.testing import assert_matches_oracle as assert_matches_oracle, law_tests as law_tests
 
 _HOMES = {
     "checking.adapters.declare": ("declare",),
@@ -87,6 +52,7 @@ _HOMES = {
     "solving.studies.study": ("OrderStudy", "order_study"),
     "testing": ("assert_matches_oracle", "law_tests"),
 }
+__all__ = ["__version__", "errors", "strategies", "testing"] + [name for names in _HOMES.values() for name in names]
 
 
 def __getattr__(name: str) -> Any:

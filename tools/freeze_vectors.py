@@ -9,13 +9,15 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from mpmath import mp
 
 from refsdae.checking.oracle.rounding import Steps
 from refsdae.checking.problems.choices import Limits, SeededChoices
 from refsdae.checking.problems.one_step_cases import Case, one_step_case
 from refsdae.checking.problems.plan import extremes, full
-from refsdae.checking.vectors.vectors import file_text, read_entries, vector_entry
-from refsdae.schemes.tamed import tamed_path
+from refsdae.checking.vectors.vectors import DIGITS, file_text, read_entries
+from refsdae.schemes.tamed import METHOD, tamed_path
+from refsdae.solving.precise_path import precise_path
 
 FROZEN = Path(__file__).parents[1] / "refsdae" / "checking" / "vectors" / "frozen.json"
 SHARP = 1e-6
@@ -25,6 +27,23 @@ WORDS = {
     "E.operations": "canonical",
     "hf near Ax": "strong",
 }
+
+
+def vector_entry(id: str, case: Case) -> dict[str, Any]:
+    """A case as an entry of the file: a request of the protocol, with the oracle's path and the tolerances."""
+    _, X = precise_path(case.problem, case.dW, METHOD, DIGITS + 4)
+    steps = Steps(case.problem, case.dW, X.astype(float))
+    bound = steps.path_bound()
+    bound[0] = steps.precision.start_slack(case.problem.x0)
+    rounded_up = [float(f"{1.06 * value:.2g}") for value in bound]
+    return {
+        "protocol": 1,
+        "id": id,
+        **case.problem.to_dict(exact=False),
+        "dW": [case.dW.tolist()],
+        "x": [[[mp.nstr(value, DIGITS, strip_zeros=False) for value in row] for row in X]],
+        "tolerance": [[[value] * case.problem.d for value in rounded_up]],
+    }
 
 
 def name_of(extreme: dict[str, Any]) -> str:
@@ -42,16 +61,8 @@ def kinds() -> Iterator[tuple[str, dict[str, Any]]]:
     for d in range(1, 9):
         for k, (variation, m) in enumerate((("constant", d), ("fixed-kernel", d + 1), ("turning", max(1, d - 1)))):
             if d > 1 or variation != "turning":
-                given = {
-                    "variation": variation,
-                    "m": m,
-                    "N": 2 + k,
-                    "time in B": ("nowhere", "drift", "constraint")[k],
-                }
-                yield (
-                    f"d{d}_m{m}_{variation.replace('-', '_')}",
-                    full(k, d, given | {"T": (1.0, 0.3, 2.0)[k]}),
-                )
+                given = {"variation": variation, "m": m, "N": 2 + k, "time in B": ("nowhere", "drift", "constraint")[k]}
+                yield (f"d{d}_m{m}_{variation.replace('-', '_')}", full(k, d, given | {"T": (1.0, 0.3, 2.0)[k]}))
     for k, extreme in enumerate(extremes()):
         yield name_of(extreme), full(k, 2, {"N": 2} | extreme)
     for N in (1, 17, 49, 93, 100, 300):

@@ -10,9 +10,8 @@ engine they are stand-ins, which record what is done with them. So a step may us
 methods of ``s``. It must not branch with ``if`` on a value: use ``s.where``.
 """
 
-from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 from refsdae.model.problem import Problem
 
@@ -31,7 +30,7 @@ class Equations(NamedTuple):
     jacobian: Callable[..., Matrix]
 
 
-class Step(ABC):
+class Step(Protocol):
     """One step in the taking, from the time ``t`` to the time ``end``."""
 
     problem: Problem
@@ -43,56 +42,42 @@ class Step(ABC):
     memory: list[Vector]
     """What the step before assigned to this attribute: ``Method.remembers`` vectors, which are 0 at first."""
 
-    @abstractmethod
     def A(self, t: Number) -> Matrix: ...
 
-    @abstractmethod
     def B(self, t: Number) -> Matrix: ...
 
-    @abstractmethod
     def f(self, t: Number, X: Vector) -> Vector: ...
 
-    @abstractmethod
     def g(self, t: Number, X: Vector) -> Matrix: ...
 
-    @abstractmethod
     def f_jacobian(self, t: Number, X: Vector) -> Matrix:
         """An infinite slope, as of √x at 0, is left out: Newton's next iterate has a finite one."""
 
-    @abstractmethod
     def f_rounding(self, t: Number, X: Vector) -> Vector:
         """The part of f's rounding error that changes with X, in units of eps."""
 
-    @abstractmethod
     def null_spaces(self, t: Number) -> tuple[Matrix, Matrix]:
         """W and Z, with W A = 0 and A Z = 0: the constraints, and the algebraic directions."""
 
-    @abstractmethod
     def without_constraint(self, t: Number, v: Vector) -> Vector:
         """(I − R) v."""
 
-    @abstractmethod
     def zeros(self, size: int) -> Vector: ...
 
-    @abstractmethod
     def where(self, condition: Number, yes: Number, no: Number) -> Number: ...
 
-    @abstractmethod
     def norm(self, v: Vector) -> Number:
         """The Euclidean norm."""
 
-    @abstractmethod
     def solve(self, M: Matrix, b: Vector) -> Vector:
         """M⁻¹b."""
 
-    @abstractmethod
     def root(self, equations: Equations, guess: Vector, *given: Vector) -> Vector:
         """A root, by Newton's method. If some path has none, the step ends with a ``NewtonError``.
 
         Paths drop out as they converge. So the equations must get every vector that differs between paths as ``given``.
         """
 
-    @abstractmethod
     def state_root(self, t: Number, equations: Equations, guess: Vector, *given: Vector) -> Vector:
         """The same, where the unknown is the state at which f(t, ·) is taken. This one copes with jumps of f.
 
@@ -101,6 +86,5 @@ class Step(ABC):
         dx = −sign(x) dt does. The first root then stands, and the path zigzags along the jump, within O(h) of it.
         """
 
-    @abstractmethod
     def either(self, first: Callable[[], Vector], second: Callable[[], Vector]) -> Vector:
         """``first()``; but ``second()`` on the paths where that finds no root."""

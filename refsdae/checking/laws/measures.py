@@ -31,10 +31,6 @@ def _runs(solver: Solver, problem: Problem, steps: tuple[int, ...], dW: Array) -
     return [solver(problem, finest.on_grid(N)) for N in steps]
 
 
-def _on_grid(dW: Array, N: int) -> Array:
-    return coarsen(dW, dW.shape[1] // N)
-
-
 def _every(X: Array, N: int) -> Array:
     """The states at T/N, 2T/N, …, T."""
     stride = (X.shape[1] - 1) // N
@@ -99,7 +95,7 @@ def gap_from_dual(problem: Problem) -> Measure:
         duals = []
         for N in steps:
             pencils = list(pencils_at(problem, problem.t0 + np.arange(N) * (problem.duration / N)))
-            duals.append(np.array([dual_path(problem, path, pencils) for path in _on_grid(dW, N)]))
+            duals.append(np.array([dual_path(problem, path, pencils) for path in coarsen(dW, dW.shape[1] // N)]))
         runs = _runs(solver, problem, steps, dW)
         return np.transpose([_size(problem, X, dual, "fixed times") for X, dual in zip(runs, duals, strict=True)])
 
@@ -143,8 +139,8 @@ def interpolant_increment(problem: Problem, p: int) -> Measure:
     """The Lᵖ mean, over the steps that start at fixed times, of the interpolant's move in half a step."""
 
     def size(solver: Solver, N: int, dW: Array) -> Array:
-        grid, n = _on_grid(dW, N), np.arange(_TIMES) * (N // _TIMES)
-        X, W = solver(problem, grid), np.cumsum(_on_grid(dW, 2 * N), axis=1)[:, 2 * n]
+        grid, n = coarsen(dW, dW.shape[1] // N), np.arange(_TIMES) * (N // _TIMES)
+        X, W = solver(problem, grid), np.cumsum(coarsen(dW, dW.shape[1] // (2 * N)), axis=1)[:, 2 * n]
         moves = row_norms(interpolate(problem, X, grid, (n + 0.5) * (problem.T / N), W) - X[:, n])
         return np.mean(moves**p, axis=1) ** (1 / p)
 

@@ -8,17 +8,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from mpmath import mp
 
 from refsdae._files import PathLike, read_versioned, write_text
 from refsdae._types import Array
 from refsdae._version import __version__
-from refsdae.checking.oracle.rounding import Steps
 from refsdae.checking.problems.one_step_cases import Case, saved_case
 from refsdae.errors import InputError
 from refsdae.model.polynomial_problem import PolynomialProblem
-from refsdae.schemes import tamed
-from refsdae.solving.precise_path import precise_path
 
 KIND = "refsdae vectors"
 FORMAT = 1
@@ -34,23 +30,6 @@ class Vector:
     case: Case
     x: Array
     tolerance: Array
-
-
-def vector_entry(id: str, case: Case) -> dict[str, Any]:
-    """A case as an entry of the file: a request of the protocol, with the oracle's path and the tolerances."""
-    _, X = precise_path(case.problem, case.dW, tamed.METHOD, DIGITS + 4)
-    steps = Steps(case.problem, case.dW, X.astype(float))
-    bound = steps.path_bound()
-    bound[0] = steps.precision.start_slack(case.problem.x0)
-    rounded_up = [float(f"{1.06 * value:.2g}") for value in bound]
-    return {
-        "protocol": 1,
-        "id": id,
-        **case.problem.to_dict(exact=False),
-        "dW": [case.dW.tolist()],
-        "x": [[[mp.nstr(value, DIGITS, strip_zeros=False) for value in row] for row in X]],
-        "tolerance": [[[value] * case.problem.d for value in rounded_up]],
-    }
 
 
 def file_text(entries: list[dict[str, Any]], **extra: str) -> str:

@@ -52,7 +52,7 @@ def piloted(problem: Problem, grid: Grid, tol: float, progress: NamedProgress) -
         progress("placing the steps", start / grid.base)
         k = np.searchsorted(grid.points, start, "right")
         length = min(length, float(grid.points[k] - grid.points[k - 1]))
-        trial = stepper.fork()
+        trial = copy.copy(stepper)
         trial.resize(grid.base / length, int(start / length))
         try:
             x = trial.advance(rest)[0, 0]

@@ -77,22 +77,16 @@ def run(
     Evenly spaced new states go to ``out``. A step that is too hard on some path is taken by ``on_numpy``, which has
     the arguments of ``Batch.take``, for that path's group.
     """
-    following, failures = np.empty_like(states), []
-    for first in range(0, len(states), _WIDTHS[-1]):
-        group = slice(first, first + _WIDTHS[-1])
-        try:
-            following[group] = _run_group(code, n, h, last_h, states[group], dW[group], out[group], on_numpy)
-        except NewtonError as failure:
-            failures.append(failure)
-    if failures:
-        raise min(failures, key=lambda failure: failure.step)
-    return following
-
-
-def _run_group(
-    code: Code, n: int, h: float, last_h: float, states: Array, dW: Array, out: Array, on_numpy: Callable[..., Array]
-) -> Array:
-    """Lanes that are left over repeat the first path."""
+    if len(states) > _WIDTHS[-1]:
+        following, failures = np.empty_like(states), []
+        for group in (slice(first, first + _WIDTHS[-1]) for first in range(0, len(states), _WIDTHS[-1])):
+            try:
+                following[group] = run(code, n, h, last_h, states[group], dW[group], out[group], on_numpy)
+            except NewtonError as failure:
+                failures.append(failure)
+        if failures:
+            raise min(failures, key=lambda failure: failure.step)
+        return following
     (paths, count, m), (_, kept, d) = dW.shape, out.shape
     width, every = next(width for width in _WIDTHS if width >= paths), count // kept
     tile = min(count, _TILE_VALUES // (width * (d + m)) | 1)  # Odd, so that paths do not collide in the cache.
@@ -102,7 +96,7 @@ def _run_group(
     addresses = [array.ctypes.data for array in (code.instructions, code.ufuncs, slots, integers, noise, new)]
     slots[:] = code.slots[:, None]
     state = slots[FIRST_OF_STATE : FIRST_OF_STATE + states.shape[1]].T
-    state[:paths], state[paths:] = states, states[0]
+    state[:paths], state[paths:] = states, states[0]  # Lanes that are left over repeat the first path.
     for start in range(0, count, tile):
         k, end = start, min(start + tile, count)
         noise[:paths, : end - start], noise[paths:, : end - start] = dW[:, start:end], dW[0, start:end]
@@ -124,4 +118,4 @@ def _run_group(
                 state[paths:] = state[0]
                 new[:, k // every - start // every], k = state[:, :d], k + 1
         out[:, start // every : end // every] = new[:paths, : end // every - start // every]
-    return state[:paths]
+    return state[:paths].copy()

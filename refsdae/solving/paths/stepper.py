@@ -1,7 +1,5 @@
 """Many paths at once, by any method, on the native engine if it can and otherwise on NumPy."""
 
-import copy
-
 import numpy as np
 
 from refsdae._types import Array
@@ -25,7 +23,10 @@ def is_native(problem: Problem, method: str, steps: float) -> bool:
 
 
 class Stepper:
-    """A set of paths on a grid of ``steps`` steps, advanced block by block from x0. ``n`` steps have been taken."""
+    """A set of paths on a grid of ``steps`` steps, advanced block by block from x0. ``n`` steps have been taken.
+
+    A shallow copy takes its steps without changing the original.
+    """
 
     def __init__(self, problem: Problem, steps: int, paths: int, method: str = DEFAULT, *, fast: bool = True) -> None:
         """``fast=False`` keeps to NumPy."""
@@ -39,10 +40,6 @@ class Stepper:
     def X(self) -> Array:
         """The present states, (paths, d)."""
         return self._states[:, : self._problem.d]
-
-    def fork(self) -> "Stepper":
-        """A copy whose steps leave this one as it is."""
-        return copy.copy(self)
 
     def resize(self, steps: float, n: int) -> None:
         """Go on from the same time, which is point ``n`` of a grid of this many equal steps."""

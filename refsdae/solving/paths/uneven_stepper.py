@@ -1,5 +1,7 @@
 """Many paths by any method, on a grid of unequal steps."""
 
+import copy
+
 import numpy as np
 
 from refsdae._types import Array
@@ -27,7 +29,7 @@ class UnevenStepper:
         dW, states = block.increments(points), [self._stepper.X[:, None]]
         for first, last in stretches(points):
             length = float(points[first + 1] - points[first])
-            trial = self._stepper.fork()
+            trial = copy.copy(self._stepper)
             trial.resize(self.grid.base / length, int(points[first] / length))
             try:
                 states.append(trial.advance(dW[:, first:last]))
