@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 from mpmath import mp
 from scipy.linalg.blas import dnrm2 as norm
-from scipy.linalg.lapack import dgetrf as lu_factor
-from scipy.linalg.lapack import dgetrs as lu_solve
+from scipy.linalg.lapack import dgetrf as lu_factor, dgetrs as lu_solve
 
 from refsdae._types import Array
 from refsdae.model.problem import Problem

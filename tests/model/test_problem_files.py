@@ -5,8 +5,7 @@ import tomllib
 import mpmath
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 import refsdae
 from refsdae.errors import ProblemError

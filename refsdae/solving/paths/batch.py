@@ -10,8 +10,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.linalg.lapack import dgetrf as lu_factor
-from scipy.linalg.lapack import dgetrs as lu_solve
+from scipy.linalg.lapack import dgetrf as lu_factor, dgetrs as lu_solve
 
 from refsdae._numbers import EPS, row_norms
 from refsdae._types import Array
