@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from refsdae.cli.options import (
+    COUNT,
     claim_options,
     command_option,
     given,
@@ -37,6 +38,7 @@ from refsdae.errors import InputError
 @claim_options
 @interface_options
 @timeout_option
+@click.option("--calls", type=COUNT, metavar="N", help="Call the solver at most N times: fewer cases of every kind.")
 @click.option(
     "--counterexample",
     metavar="FILE",

@@ -176,6 +176,7 @@ def test_a_sound_large_model_is_cleared_on_few_rays_that_push_every_variable_bot
 @pytest.mark.parametrize(("frequency", "steps"), [(1, 202), (30, 2000)])
 def test_a_costly_model_gets_few_trial_steps_only_if_they_resolve_every_variable(monkeypatch, frequency, steps):
     monkeypatch.setattr("refsdae.solving.inspection.samples._COSTLY", 2)
+    monkeypatch.setenv("REFSDAE_NO_NUMBA", "1")
     equations = ["dx = -x dt + dW", f"du = {frequency}*v dt", f"dv = -{frequency}*u dt"]
     problem = refsdae.from_equations(equations, start={"x": 1, "u": 1, "v": 0}, T=1)
     assert len(Samples(problem, lambda *report: None, run=True).t) == steps + 1

@@ -17,7 +17,7 @@ from refsdae.checking.adapters.naming import name_of
 from refsdae.checking.adapters.watch import watched
 from refsdae.checking.adapters.watchdog import ProcessEnded, TimeIsUp, Watchdog
 from refsdae.checking.laws.declaration import Declaration
-from refsdae.checking.laws.law import BreachError
+from refsdae.checking.laws.law import BreachError, OutOfTimeError
 from refsdae.errors import InputError
 from refsdae.model.problem import Problem
 from refsdae.solving.solve import Solution
@@ -82,7 +82,7 @@ class FunctionCandidate(Candidate):
         except TimeIsUp:
             text = f"The solver did not return within {self.pace.timeout:g} s. Look for an endless loop, or raise "
             raise BreachError(text + "--timeout.", fatal=True) from None
-        except KeyboardInterrupt:
+        except (KeyboardInterrupt, OutOfTimeError):
             raise
         except BaseException as error:  # SystemExit too: a solver must not end the check.
             frames = traceback.extract_tb(error.__traceback__)[1:]

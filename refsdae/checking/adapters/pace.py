@@ -18,7 +18,8 @@ class Pace:
     """A solver's measured speed, and the time limits that follow from it. With no ``timeout`` there are none."""
 
     def __init__(self, timeout: float | None) -> None:
-        self.timeout = timeout
+        self.timeout, self.calls = timeout, 0
+        self.most_calls: int | None = None
         self._seconds = self._steps = self._longest = 0.0
         self._deadline = math.inf
 
@@ -32,13 +33,21 @@ class Pace:
 
     @contextmanager
     def timing(self, steps: int) -> Iterator[None]:
-        """Measure a call, if it returns."""
+        """Count a call, and measure it if it returns."""
+        if self.calls == self.most_calls:
+            raise OutOfTimeError(f"The solver's {self.calls:,} calls were used up. Raise --calls.")
+        self.calls += 1
         start = time.monotonic()
         yield
         seconds = time.monotonic() - start
         self._longest = max(self._longest, seconds) if steps < 100 else self._longest  # Such as a compilation.
         # Older calls fade, so that the speed is that of the kind of problem at hand.
         self._seconds, self._steps = 0.99 * self._seconds + seconds, 0.99 * self._steps + steps
+
+    @property
+    def is_slow(self) -> bool:
+        """Whether a law may run out of time."""
+        return self.timeout is not None and self._expected(1) > SECONDS_PER_STEP
 
     def start_law(self, effort: float) -> None:
         """Give the next law its time."""
@@ -51,10 +60,10 @@ class Pace:
 
     def require_time_for(self, steps: int) -> None:
         """Raise if this many steps would not fit into the law's time, unless each is within ``SECONDS_PER_STEP``."""
-        if self._expected(1) <= SECONDS_PER_STEP:
+        if not self.is_slow:
             return
         # Short calls are mostly overhead, and say little of a long one's speed.
         if time.monotonic() + (self._expected(steps) if self._steps >= steps / _SLACK else 0) > self._deadline:
             raise OutOfTimeError(
-                f"the solver takes {1000 * self._expected(1):.3g} ms a step, too slow for this law; raise --timeout"
+                f"The solver takes {1000 * self._expected(1):.3g} ms a step, too slow for this law. Raise --timeout."
             )

@@ -24,6 +24,7 @@ from refsdae.checking.laws.local import (
     strong_conditions,
 )
 from refsdae.checking.laws.richardson import Condition, DefectEstimate
+from refsdae.checking.laws.whole_paths import PathJudgement
 from refsdae.checking.laws.whole_runs import OrderJudgement
 from refsdae.checking.problems.choices import Choices, SeededChoices
 from refsdae.checking.problems.local import local_case
@@ -61,6 +62,8 @@ def diagnose_local(law: ExactLaw, candidate: Candidate, failures: Sequence[Trial
     try:
         if isinstance(judgement, LocalJudgement):
             text, fault = wrong_term(law, candidate, judgement, deadline)
+        elif isinstance(judgement, PathJudgement):
+            return Diagnosis(f"{judgement.message} {_in_whole_paths(small.case)}")
         elif isinstance(judgement, OrderJudgement):
             text = f"Without noise the order is {judgement.order:.1f}, not {candidate.declaration.deterministic_order}."
             text = f"{text} {first_wrong_term(candidate, small.case, deadline)}".strip()
@@ -69,6 +72,16 @@ def diagnose_local(law: ExactLaw, candidate: Candidate, failures: Sequence[Trial
         return Diagnosis(f"{text} {_needed(law, candidate, small, deadline + seconds)}".strip(), fault)
     except BreachError as breach:
         return Diagnosis(f"{judgement.message} While that was looked into: {breach}")
+
+
+def _in_whole_paths(case: LocalCase) -> str:
+    if not case.late:
+        return "Single steps have no expansion in powers of √h here. Look for a threshold or a branch."
+    part = "the drift or the constraint" if case.unit.g.is_zero else "the noise"
+    return (
+        f"The fault needs a long run, and is in {part}. Look for a time or a coefficient that is not updated, an index "
+        "that wraps, or a buffer of a fixed length."
+    )
 
 
 def wrong_term(

@@ -32,6 +32,7 @@ _QUICK_SOLVER = (
     oracle.CONTRACT,
     own_noise.SEEDED,
     own_noise.BROWNIAN,
+    own_noise.REJECTIONS,
     local.STRONG,
     own_noise.IN_LAW,
     rounded.ROUNDED,

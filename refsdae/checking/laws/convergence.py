@@ -9,6 +9,7 @@ import numpy as np
 from refsdae.checking.laws import measures
 from refsdae.checking.laws.law import Solver
 from refsdae.checking.laws.rate import Breadth, Claim, Experiment, RateLaw, at_least, near
+from refsdae.checking.laws.recording import can_record
 from refsdae.checking.problems.choices import Choices
 from refsdae.checking.problems.convergent import convergent_problem
 from refsdae.checking.problems.known import KNOWN_FAMILIES, SolvedProblem, known_problem
@@ -70,12 +71,9 @@ def _against(known: SolvedProblem, name: str, claim: Claim, norm: measures.Norm)
 
 def _declared_order(solver: Solver, source: Source, breadth: Breadth) -> Iterator[Experiment]:
     """The order is held to at most 1 here, since some of the known solutions are no more exact."""
-    families = _supported(solver, _ALL)
-    if breadth == "few":
-        first = ["nonlinear-noise", "geometric", "ginzburg-landau", "lagged", "additive", "decay"]
-        families = _supported(solver, first)[:3] + _supported(
-            solver, ["levy-area"] * ("area" in solver.declaration.needs)
-        )
+    declared, families = solver.declaration, _supported(solver, _ALL)
+    if declared.own_noise and declared.strong_order <= 0.5 and not can_record(solver):
+        families = ["decay"]  # Its noise is judged in distribution, by other laws.
     for family in families:
         known = known_problem(source(family), solver.limits, family)
         order = min(1, solver.declaration.order_on(commuting=known.commutes))
@@ -123,7 +121,7 @@ def _moments(solver: Solver, source: Source, breadth: Breadth) -> Iterator[Exper
 
 def _residuals(claim: Claim, families: Sequence[str]) -> Experiments:
     def experiments(solver: Solver, source: Source, breadth: Breadth) -> Iterator[Experiment]:
-        for family in _supported(solver, families)[: 1 if breadth == "few" else None]:
+        for family in _supported(solver, families):
             problem = known_problem(source(family), solver.limits, family).problem
             measure = measures.constraint_residual(problem)
             yield Experiment(family, problem, claim, measure, steps=(16, 256), floor=RESIDUAL_FLOOR)

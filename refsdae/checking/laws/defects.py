@@ -1,33 +1,30 @@
-"""From extrapolated defects to a verdict on one case. ``docs/mathematics/local-order.md`` derives each constant.
+"""From extrapolated defects to a verdict on one case. ``docs/mathematics/local-order.md`` lists the rules.
 
 A defect is extrapolated in up to three *stages*, each with smaller steps and longer runs than the one before. It counts
 only if two stages give the same value. A wrong term does. The start-up error of a multistep method does not, and nor
 does a term that is no whole power of ε, such as taming by h^¾ leaves.
+
+The floors of ``Tolerances`` admit difference quotients: a one-sided one with the step 1e-4 errs by 5e-5, and a central
+one by 2e-9.
 """
 
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property, partial
+from functools import cache, partial
 from itertools import pairwise
 
 import numpy as np
 
-from refsdae.checking.laws.law import BreachError, Solver
+from refsdae.checking.laws.law import Solver
 from refsdae.checking.laws.richardson import PERIOD, Condition, DefectEstimate, Extrapolation, Level
 from refsdae.checking.laws.small_steps import level_with_given_noise, level_with_own_noise
 from refsdae.checking.oracle.cubature import UnitNoise, noise_rule
-from refsdae.checking.problems.local_case import LocalCase
+from refsdae.checking.problems.local_case import FEWEST_LATE_STEPS, LocalCase
 
 STAGES = 3
-_LATE_STEPS = (32, 512)
-"""The shortest and the longest run of a late case's first stage."""
 _SIGNIFICANT = 12
 """A term ε^(k+δ) moves the limit by √2^δ − 1 of itself when the smallest ε is dropped: over 1/12 for δ ≥ ¼."""
-_NEWTON = 1e-6
-"""The loosest tolerance at which a right solver stops an iteration."""
-_MIXING = 4
-"""By how much u may exceed the variables in which the solver measures its residual: each shear can double it."""
 _MOST_VARIABLES = 8
 """A rule of degree 5 in n variables has 2n² + 1 nodes, so it spans more than two steps only up to this n."""
 
@@ -65,6 +62,7 @@ class Finding:
     estimates: Sequence[DefectEstimate]
     ratio: float = 0.0
     """The defect over what is allowed."""
+    by_sign: bool = False
 
     @property
     def best(self) -> DefectEstimate:
@@ -73,11 +71,12 @@ class Finding:
         settled = (e for e in self.estimates if np.abs(e.defect - last.defect).max() <= 3 * (e.error + last.error))
         return min(settled, key=lambda estimate: estimate.error)
 
-    @property
-    def recedes(self) -> bool:
-        """Whether the defect falls ever faster, and beyond its error. One that has a limit moves less at each stage."""
-        falls = [earlier.size - later.size for earlier, later in pairwise(self.estimates)]
-        return len(falls) > 1 and 0 < falls[-2] < falls[-1] and falls[-1] > self.estimates[-1].error
+    def persists(self, resolution: float) -> bool:
+        """Whether the smallest steps are plainly off, and an eighth of the step size has not halved that."""
+        return any(
+            last.by_level[-1] > max(resolution * last.scale + 3 * last.rounding, last.by_level[-4] / 2)
+            for last in self.estimates[-1:]
+        )
 
     @property
     def resolution(self) -> float:
@@ -92,18 +91,11 @@ class DefectEstimator:
         """``mean_degree`` is the highest power of ε whose mean is needed."""
         self.solver, self.case, self._mean_degree = solver, case, mean_degree
         self.tolerances = tolerances(solver, case)
-        self.breaches: list[BreachError] = []
-        self._needs_long_runs = False
-        self._extrapolation: Callable[..., Extrapolation | None] = cache(self._extrapolate)
+        self._extrapolation: Callable[..., Extrapolation] = cache(self._extrapolate)
 
-    @cached_property
-    def _largest_step(self) -> float:
-        """A step that moves u by about 1/6 of the scale on which the coefficients bend, and is barely tamed."""
-        unit, true = self.case.unit, self.case.canonical.expansion
-        u0 = self.case.canonical.split(np.zeros(()), unit.x0)[0]
-        noise = np.abs(true.b(0.0, u0)).sum(axis=1) ** 2
-        rates = (true.a(0.0, u0), noise, true.Lb(0.0, u0), unit.f(0.0, unit.x0))
-        return 2.0**-5 / max(np.abs(rate).max(initial=1) for rate in rates) / self.case.factor("increments") ** 2
+    def on(self, case: LocalCase) -> "DefectEstimator":
+        """The same for another case."""
+        return DefectEstimator(self.solver, case, self._mean_degree)
 
     def _periodic(self, steps: int) -> UnitNoise:
         m, size = self.case.unit.m, self.case.factor("increments")
@@ -120,7 +112,7 @@ class DefectEstimator:
         """
         solver, case = self.solver, self.case
         if solver.declaration.own_noise:
-            return partial(level_with_own_noise, solver, case, self._mean_degree if rule else None), 1
+            return partial(level_with_own_noise, solver, case, self._mean_degree if rule else None, steps), 1
         if rule is None:  # A long run has no noise until its last steps.
             noise = self._periodic(2 * PERIOD if case.steps > 3 * PERIOD else steps)
             return partial(level_with_given_noise, solver, case, noise, None), 1
@@ -130,41 +122,32 @@ class DefectEstimator:
         noise, weights = noise_rule(active, case.unit.m, degree, needs, by_sign=by_sign)
         return partial(level_with_given_noise, solver, case, noise.after_rest(steps - active), weights), active
 
-    def _extrapolate(self, stage: int, steps: int, rule: tuple[int, bool] | None) -> Extrapolation | None:
-        """None if the solver gives up, as a right one may where its iteration cannot reach its tolerance."""
+    def _extrapolate(self, stage: int, steps: int, rule: tuple[int, bool] | None) -> Extrapolation:
         case, halvings = self.case, np.arange(self.tolerances.levels)
         ask, active = self._level_runner(stage, steps, rule)
         if case.late:
-            fewest = _LATE_STEPS[1] // 2 if self._needs_long_runs and stage else _LATE_STEPS[0]
-            spans, counts = np.full(len(halvings), case.unit.T), fewest << (halvings + stage)
+            spans, counts = np.full(len(halvings), case.unit.T), FEWEST_LATE_STEPS << (halvings + stage)
         else:  # A long run lasts no longer than a short one.
             length = steps if self.solver.declaration.own_noise else 0 if rule else case.steps
-            top = 2.0 ** round(math.log2(steps * self._largest_step / max(1, length / PERIOD)))
+            top = 2.0 ** round(math.log2(steps * case.largest_step / max(1, length / PERIOD)))
             spans, counts = top * 0.5 ** (halvings + 3 * stage), np.full(len(halvings), steps)
-        try:
-            levels = list(map(ask, spans.tolist(), counts.tolist()))
-            return Extrapolation(case, levels, self.solver.limits.precision.eps, stage, active)
-        except BreachError as breach:
-            if not breach.gave_up:
-                raise
-            self.breaches.append(breach)
-            return None
+        levels = list(map(ask, spans.tolist(), counts.tolist()))
+        return Extrapolation(case, levels, self.solver.limits.precision.eps, stage, active)
 
     def estimate(self, condition: Condition, stage: int, *, by_sign: bool = False) -> DefectEstimate | None:
         """One condition at one stage."""
         first, rule = max(PERIOD, self.case.steps), None
         if condition.kind == "mean":
             degree = 3 if condition.power <= 3 and self._mean_degree <= 3 else 5
-            steps, rule = (min(self.case.steps, 5), 8, 16)[stage], (degree, by_sign)
+            steps, rule = (min(self.case.steps, 5), 8, 16)[min(stage, 2)], (degree, by_sign)
         elif self.solver.declaration.own_noise:  # Another length would draw other noise. This one outlasts a start.
             steps = 32
         elif self.case.late:
             steps = PERIOD << stage if condition.kind == "path" else PERIOD
         else:  # A single step is judged within a run of one length, which its defect may depend on.
-            steps = max(first, (0, 16, 32)[stage]) if condition.kind == "path" else first
-        extrapolation = self._extrapolation(stage, steps, rule)
-        estimate = extrapolation.estimate(condition) if extrapolation else None
-        return estimate if estimate and math.isfinite(estimate.error) else None
+            steps = max(first, (0, 16, 32)[min(stage, 2)]) if condition.kind == "path" else first
+        estimate = self._extrapolation(stage, steps, rule).estimate(condition)
+        return estimate if math.isfinite(estimate.error) else None
 
     def _floor(self, estimate: DefectEstimate) -> float:
         condition = estimate.condition
@@ -179,28 +162,17 @@ class DefectEstimator:
             if (estimate := self.estimate(condition, stage, by_sign=by_sign)) is None:
                 continue
             estimates.append(estimate)
-            if self.case.late and not stage:  # If only the longest run is off, the next stages begin at its length.
-                self._needs_long_runs |= self._only_the_longest_is_off(estimate)
             allowed = self._floor(estimate) + 3 * estimate.error
             is_final = estimate.error <= max(self.tolerances.largest_error * estimate.scale, 4 * estimate.rounding)
             if estimate.size <= allowed and is_final:
                 break
         else:
             if ratio := self._confirmed(estimates):
-                return Finding("wrong", estimates, ratio)
-        finding = Finding("undecided", estimates)
+                return Finding("wrong", estimates, ratio, by_sign)
+        finding = Finding("undecided", estimates, by_sign=by_sign)
         if finding.resolution > self.tolerances.resolution:
             return finding
         return Finding("holds", estimates, min(1, *(e.size / (self._floor(e) + 3 * e.error) for e in estimates)))
-
-    def _only_the_longest_is_off(self, estimate: DefectEstimate) -> bool:
-        """Whether only the longest run shows a defect.
-
-        Then the defect jumps at the last level; or the limit is 0 without that level, so its error equals its size.
-        """
-        floor = self._floor(estimate)
-        jumps = estimate.by_level[-1] > max(2 * estimate.by_level[-2], floor)
-        return bool(jumps or (estimate.size > floor and abs(estimate.error - estimate.size) < 0.02 * estimate.size))
 
     def _confirmed(self, estimates: Sequence[DefectEstimate]) -> float:
         """The defect over what is allowed, if two stages in a row find it and no later one differs. Otherwise 0."""
@@ -213,20 +185,5 @@ class DefectEstimator:
             ratio = best.size / (self._floor(best) + _SIGNIFICANT * best.error)
             is_precise = best.error <= self.tolerances.largest_error * best.scale and other.size > 4 * other.error
             if ratio > 1 and is_precise and all(agree(best, later) for later in estimates[k:]):
-                return 0.0 if self._is_within_a_tolerance(first) else ratio
+                return ratio
         return 0.0
-
-    def _is_within_a_tolerance(self, estimate: DefectEstimate) -> bool:
-        """Whether Newton's tolerance explains the defect.
-
-        An iteration accepts its first guess if the residual is already small. It then leaves out a whole term, rightly.
-        """
-        case, power = self.case, estimate.condition.power
-        if power == 0 or estimate.size < 0.01 * estimate.scale:
-            return False
-        largest = estimate.extrapolation.eps[
-            np.argmax(estimate.by_level > 0.9 * estimate.size)
-        ]  # At which it is left out.
-        state, equations = case.factor("state"), min(1, case.factor("equations") * case.factor("one equation"))
-        missed = estimate.size * largest ** (power - estimate.condition.degree + 1) * state * equations
-        return bool(missed <= _MIXING * _NEWTON * (1 + state * np.abs(case.unit.x0).max()))

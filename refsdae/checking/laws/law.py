@@ -60,7 +60,7 @@ class UnseenNoiseError(Exception):
 
 
 class OutOfTimeError(Exception):
-    """At its measured speed, the solver would not finish this law in the time allowed. That is no failure."""
+    """The solver has used up its calls, or would not finish this law in the time allowed. That is no failure."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +82,14 @@ class Judgement:
     excuse: str = "rounding"
     resolution: float | None = None
     """For a local law, the smallest relative error that the case rules out in every term."""
+    basis: str = ""
+    """How the case was decided, if not in the law's usual way."""
+    doubt: str = ""
+    """A sign of a fault that was seen, but neither confirmed nor explained. The law cannot pass while it stands."""
+    obstacle: str = ""
+    """What kept the case from being judged in full, and what the user can do."""
+    case: Any = None
+    """The case that was judged, if it is not the one that was given."""
 
     @property
     def failed(self) -> bool:
@@ -145,14 +153,20 @@ class ExactLaw(Law):
     """Whether an entry of the plan can be put to a solver with this declaration."""
     is_final: bool = False
     """Whether a failure already says all that there is to say, and is neither shrunk nor diagnosed."""
-    is_covered: Callable[[Declaration], bool] = lambda declared: False
-    """Whether other laws decide the same claim, so that this one is skipped where it cannot."""
+    claim: Callable[[Declaration], str] | None = None
+    """What it shows, in plainer words than its statement."""
+    kinds: Callable[[Any], list[str]] | None = None
+    """The kinds that a case is evidence for. Each kind in the plan needs some."""
+    second_look: Callable[[Solver, Any, Judgement], Judgement] | None = None
+    """A slower way to judge a case, given the first judgement: if that left a doubt, or its kind has no evidence."""
 
-    def judge(self, solver: Solver, case: AnyCase) -> Judgement:
-        """The law on one case. A breach of contract fails it."""
+    def judge(self, solver: Solver, case: AnyCase, first: Judgement | None = None) -> Judgement:
+        """The law on one case; or after a ``first`` judgement, the second look. A breach of contract fails it."""
         try:
             with np.errstate(all="ignore"):
-                return self.holds(solver, case)
+                if first is None:
+                    return self.holds(solver, case)
+                return self.second_look(solver, case, first) if self.second_look else first
         except BreachError as breach:
             return Judgement(np.inf, breach=breach)
 

@@ -1,18 +1,22 @@
 """The local laws: a solver's strong and weak order, from a few steps. See ``docs/mathematics/local-order.md``."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from refsdae.checking.laws.declaration import Declaration
-from refsdae.checking.laws.defects import STAGES, DefectEstimator, Finding
-from refsdae.checking.laws.law import ExactLaw, Judgement, Solver
-from refsdae.checking.laws.richardson import Condition, DefectEstimate
+from refsdae.checking.laws.defects import DefectEstimator, Finding
+from refsdae.checking.laws.explanations import explanation
+from refsdae.checking.laws.kinds import local_kinds
+from refsdae.checking.laws.law import ExactLaw, Judgement, Solver, UnseenNoiseError
+from refsdae.checking.laws.recording import can_record
+from refsdae.checking.laws.richardson import Condition
 from refsdae.checking.laws.small_steps import seeds_for_a_mean
+from refsdae.checking.laws.whole_paths import by_whole_paths, in_distribution, long_run
 from refsdae.checking.problems.local import local_case
 from refsdae.checking.problems.local_case import LocalCase
 from refsdae.checking.problems.local_plan import needs_no_chosen_noise, strong_plan, weak_plan
@@ -82,42 +86,18 @@ def judge_conditions(
         if weak and finding.verdict != "holds" and (degree <= 3 or "H" in solver.declaration.needs):
             other = estimator.find(condition, by_sign=True)
             finding = finding if other.verdict == "wrong" else other
-        if not finding.estimates and not case.late and len(estimator.breaches) >= STAGES:
-            if not case.bits:
-                raise estimator.breaches[0]
-            solver.note(f"The solver raises or returns NaN at a far scale of the {case.stretch}. That was not judged.")
-            return Judgement(None)
-        if finding.verdict == "wrong":
-            return Judgement(None) if _is_a_safeguard(solver, case, finding, degree) else _failure(case, finding)
+        # A mean over noise that was not chosen has a residue of its own, unless the solver takes single steps.
+        is_plain = finding.verdict == "undecided" and not (solver.declaration.own_noise and condition.kind == "mean")
+        if finding.verdict == "wrong" or (is_plain and finding.persists(estimator.tolerances.resolution)):
+            if cause := "" if case.late else explanation(estimator, finding):
+                return Judgement(0.0 if case.bits else None, basis=f"explained by {cause}")
+            if finding.verdict == "wrong":
+                return _failure(case, finding)
+            return Judgement(None, doubt=f"a term in {POWERS[condition.power]} stays off as h falls, with no limit")
         findings.append(finding)
     if any(finding.verdict == "undecided" for finding in findings):
         return Judgement(None)
     return Judgement(max(f.ratio for f in findings), resolution=max(f.resolution for f in findings))
-
-
-def _is_a_safeguard(solver: Solver, case: LocalCase, wrong: Finding, degree: int) -> bool:
-    """Whether a defect at a stretched scale may be taming, truncation or clipping, which lets go as h → 0.
-
-    At a far scale such a safeguard holds on at every h that rounding allows. But at the scale where it sets in, it
-    depends on h: the condition is undecided, or its defect recedes, or only the stages with larger steps find it.
-    A fixed threshold stays, or gets worse as h falls.
-    """
-    for milder in case.less_stretched():
-        finding = DefectEstimator(solver, milder, degree).find(wrong.best.condition)
-        if finding.verdict == "wrong":
-            return finding.recedes
-        estimates = finding.estimates
-        if finding.verdict == "holds" and any(e.size > max(4 * e.error, wrong.best.size / 2) for e in estimates):
-            return True
-        if finding.verdict == "undecided" and not (estimates and _gets_worse(estimates, wrong.best.size)):
-            return True
-    return bool(case.bits) and wrong.recedes
-
-
-def _gets_worse(estimates: Sequence[DefectEstimate], full: float) -> bool:
-    """Whether the defect doubles as h falls: from the largest h, or from its least to the ``full`` size."""
-    last, least = estimates[-1].by_level[-1], min(estimate.by_level.min() for estimate in estimates)
-    return bool(last > 2 * estimates[0].by_level[0] or (last > 2 * least and abs(last - full) < 0.1 * full))
 
 
 def _failure(case: LocalCase, finding: Finding) -> Judgement:
@@ -138,37 +118,93 @@ def _failure(case: LocalCase, finding: Finding) -> Judgement:
     return LocalJudgement(finding.ratio, what, None, expected, actual, finding=finding)
 
 
+def _has_digits(case: LocalCase) -> bool:
+    """Beyond these scales, a difference quotient with a fixed step has none: x swamps the step, or g makes it long."""
+    return case.factor("state") <= 2**12 and case.factor("time") >= 2**-12
+
+
+def _order(declared: Declaration, case: LocalCase) -> float:
+    """The strong order that the case is held to. Without noise, a weak method has order ½ too."""
+    order = declared.order_on(commuting=case.canonical.expansion.commutes) or 0.5
+    return order if _has_digits(case) else min(order, 0.5)
+
+
 def claimed_conditions(declared: Declaration, case: LocalCase, *, weak: bool) -> list[Condition]:
     """What the declared weak or strong order asks of this case."""
-    # Beyond these, a difference quotient with a fixed step has none: x swamps the step, or g makes it long.
-    has_digits = case.factor("state") <= 2**12 and case.factor("time") >= 2**-12
-    if weak:
-        return weak_conditions((declared.weak_order or 1) if has_digits and _is_small(case, declared) else 1)
-    order = declared.order_on(commuting=case.canonical.expansion.commutes)
-    return strong_conditions(order if has_digits else min(order, 0.5), case, declared)
+    if not weak or (case.late and case.unit.g.is_zero):
+        return strong_conditions(_order(declared, case), case, declared)
+    if case.late:
+        return [Condition(2, "mean", degree) for degree in (1, 2)]
+    if declared.own_noise:  # Given the right noise term, the third moment is that of the noise itself.
+        return [Condition(1, "step"), Condition(2, "mean"), Condition(3, "mean"), Condition(3, "mean", 2)]
+    return weak_conditions((declared.weak_order or 1) if _has_digits(case) and _is_small(case, declared) else 1)
 
 
 def _has_order(solver: Solver, case: LocalCase, *, weak: bool) -> Judgement:
-    return judge_conditions(solver, case, claimed_conditions(solver.declaration, case, weak=weak), weak=weak)
+    declared, is_noisy = solver.declaration, not case.unit.g.is_zero
+    if weak and declared.own_noise and declared.weak_order == 2:
+        raise UnseenNoiseError("Weak order 2 can be read only with chosen noise. Let the solver take dW, or claim 1.")
+    try:
+        if case.is_long:
+            return long_run(solver, case, _order(declared, case))
+        if case.late and is_noisy and declared.own_noise and can_record(solver):  # No two runs reach the same state.
+            return by_whole_paths(solver, case, _order(declared, case))
+        return judge_conditions(solver, case, claimed_conditions(declared, case, weak=weak), weak=weak)
+    except UnseenNoiseError as unseen:
+        quiet = case.without_noise()
+        return replace(_has_order(solver, quiet, weak=weak), case=quiet, obstacle=str(unseen))
 
 
-def _law(id: str, statement: str, plan: Callable[..., Any], holds: Callable[..., Judgement], **more: Any) -> ExactLaw:
-    return ExactLaw(id, statement, local_case, plan, holds, rounds=1, is_local=True, **more)
+def _look_again(solver: Solver, case: LocalCase, first: Judgement, *, weak: bool) -> Judgement:
+    """Whole paths on that very problem; or, if it was only too far out to be read, the same at a milder scale."""
+    declared, case = solver.declaration, first.case or case
+    is_noisy = not case.unit.g.is_zero
+    if is_noisy and declared.own_noise and not can_record(solver):
+        return (
+            Judgement(None)
+            if weak or case.bits * (not case.late) or declared.strong_order > 0.5
+            else in_distribution(solver, case)
+        )
+    if case.bits and not case.late and not first.doubt:
+        milder = replace(case, bits=case.bits / 2)
+        judgement = _has_order(solver, milder, weak=weak)
+        if judgement.ratio is None and not judgement.doubt and abs(milder.bits) > 2:
+            return _look_again(solver, milder, judgement, weak=weak)
+        return judgement if judgement.failed else replace(judgement, case=judgement.case or milder)
+    if case.stretch == "increments" or (weak and (is_noisy or not case.late)):  # Whole paths show neither.
+        return first
+    return replace(by_whole_paths(solver, case, _order(declared, case)), case=first.case)
+
+
+def _law(id: str, statement: str, plan: Callable[..., Any], *, weak: bool, **more: Any) -> ExactLaw:
+    holds, look_again = partial(_has_order, weak=weak), partial(_look_again, weak=weak)
+    return ExactLaw(
+        id, statement, local_case, plan, holds, 1, is_local=True, kinds=local_kinds, second_look=look_again, **more
+    )
+
+
+def _suits_weak(declared: Declaration, pins: Mapping[str, Any]) -> bool:
+    """Late steps are left to the strong order, if there is one. Own noise allows a mean only in a first step."""
+    if declared.own_noise:
+        return not (pins.get("late") or pins.get("bits")) and pins["N"] == 1 and pins["m"] <= 2
+    return not (pins.get("late") and declared.strong_order)
 
 
 STRONG = _law(
     "local.strong",
     "Each step agrees with the Itô–Taylor expansion as far as the declared strong order needs.",
     strong_plan,
-    partial(_has_order, weak=False),
+    weak=False,
+    claim=lambda declared: f"The strong order is {declared.strong_order:g}".replace("0.5", "½").replace(".5", "½"),
     is_claimed=lambda declared: declared.strong_order > 0,
     suits=lambda declared, pins: not declared.own_noise or needs_no_chosen_noise(pins),
-    is_covered=lambda declared: declared.strong_order <= 1,
 )
 WEAK = _law(
     "local.weak",
     "The moments of each step agree with the Itô–Taylor expansion as far as the declared weak order needs.",
     weak_plan,
-    partial(_has_order, weak=True),
-    is_claimed=lambda declared: declared.weak_order is not None and not declared.own_noise,
+    weak=True,
+    claim=lambda declared: f"The weak order is {declared.weak_order}",
+    is_claimed=lambda declared: declared.weak_order is not None,
+    suits=_suits_weak,
 )

@@ -27,8 +27,8 @@ _TIMES = 16
 
 def _runs(solver: Solver, problem: Problem, steps: tuple[int, ...], dW: Array) -> list[Array]:
     """The solver's paths at each number of steps, all on the same Brownian paths."""
-    finest = Increments(dW, problem.T)
-    return [solver(problem, finest.on_grid(N)) for N in steps]
+    finest = Increments(dW[: 1 if problem.g.is_zero else None], problem.T)  # Without noise, one path stands for all.
+    return [np.resize(solver(problem, finest.on_grid(N)), (len(dW), N + 1, problem.d)) for N in steps]
 
 
 def _every(X: Array, N: int) -> Array:

@@ -92,8 +92,16 @@ def shape(z: Array) -> Iterator[str]:
         yield "The same draws come again and again, as if the streams of different seeds or steps overlapped."
 
 
+def symmetry(z: Array) -> Iterator[str]:
+    """The third moment, which weak order 1 needs."""
+    if _is_off(z**3):
+        yield f"The increments are skewed: E ΔW³ is {np.mean(z**3):.3g}·h^1.5, not 0."
+
+
 def space_time_areas(z: Array, H: Array) -> Iterator[str]:
     """H is N(0, 1/12), and independent of the increments."""
+    if np.std(H - z * np.mean(z * H) / np.mean(z * z)) < 1e-2:
+        yield "The solver draws no space-time area H, which order 1½ takes."
     if _are_correlated(z, H):
         yield f"The space-time area H is correlated with the increment: E[H ΔW] is {np.mean(z * H):.3g}·h, not 0."
     if _wrong_variance(H * 12**0.5):

@@ -8,6 +8,7 @@ import numpy as np
 
 from refsdae._numbers import row_norms
 from refsdae._types import Array
+from refsdae.checking.laws.kinds import one_step_kinds
 from refsdae.checking.laws.law import BreachError, ExactLaw, Judgement, Solver, compare, error_ratios, one_path
 from refsdae.checking.oracle.rounding import Precision, Steps
 from refsdae.checking.oracle.step import exact_step
@@ -135,6 +136,8 @@ ORACLE = ExactLaw(
     one_step_case,
     oracle_plan,
     _matches_oracle,
+    claim=lambda declared: "Each step is the paper's, to rounding",
+    kinds=one_step_kinds,
 )
 
 

@@ -45,6 +45,16 @@ def _is_seeded(solver: Solver, case: Case) -> Iterator[str]:
         yield "The seed is ignored: the same seed gives different paths. Seed a generator with it in every call."
     if np.array_equal(runs[1], runs[2]):
         yield "The seed is ignored: different seeds give the same path."
+    together = solver.draw(case.problem, 8, [first, second])
+    if not np.allclose(together, runs[1:3], rtol=1e-6):
+        yield "A seed gives one path alone and another in a batch. Give each path a generator of its own."
+    # Three seeds draw 3·64·m numbers. By chance, even float32 repeats few of them; a weak method has few to draw.
+    drawn = [np.unique(np.float32(path)) for path in np.diff(solver.draw(case.problem, 64, _seeds(case, 3)), axis=1)]
+    if len(drawn[0]) > 32 and any(np.isin(drawn[0], other).mean() > 0.25 for other in drawn[1:]):
+        yield (
+            "The seeds overlap: neighbouring seeds draw the same numbers in other places, as when a seed is an offset "
+            "into one stream, or is added to the number of the step. Seed one generator a path."
+        )
 
 
 def _is_brownian(solver: Solver, case: Case) -> Iterator[str]:
@@ -58,6 +68,7 @@ def _is_brownian(solver: Solver, case: Case) -> Iterator[str]:
     if declared.order or not declared.weak_order:
         yield from normality.shape(z)
     else:
+        yield from normality.symmetry(z)
         solver.note("Only a weak order is declared, so the increments need not be normal, and that was not tested.")
     yield from _areas(solver, case, few)
 
@@ -86,6 +97,25 @@ def _areas(solver: Solver, case: Case, m: int) -> Iterator[str]:
     whole = "area" in solver.declaration.needs if order > 0.5 and has_levy_areas(solver.limits) else None
     if order > 1 or whole is not None:
         yield from area_faults(solver, m, _seeds(case, 32), H=order > 1, whole=whole)
+
+
+def _survives_rejections(solver: Solver, case: Case) -> Iterator[str]:
+    """An adaptive solver that rejects a step must keep that step's increment. If it draws anew, it selects small ones.
+
+    Steps are rejected on a fast decay with strong noise, at three step sizes since the tolerance is not known. Most
+    solvers draw the same signs there as on a problem with nothing to reject, and so have no more to show.
+    """
+    (x,) = variables(1)
+    wild = diagonal_problem(1, 1, -4, np.array([x + 2 if solver.limits.allow("multiplicative-noise") else 2]), x0=1)
+    calm = diagonal_problem(1, 1, 0, np.full(1, RECORDING_SCALE), x0=1)
+    for h in (2.0**-4, 2.0**-7, 2.0**-10):
+        first, second = (record(solver, one, 16 * h, 16, _seeds(case, 12))[1].dW for one in (wild, calm))
+        if np.any(first * second < 0):
+            for text in normality.moments(_unit(record(solver, wild, 16 * h, 16, _seeds(case, 320))[1])):
+                yield (
+                    f"Where steps are rejected, the noise is no longer Brownian. At h = {h:.2g}: {text} Keep the "
+                    "increment of a rejected step, and split it by a Brownian bridge."
+                )
 
 
 def _has_the_right_law(solver: Solver, case: Case) -> Iterator[str]:
@@ -120,6 +150,12 @@ BROWNIAN = _law(
     "The increments, and any areas, are those of Brownian motion.",
     _is_brownian,
     lambda it: it.own_noise,
+)
+REJECTIONS = _law(
+    "noise.rejections",
+    "The increments stay Brownian on a problem that makes an adaptive solver reject steps.",
+    _survives_rejections,
+    lambda it: it.own_noise and "non-diagonal-noise" not in it.unsupported,
 )
 IN_LAW = _law(
     "noise.in-law",

@@ -116,9 +116,8 @@ class Rate:
         )
 
 
-Breadth: TypeAlias = Literal["few", "usual", "all"]
-"""How many of its experiments a law runs. A few suffice once single steps are known to be right: long runs then need
-only show that errors do not build up."""
+Breadth: TypeAlias = Literal["usual", "all"]
+"""How many of its experiments a law runs. It depends on the profile alone, and never on what another law found."""
 
 
 @dataclass(frozen=True)
@@ -129,12 +128,12 @@ class RateLaw(Law):
     """(solver, choices for a named experiment, breadth) → the experiments that suit the solver."""
 
 
-def run_experiment(solver: Solver, experiment: Experiment, seed: int, budget: int) -> Rate:
+def run_experiment(solver: Solver, experiment: Experiment, seed: int, budget: int, first_window: int = 0) -> Rate:
     """Draw paths until the claim is decided. It is inconclusive once the next look would pass ``budget`` steps."""
     problem, claim = experiment.problem, experiment.claim
     numbers, spent = itertools.count(), 0
     rate = Rate(experiment.name, "inconclusive", claim.order, np.nan, _ANY, 0, experiment.steps, (), claim.passes)
-    for window, allowed in zip(WINDOWS, (_ANY, (claim.stalls, np.inf), claim.holds), strict=True):
+    for window, allowed in list(zip(WINDOWS, (_ANY, (claim.stalls, np.inf), claim.holds), strict=True))[first_window:]:
         steps = tuple(n * window for n in experiment.steps)
         finest = steps[-1] * experiment.finer
         values = np.empty((0, len(steps)))

@@ -17,6 +17,7 @@ from refsdae._types import Array
 from refsdae.checking.laws.law import Solver, UnseenNoiseError
 from refsdae.checking.oracle.increments import Increments, wedge
 from refsdae.checking.problems.disguise import variables, zeros
+from refsdae.checking.problems.local_case import LocalCase
 from refsdae.model.expressions.polynomial import polynomials
 from refsdae.model.pencil import Pencil
 from refsdae.model.polynomial_problem import PolynomialProblem
@@ -63,22 +64,39 @@ def _increments(T: float, W: Array, integral: Array | None, iterated: Array | No
     return Increments(dW, T, H, area)
 
 
+def draw_at_scale(
+    solver: Solver, problem: PolynomialProblem, T: float, steps: int, seeds: Sequence[int], scale: LocalCase | None
+) -> Array:
+    """The solver's paths over [0, T]. With a ``scale`` it gets the problem stretched as that case is, and the paths
+    are brought back to unit scale."""
+    if scale is None:
+        return solver.draw(problem.until(T), steps, seeds)
+    return solver.draw(scale.stretched(problem).until(T * scale.factor("time")), steps, seeds) / scale.factor("state")
+
+
 def record(
-    solver: Solver, problem: PolynomialProblem, T: float, steps: int, seeds: Sequence[int], areas: tuple[str, ...] = ()
+    solver: Solver,
+    problem: PolynomialProblem,
+    T: float,
+    steps: int,
+    seeds: Sequence[int],
+    areas: tuple[str, ...] = (),
+    scale: LocalCase | None = None,
 ) -> tuple[Array, Increments]:
-    """The solver's paths over [0, T], and the noise that it drew for them, with the ``areas`` named."""
+    """As ``draw_at_scale``, and the noise that the solver drew for those paths, with the ``areas`` named."""
     d, m = problem.d, problem.m
     if not solver.limits.allow("non-diagonal-noise"):
         if problem.g.is_zero:
             noise = _increments(T, np.zeros((len(seeds), steps + 1, m)), None, None)
-        elif _repeats_its_noise(solver):
+        elif can_record(solver):
             noise = record_alone(solver, Pencil(problem).rank, m, T, steps, seeds, areas)
         else:
             raise UnseenNoiseError(
-                "its noise is diagonal and differs from one problem to the next, so it cannot be recorded"
+                "The solver's noise is diagonal and differs from one problem to the next, so it cannot be recorded. "
+                "Let it take dW, or support non-diagonal noise, or claim no order above ½."
             )
-        return solver.draw(problem.until(T), steps, seeds), noise
-    X = solver.draw(_with_rows(problem, areas).until(T), steps, seeds)
+        return draw_at_scale(solver, problem, T, steps, seeds, scale), noise
+    X = draw_at_scale(solver, _with_rows(problem, areas), T, steps, seeds, scale)
     rows, iterated = X[..., d:] / RECORDING_SCALE, None
     if "area" in areas and m > 1:
         iterated = np.zeros((*X.shape[:2], m, m))
@@ -101,8 +119,10 @@ def record_alone(
     return _increments(T, W, (run(rate) - W) / rate if "H" in areas else None, None)
 
 
-def _repeats_its_noise(solver: Solver) -> bool:
-    """Whether a seed gives the same noise on two problems. An adaptive solver that draws as it goes does not."""
+def can_record(solver: Solver) -> bool:
+    """With diagonal noise, a seed must give the same noise on two problems. It does not if the steps are adaptive."""
+    if solver.limits.allow("non-diagonal-noise"):
+        return True
     if solver not in _REPEATS:
         d, steps = 1 if solver.limits.is_scalar else 2, 128
         is_geometric = solver.limits.allow("multiplicative-noise")

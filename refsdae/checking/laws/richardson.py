@@ -177,9 +177,12 @@ class Extrapolation:
         z, step, defect = before - start, after - before, np.zeros_like(after)
         if self._is_recorded:
             # Each path reaches its last step in a state of its own, so the lower terms must go path by path.
-            means = self.true_last_step.moment_terms(1, condition.power, directions).values()
-            defect = self._path_defect(Condition(condition.power - 1, "path"))[0][:, :, -1]
-            defect = defect - sum(eps**condition.power * term.reshape(z.shape) for term in means)
+            defect = self._path_defect(Condition(condition.power - 1, "path"))[0][:, :, -1] @ directions.T
+            if degree == 1:
+                means = self.true_last_step.moment_terms(1, condition.power, directions).values()
+                defect = defect - sum(eps**condition.power * term.reshape(z.shape) for term in means)
+            else:  # Asked only below ε⁴, where the true terms so far give the whole moment.
+                defect = step**degree - (step - defect) ** degree
         else:
             for k in range(1, degree + 1):
                 moment = sum(

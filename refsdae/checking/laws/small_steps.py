@@ -1,5 +1,7 @@
 """Running a solver at one step size of an extrapolation: with chosen noise, or with the noise that it draws itself."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from refsdae._types import Array
@@ -11,22 +13,46 @@ from refsdae.checking.oracle.increments import Increments
 from refsdae.checking.problems.local_case import LocalCase
 
 
-def _checked(case: LocalCase, X: Array, h: float) -> Array:
-    if not np.isfinite(X).all():
-        text = f"The solver returned NaN or an infinity within {X.shape[1] - 1} steps of h = {h:.3g}."
+def require_finite(case: LocalCase, X: Array, h: float) -> Array:
+    """The paths. No scale of the local cases comes near overflow, so a right solver's are finite."""
+    if not (is_finite := np.isfinite(X).all(axis=(0, 2))).all():
+        text = f"The solver returned NaN or an infinity after step {np.argmin(is_finite)} of h = {h:.3g}."
         raise BreachError(text, raised=True)
     X[:, 0] = case.unit.x0
     return X
+
+
+def run_with_given_noise(solver: Solver, case: LocalCase, noise: Increments) -> Array:
+    """The solver's paths on the stretched problem. They and the noise are at unit scale."""
+    time = case.factor("time")
+    given = Increments(noise.dW * time**0.5, noise.T * time, lambda: noise.H * time**0.5, lambda: noise.area * time)
+    X = solver(case.problem.until(given.T), given, check_start=False) / case.factor("state")
+    return require_finite(case, X, given.T / noise.dW.shape[1])
+
+
+def run_with_own_noise(
+    solver: Solver, case: LocalCase, span: float, count: int, seeds: Sequence[int], areas: tuple[str, ...]
+) -> tuple[Array, Increments]:
+    """The same, with the noise that the solver drew."""
+    X, drawn = record(solver, case.unit, span, count, seeds, areas, case)
+    X[:, 1:] += 0 * drawn.dW.sum(axis=2, keepdims=True)  # NaN in the recorded rows is NaN in the path.
+    return require_finite(case, X, span * case.factor("time") / count), drawn
+
+
+def areas_to_record(solver: Solver, case: LocalCase) -> tuple[str, ...]:
+    """Those that the declared order depends on."""
+    has_area = "area" in solver.declaration.needs and not case.canonical.expansion.commutes
+    return ("H",) * (solver.declaration.strong_order > 0.5) + ("area",) * has_area
 
 
 def level_with_given_noise(
     solver: Solver, case: LocalCase, noise: UnitNoise, weights: Array | None, span: float, count: int
 ) -> Level:
     """A run of ``count`` steps over [0, ``span``]. Its last steps have this noise, and those before have none."""
-    T, steps = span * case.factor("time"), noise.xi.shape[1]
-    whole, h = noise.after_rest(count - steps), T / count
-    given = Increments(whole.xi * h**0.5, T, lambda: whole.eta * h**0.5, lambda: whole.alpha * h)
-    X = _checked(case, solver(case.problem.until(T), given, check_start=False) / case.factor("state"), h)
+    steps, h = noise.xi.shape[1], span / count
+    whole = noise.after_rest(count - steps)
+    given = Increments(whole.xi * h**0.5, span, lambda: whole.eta * h**0.5, lambda: whole.alpha * h)
+    X = run_with_given_noise(solver, case, given)
     return Level(span, count, X[:, -steps - 1 :], noise, None if weights is None else weights[None])
 
 
@@ -35,16 +61,18 @@ def seeds_for_a_mean(m: int, degree: int) -> int:
     return SPARE_NODES + (len(monomials(m, degree)) + m * (m + 1) // 2 if degree < 4 else len(monomials(2 * m, degree)))
 
 
-def level_with_own_noise(solver: Solver, case: LocalCase, degree: int | None, span: float, count: int) -> Level:
-    """One path; or enough paths for a mean up to ε^degree. Most solvers draw the same ξ from a seed at every h."""
-    declared, m, h = solver.declaration, case.unit.m, span / count
-    areas = ("H",) * (declared.strong_order > 0.5) + ("area",) * (
-        "area" in declared.needs and not case.canonical.expansion.commutes
-    )
+def level_with_own_noise(
+    solver: Solver, case: LocalCase, degree: int | None, steps: int, span: float, count: int
+) -> Level:
+    """The last ``steps`` of one path; or of enough paths for a mean up to ε^degree.
+
+    Most solvers draw the same ξ from a seed at every h.
+    """
+    m, h = case.unit.m, span / count
     seeds = [seed_of(case.pattern) + k for k in range(seeds_for_a_mean(m, degree) if degree else 1)]
-    X, drawn = record(solver, case.unit, span, count, seeds, areas)
-    noise = UnitNoise(drawn.dW / h**0.5, drawn.H / h**0.5, drawn.area / h)
-    X, weights = _checked(case, X + 0 * drawn.dW.sum(), h), None
+    X, drawn = run_with_own_noise(solver, case, span, count, seeds, areas_to_record(solver, case))
+    noise = UnitNoise(drawn.dW[:, -steps:] / h**0.5, drawn.H[:, -steps:] / h**0.5, drawn.area[:, -steps:] / h)
+    X, weights = X[:, -steps - 1 :], None
     if degree:
         xi, eta = noise.xi[:, -1], noise.eta[:, -1]
         xi = xi[:, xi.any(axis=0)]  # With diagonal noise, an algebraic variable's channel is not seen.

@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 from mpmath import mp
 
 from refsdae._numbers import working_digits
 from refsdae._types import Array
+from refsdae.checking.laws.explanations import LOOSEST_TOLERANCE
 from refsdae.checking.laws.law import BreachError, ExactLaw, Judgement, Solver, compare
 from refsdae.checking.problems.choices import Choices, Limits
 from refsdae.checking.problems.local import local_case
@@ -20,8 +20,6 @@ _STEADY = 3
 """An order counts once this many halvings of h in a row show it."""
 _BIAS = 1e-8
 """An error that stalls below this may come from a difference quotient or a tolerance."""
-_STEP_TOLERANCE = 1e-6
-"""The loosest residual at which a right solver stops Newton's method, relative to 1 + ‖x‖."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +27,6 @@ class OrderJudgement(Judgement):
     """The ``order`` that the errors at T show, up to ``step`` steps."""
 
     order: float = 0.0
-    case: Any = None
 
     @property
     def message(self) -> str:
@@ -51,7 +48,7 @@ def _true_end(case: LocalCase) -> Array:
     return np.linalg.solve(canonical.F_at(T), np.concatenate([u, canonical.v_at(T, u)]))
 
 
-def order_without_noise(solver: Solver, case: LocalCase, enough: float) -> OrderJudgement | None:
+def order_without_noise(solver: Solver, case: LocalCase, enough: float) -> Judgement:
     """Halve h until the error is down to rounding. It has order q if each halving divides its every entry by 2^q.
 
     An error that falls at least like h^``enough`` to the end, but not steadily, is given that order.
@@ -90,14 +87,19 @@ def order_without_noise(solver: Solver, case: LocalCase, enough: float) -> Order
         return found(orders[-1])
     # A tolerance, or rounding, ends the fall of the error. What counts is how it fell until then.
     best = max(orders[1:] or orders, default=enough)
-    return found(enough) if best >= enough - 0.2 and (floor or min(sizes) <= _STEP_TOLERANCE) else None
+    if best >= enough - 0.2 and (floor or sizes[-1] <= LOOSEST_TOLERANCE):
+        return found(enough)
+    if not floor and sizes[-1] > max(LOOSEST_TOLERANCE, min(sizes[:-1]) * 2 ** (1 - enough)):
+        return Judgement(
+            None, doubt=f"the error at T is still {sizes[-1]:.2g} at N = {N // 2}, and does not fall steadily"
+        )
+    return Judgement(None)
 
 
 def _has_deterministic_order(solver: Solver, case: LocalCase) -> Judgement:
     claimed = solver.declaration.deterministic_order or 1
-    found = order_without_noise(solver, case, claimed)
-    if found is None:
-        return Judgement(None)
+    if not isinstance(found := order_without_noise(solver, case, claimed), OrderJudgement):
+        return found
     return replace(found, ratio=np.inf) if found.order < claimed - 0.3 else Judgement(0.0)
 
 
@@ -116,15 +118,17 @@ DETERMINISTIC = ExactLaw(
 def _stays_on_the_constraint(solver: Solver, case: LocalCase) -> Judgement:
     """In the equation of a whole step the constraint carries a factor h, so a residual there allows 1/h as much."""
     problem, dW = case.problem, case.dW
+    h = problem.T / len(dW)
     try:
         X = solver(problem, dW[None], check_start=False)[0, 1:]
     except BreachError as breach:
         if not breach.gave_up:
             raise
-        return Judgement(None)  # To say that an iteration did not converge is right.
-    h = problem.T / len(X)
+        # An iteration may rightly give up on increments of 8 standard deviations. Then it must manage usual ones.
+        solver(problem, dW[None] * h**0.5, check_start=False)
+        return Judgement(None)
     u, v = case.canonical.split(t := h * np.arange(1, len(X) + 1), X)
-    tolerance = max(_STEP_TOLERANCE, 64 * solver.limits.precision.eps) / h * (1 + np.abs(X).max(axis=1))
+    tolerance = max(LOOSEST_TOLERANCE, 64 * solver.limits.precision.eps) / h * (1 + np.abs(X).max(axis=1))
     return replace(compare("v", case.canonical.v_at.many(t, u), v, tolerance), excuse="a Newton tolerance")
 
 

@@ -25,7 +25,7 @@ from refsdae.checking.problems.disguise import (
     variables,
     zeros,
 )
-from refsdae.checking.problems.local_case import STRETCHES, CanonicalForm, LocalCase
+from refsdae.checking.problems.local_case import LONG_RUNS, STRETCHES, CanonicalForm, LocalCase
 from refsdae.model.coefficients.polynomial import PolynomialField
 from refsdae.model.expressions.polynomial import ZERO, Polynomial, polynomials
 
@@ -37,7 +37,7 @@ linear: they are Mu and u, in turn.
 """
 IN_F = ("in f", "in f, cubic")
 """Constraints of which B holds nothing. Only a solver that solves its constraint exactly gets these."""
-STEPS = (1, 2, 3, 4, 5, 7, 12, 49, 300, 1100)
+STEPS = (1, 2, 3, 4, 5, 7, 12, 49, 300, 1100, *LONG_RUNS)
 _NEAR = 12
 """The bits of a stretch that costs a right solver few digits, whatever A is."""
 _COEFFICIENTS = (0, 1, -1, 0.5, -0.5)

@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from refsdae._types import Array
 from refsdae.checking.oracle.taylor import Expansion, along, ito_correction
-from refsdae.checking.problems.disguise import TIME, substituted, variables
+from refsdae.checking.problems.disguise import TIME, substituted, variables, zeros
 from refsdae.model.coefficients.polynomial import PolynomialField
 from refsdae.model.polynomial_problem import PolynomialProblem
 
@@ -21,6 +21,7 @@ STRETCHES = {
     "increments": (2, 3, 5, 8),
 }
 """What may be multiplied by a power of two, and by which. A stretched time has the same steps in a longer unit."""
+FEWEST_LATE_STEPS, LONG_RUNS = 32, (1024, 4096)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +69,8 @@ class LocalCase:
     """``unit`` is the problem before ``stretch`` is multiplied by 2^bits. Its solution stays moderate up to its T.
 
     ``pattern`` (4, 2m + m²) holds ξ, η and α for four steps, which repeat. ``steps`` is the length of the first runs.
-    A ``late`` case is judged at the end of a run over all of [0, T].
+    A ``late`` case is judged at the end of a run over all of [0, T]; or, if it has one of ``LONG_RUNS`` as its
+    ``steps``, all along that run.
     """
 
     unit: PolynomialProblem
@@ -77,41 +79,70 @@ class LocalCase:
     steps: int = 1
     late: bool = False
     stretch: str = "nothing"
-    bits: int = 0
+    bits: float = 0
 
     def factor(self, stretch: str) -> float:
         """By how much this is stretched."""
-        return 2.0**self.bits if stretch == self.stretch else 1.0
+        # A factor with few digits keeps a singular A exactly singular.
+        return round(2 ** (self.bits % 1 + 8)) * 2.0 ** (self.bits // 1 - 8) if stretch == self.stretch else 1.0
 
     @cached_property
     def problem(self) -> PolynomialProblem:
         """The problem that the solver gets. Stretching by powers of two is exact."""
+        return self.stretched(self.unit)
+
+    def stretched(self, unit: PolynomialProblem) -> PolynomialProblem:
+        """Any problem, stretched as this case is."""
         if self.stretch in ("nothing", "increments"):
-            return self.unit
-        unit, state, time = self.unit, Fraction(self.factor("state")), Fraction(self.factor("time"))
-        t, x = TIME * (1 / time), variables(unit.d) * (1 / state)
-        rows = np.full(unit.d, Fraction(self.factor("equations")))
-        rows[0] *= Fraction(self.factor("one equation"))
+            return unit
+        return _stretched(unit, *(self.factor(name) for name in ("state", "time", "equations", "one equation")))
 
-        def moved(entries: Array, factor: Fraction) -> Array:
-            return (substituted(entries, x, t).T * (rows * factor)).T
+    @property
+    def is_long(self) -> bool:
+        """Whether every step of one long run is judged."""
+        return self.late and self.steps in LONG_RUNS
 
-        return PolynomialProblem(
-            moved(unit.A.entries, Fraction(1)),
-            moved(unit.B.entries, 1 / time),
-            moved(unit.f.entries, state / time),
-            moved(unit.g.entries, state / Fraction(float(time) ** 0.5)),
-            unit.x0 * float(state),
-            unit.T * float(time),
-            validate=False,
-        )
+    @property
+    def longest_run(self) -> int:
+        """The steps that a decided case has at least been run for."""
+        return 16 * FEWEST_LATE_STEPS if self.late and not self.is_long and self.unit.g.is_zero else self.steps
+
+    @cached_property
+    def largest_step(self) -> float:
+        """A step that moves u by about 1/6 of the scale on which the coefficients bend, and is barely tamed."""
+        unit, true = self.unit, self.canonical.expansion
+        u0 = self.canonical.split(np.zeros(()), unit.x0)[0]
+        noise = np.abs(true.b(0.0, u0)).sum(axis=1) ** 2
+        rates = (true.a(0.0, u0), noise, true.Lb(0.0, u0), unit.f(0.0, unit.x0))
+        return 2.0**-5 / max(np.abs(rate).max(initial=1) for rate in rates) / self.factor("increments") ** 2
 
     @property
     def dW(self) -> Array:
         """Increments (steps, m) that move u by about 1 however small h is, so that an iteration has work to do."""
         return np.resize(self.pattern[:, : self.unit.m], (self.steps, self.unit.m))
 
-    def less_stretched(self) -> list["LocalCase"]:
-        """The same case at smaller stretches, from the smallest up."""
-        sign = 1 if self.bits > 0 else -1
-        return [replace(self, bits=bits) for bits in range(2 * sign, self.bits, 2 * sign)]
+    def without_noise(self) -> "LocalCase":
+        """The same case with g = 0."""
+        unit, canonical = self.unit, replace(self.canonical, b=zeros(*self.canonical.b.shape))
+        quiet = PolynomialProblem(unit.A, unit.B, unit.f, zeros(*unit.g.shape), unit.x0, unit.T, validate=False)
+        return replace(self, unit=quiet, canonical=canonical)
+
+
+@lru_cache(4)
+def _stretched(unit: PolynomialProblem, *factors: float) -> PolynomialProblem:
+    state, time, equations, first_equation = map(Fraction, factors)
+    t, x, rows = TIME * (1 / time), variables(unit.d) * (1 / state), np.full(unit.d, equations)
+    rows[0] *= first_equation
+
+    def moved(entries: Array, factor: Fraction) -> Array:
+        return (substituted(entries, x, t).T * (rows * factor)).T
+
+    return PolynomialProblem(
+        moved(unit.A.entries, Fraction(1)),
+        moved(unit.B.entries, 1 / time),
+        moved(unit.f.entries, state / time),
+        moved(unit.g.entries, state / Fraction(float(time) ** 0.5)),
+        unit.x0 * float(state),
+        unit.T * float(time),
+        validate=False,
+    )

@@ -4,7 +4,7 @@ from typing import Any
 
 from refsdae.checking.problems.disguise import CONSTRAINTS, VARIATIONS
 from refsdae.checking.problems.local import IN_F, NOISES
-from refsdae.checking.problems.local_case import STRETCHES
+from refsdae.checking.problems.local_case import LONG_RUNS, STRETCHES
 
 Pins = dict[str, Any]
 _EVERY_TERM = dict.fromkeys(("drift", "linear", "time in f", "time in g", "g sees v", "the drift sees v"), True)
@@ -44,10 +44,16 @@ def _small(count: int) -> list[Pins]:
     return plan + [full(k, 1 + k % 3, m=1 + k // 2 % 3) for k in range(count)] + _varying()
 
 
-def _stretched(kinds: list[str], every: int) -> list[Pins]:
-    """One stretch at a time. A far one of time needs A = I, and one equation's needs another differential one."""
+def _stretched(kinds: list[str], *, is_full: bool) -> list[Pins]:
+    """One stretch at a time. A far one of time needs A = I, and one equation's needs another differential one.
+
+    If the plan is not full, each kind is stretched once each way.
+    """
     plan, stretches = [], [(kind, bits) for kind in kinds for bits in STRETCHES[kind]]
-    for k, (kind, bits) in list(enumerate(stretches))[::every]:
+    for k, (kind, bits) in enumerate(stretches):
+        same_way = [other for other in STRETCHES[kind] if other * bits > 0]
+        if not is_full and bits != same_way[(len(same_way) - 1) // 2]:
+            continue
         d, rank = (2 + k % 2, 2) if kind == "one equation" else (2, 2 if kind == "time" and abs(bits) > 12 else 1)
         case = full(
             k,
@@ -62,6 +68,7 @@ def _stretched(kinds: list[str], every: int) -> list[Pins]:
         case |= {"noise": "parallel", "g.0.0": 1, "g.1.0": -0.5} if kind == "one equation" else {}
         # A threshold on h or ΔW shows only where there is a drift and a noise to lose, also from a start of 0.
         case |= {"noise": "parallel", "g.0.0": 1, "f.0.0": 1} if kind in ("time", "increments") else {}
+        case |= {"x0.0": 1, "f.0.0": 1, "noise": "parallel", "g.0.0": 1} if kind == "state" else {}
         plan.append(case | {"x0.zero": kind != "state" and k % 2 == 0})
     return plan
 
@@ -70,21 +77,33 @@ def _moving(noise: str) -> Pins:
     """u moves, and f, g and v follow u, v and t, so that whatever is frozen shows. g stays clear of 0."""
     pins: Pins = {"x0.0": 0.5, "C.0.0": 0, "f.0.0": 1, "f.0.1": -0.5, "f.0.1.0": 1, "f.0.2": 0, "f.0.t": 1}
     pins |= {"time in the constraint": True, "J.0.0": 0, "J.0.1": 0}
-    return pins | ({} if noise == "none" else {"g.0.0": 1, "g.0.1": 0.5, "g.0.1.0": 1, "g.0.t": 0.5, "g.0.t.degree": 0})
+    pins |= {"g.0.0": 1, "g.0.t": 0.5, "g.0.t.degree": 0} if noise == "parallel" else {}
+    pins |= {"g.0.1": 0.5, "g.0.1.0": 1} if noise == "parallel" else {}
+    return pins | ({"g.0.0.0": 1, "g.0.0.t": 0.5} if noise == "additive" else {})
+
+
+def _late_case(k: int, noise: str, variation: str = "constant") -> Pins:
+    """With noise the problem is linear, so that no Brownian path can blow it up."""
+    late = {"late": True, "degree of f": 2, "degree of g": 1, "x0.zero": False, "time in B": True}
+    linear = {} if noise == "none" else {"degree of f": 1, "constraint": "linear"}
+    pins = full(k, 2, rank=1, m=1, noise=noise, variation=variation) | late | _moving(noise) | linear
+    return {name: value for name, value in pins.items() if not (linear and name == "f.0.2")}
 
 
 def _late(count: int) -> list[Pins]:
-    """g is linear, since the last steps of these runs are large, and a square would let them blow up."""
-    late = {"late": True, "degree of f": 2, "degree of g": 1, "x0.zero": False, "time in B": True}
-    kinds = [(("parallel", "none")[k % 2], VARIATIONS[(0, 0, 1, 2, 2, 1)[k % 6]]) for k in range(count)]
     return [
-        full(k, 2, rank=1, m=1, noise=noise, variation=variation)
-        | late
-        | _moving(noise)
+        _late_case(k, ("parallel", "none")[k % 2], VARIATIONS[(0, 0, 1, 2, 2, 1)[k % 6]])
         | ({"stretch": "time", "bits": 6} if k % 4 > 1 else {})  # These end long after t = 1.
         | ({"variation.moves the image": False} if k % 6 == 2 else {})  # A(0) would still give the right noise.
-        for k, (noise, variation) in enumerate(kinds)
+        for k in range(count)
     ]
+
+
+def _late_and_long(effort: float) -> list[Pins]:
+    """Those without noise come first, since one path decides them."""
+    long = [_late_case(k, noise) | {"N": LONG_RUNS[effort >= 1]} for k, noise in enumerate(("parallel", "none"))]
+    plan = [*_late(max(3, round(4 * effort))), _late_case(0, "additive"), *long]
+    return sorted(plan, key=lambda pins: pins["noise"] != "none")
 
 
 def strong_plan(effort: float) -> list[Pins]:
@@ -101,17 +120,20 @@ def strong_plan(effort: float) -> list[Pins]:
             for k, N in enumerate((7, 49, 300, 1100)[: 3 + (effort > 1)])
         ]
         plan += [full(k, 2, m=2, dW="zeros") for k in range(2)]
-    plan += _stretched(list(STRETCHES)[1:], 1 if effort >= 1 else 6)
-    plan += _late(max(2, round(4 * effort)))
+    else:
+        plan.append(full(1, 5, m=2, N=1))
+    plan += _stretched(list(STRETCHES)[1:], is_full=effort >= 1) + _late_and_long(effort)
     return plan + [{"d": 1 + k % 4, "m": 1 + k % 3} for k in range(round(8 * effort))]
 
 
 def needs_no_chosen_noise(pins: Pins) -> bool:
     """Whether a solver that draws its own noise can take this case.
 
-    Long and late runs need steps without noise. A stretch would not scale the rows that record the noise.
+    It cannot be given large increments, or a long rest before its noise begins. An adaptive solver with an absolute
+    tolerance would not end at the farthest scales.
     """
-    return not (pins.get("late") or pins.get("bits") or pins.get("N", 1) > 12)
+    reach = {"state": 20, "time": 6, "equations": 10, "one equation": 6}.get(pins.get("stretch", ""), 0)
+    return abs(pins.get("bits", 0)) <= reach and bool(pins.get("late") or pins.get("N", 1) <= 12)
 
 
 def weak_plan(effort: float) -> list[Pins]:
@@ -120,7 +142,8 @@ def weak_plan(effort: float) -> list[Pins]:
     if effort >= 1:
         shapes = [(8, 7, 1), (6, 4, 2), (4, 4, 4), (2, 2, 5), (2, 1, 9)]
         plan += [full(3 * k, d, rank=rank, m=m, N=1) for k, (d, rank, m) in enumerate(shapes)]
-    return plan + _stretched(["state", "time", "equations"], 4 if effort >= 1 else 12)
+    late = [pins for pins in _late_and_long(effort) if pins["noise"] == "none" or pins["N"] not in LONG_RUNS]
+    return plan + _stretched(["state", "time", "equations"], is_full=effort > 1) + late
 
 
 def measuring_plan(kind: str) -> list[Pins]:

@@ -7,10 +7,9 @@ from collections.abc import Mapping
 from itertools import product
 from typing import Any
 
-from refsdae.checking.problems.choices import Limits
 from refsdae.checking.problems.disguise import CONSTRAINTS, VARIATIONS
 from refsdae.checking.problems.one_step_cases import NUDGES
-from refsdae.checking.problems.parts import CLOCKS, FAR_STEP_SIZES, SCALES, SMALL_ENTRIES, STEP_SIZES, step_sizes
+from refsdae.checking.problems.parts import CLOCKS, FAR_STEP_SIZES, SCALES, SMALL_ENTRIES, STEP_SIZES
 
 _ROUND_COUNTS = (150, 200, 250, 255, 256, 257, 300, 500, 512, 1000, 1025, 2050, 4100, 10_001)
 
@@ -148,9 +147,3 @@ def oracle_plan(effort: float) -> list[dict[str, Any]]:
         light = {"N": N, "T": 1.0, "E.operations": 1, "F.operations": 1}
         plan.append(full(k, 3 + k % 4, light | (constant if k % 2 else timed)))
     return plan
-
-
-def sizes_not_reached(effort: float, limits: Limits) -> str:
-    """The sizes that the plan does not reach, in words."""
-    N, h = max(given.get("N", 0) for given in oracle_plan(effort)), step_sizes(limits)
-    return f"sizes beyond d = 8, m = 9 and N = {N}, and steps outside h = {min(h):.1g} to {max(h):.1g}"

@@ -4,17 +4,25 @@ import shlex
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing, suppress
 from dataclasses import replace
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import Any
 
-from refsdae._arguments import one_of
+from refsdae._arguments import one_of, whole
 from refsdae._files import PathLike
 from refsdae._types import NamedProgress
 from refsdae.checking.adapters.candidate import Candidate
 from refsdae.checking.adapters.loading import SolverLike, load_function, open_candidate
 from refsdae.checking.laws import LAWS, SUITES
 from refsdae.checking.laws.declaration import Declaration, names_among
-from refsdae.checking.laws.law import AnyCase, BreachError, ExactLaw, UnseenNoiseError, one_path
+from refsdae.checking.laws.law import (
+    AnyCase,
+    BreachError,
+    ExactLaw,
+    Judgement,
+    OutOfTimeError,
+    UnseenNoiseError,
+    one_path,
+)
 from refsdae.checking.laws.rate import RateLaw
 from refsdae.checking.laws.rounded import rounds_increments
 from refsdae.checking.problems.choices import Choices
@@ -25,6 +33,8 @@ from refsdae.checking.run.run import Outcome, Run, ended
 from refsdae.checking.run.scope import not_checked
 from refsdae.checking.run.shrink import Trial
 from refsdae.errors import InputError
+
+_INTERRUPTED = "not run to its end: interrupted"
 
 
 class Interrupted(KeyboardInterrupt):
@@ -57,6 +67,7 @@ def check(
     untamed: bool | None = None,
     exact_constraint: bool | None = None,
     own_noise: bool | None = None,
+    calls: int | None = None,
 ) -> Report:
     """Run the laws on a solver. After the first failure the rest are skipped, so one cause is reported once.
 
@@ -72,7 +83,9 @@ def check(
         explain: False skips shrinking and diagnosis.
         timeout: seconds for one call, plus 5 ms a step. By default 20 for a command, and none for a function.
             Only the command line can end a function that is stuck in native code.
-            A law that the solver is too slow to finish in 15 times that is inconclusive.
+            A law has 15 times that. A solver that is too slow for it gets fewer cases of every kind.
+        calls: call the solver at most this often, as for a library that compiles each problem. Every law first gets
+            one case of every kind. If the calls do not suffice for that, the verdict is inconclusive.
         progress: called with the current activity and the share of the run that is done.
     """
     declared = Declaration.among(locals())
@@ -80,31 +93,34 @@ def check(
     chosen = suites[one_of("profile", profile, suites)]
     if laws is not None:
         chosen = tuple(LAWS[law] for law in names_among("law", laws, LAWS))
-    outcomes: list[Outcome] = []
+    outcomes: dict[str, Outcome] = {}
     with closing(open_candidate(solver, command, precision, timeout, declared)) as candidate:
         run = Run(candidate, level, profile, seed, explain, is_command=command is not None)
         if candidate.declaration.own_noise and level == "scheme":
             raise InputError(
                 'The level "scheme" supplies the noise. Check a solver that draws its own with --level solver.'
             )
+        candidate.pace.most_calls = None if calls is None else whole("calls", calls, 1)
         _settle_order(candidate)
         if laws is None:
             chosen = tuple(law for law in chosen if law.is_claimed(candidate.declaration))
         if progress:
-            run.progress = lambda activity, share: progress(activity, (len(outcomes) + share) / len(chosen))
+            run.progress = lambda activity, share: progress(activity, min(1, (len(outcomes) + share) / len(chosen)))
         interrupt = None
-        for law in chosen:
-            failed = next((outcome.result.id for outcome in outcomes if outcome.result.verdict == "fail"), None)
-            skipped = ended(law, "skipped", f"not run, since {failed} failed")
-            unfinished = ended(law, "inconclusive", "not run to its end: interrupted")
+        for is_least, law in product([True, False] if calls else [False], chosen):
+            failed = next((id for id, outcome in outcomes.items() if outcome.result.verdict == "fail"), None)
             try:
-                outcomes.append(skipped if failed else unfinished if interrupt else run.law(law))
+                if failed:
+                    outcomes.setdefault(law.id, ended(law, "skipped", f"not run, since {failed} failed"))
+                elif interrupt:
+                    outcomes[law.id] = ended(law, "inconclusive", _INTERRUPTED)
+                else:
+                    outcomes[law.id] = run.law(law, is_least=is_least)
             except KeyboardInterrupt as error:
-                interrupt = error
-                outcomes.append(run.unexplained or unfinished)
+                interrupt, outcomes[law.id] = error, run.unexplained or ended(law, "inconclusive", _INTERRUPTED)
     left_out = [law.id for law in suites["thorough"] if law not in chosen and law.is_claimed(candidate.declaration)]
     only = [word for law in chosen for word in ("--law", law.id)] if laws is not None else []
-    report = _report(run, outcomes, [*_command_line(run.settings), *only], left_out)
+    report = _report(run, list(outcomes.values()), [*_command_line(run.settings), *only], left_out)
     if interrupt:
         raise Interrupted(report) from interrupt
     return report
@@ -171,10 +187,16 @@ def _replay_case(run: Run, law: ExactLaw, example: Counterexample) -> Outcome:
         )
     try:
         judgement = law.judge(run.candidate, case)
+        if judgement.ratio is None or (judgement.case and not judgement.failed):
+            judgement = law.judge(run.candidate, case, judgement if judgement.doubt else Judgement(None))
     except UnseenNoiseError as unseen:
         return ended(law, "inconclusive", str(unseen))
     if not judgement.failed:
-        verdict, detail = ("inconclusive", "out of range") if judgement.ratio is None else ("pass", "the saved case")
+        verdict, detail = (
+            ("inconclusive", judgement.doubt or "out of range")
+            if judgement.ratio is None
+            else ("pass", "the saved case")
+        )
         return ended(law, verdict, detail, judgement.ratio)
     return run.diagnosed(law, [Trial(Choices(), case, judgement, example.earlier)])
 
@@ -183,7 +205,7 @@ def _settle_order(candidate: Candidate) -> None:
     """A weak method that rounds its increments to a few values has no strong order, so none is assumed for it."""
     declared = candidate.declaration
     if declared.order is None and declared.weak_order and not declared.own_noise:
-        with suppress(BreachError):  # The contract will report it.
+        with suppress(BreachError, OutOfTimeError):  # The contract will report it.
             if rounds_increments(candidate):
                 candidate.declaration = replace(declared, order=0)
                 candidate.note("The solver rounds its increments, as a weak method may. It is held to no strong order.")
@@ -201,13 +223,14 @@ def _command_line(settings: Mapping[str, Any]) -> list[str]:
             words += [word for item in value for word in (option, item)]
         elif value != default or (name == "order" and settings["weak_order"]):
             words += [option] if isinstance(default, bool) else [option, str(value)]
+    words += ["--calls", str(settings["calls"])] if "calls" in settings else []
     return [*words, "--seed", str(settings["seed"])]
 
 
 def _python_call(settings: Mapping[str, Any], command: Sequence[str]) -> str:
     """For a solver that the command line cannot name."""
     options = {name: settings[name] for name, default in USUAL_SETTINGS.items() if settings[name] != default}
-    options |= {"seed": settings["seed"]}
+    options |= {name: settings[name] for name in ("calls", "seed") if name in settings}
     if laws := [law for option, law in pairwise(command) if option == "--law"]:
         options["laws"] = laws
     arguments = ", ".join(f"{name}={value!r}" for name, value in options.items())

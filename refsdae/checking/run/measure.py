@@ -51,6 +51,8 @@ class _Measurer:
         for k, pins in enumerate(plan):
             if law.suits(self.base, pins):
                 judgement = attempt(law, self.candidate, SeededChoices(f"{self._seed} {law.id} {k}", pins)).judgement
+                if judgement.obstacle:
+                    raise UnseenNoiseError(judgement.obstacle)
                 if judgement.breach:
                     raise judgement.breach
                 yield judgement
@@ -82,6 +84,9 @@ class _Measurer:
                     # A method that takes only the signs of its increments can be judged at weak order 1 alone.
                     order = order - 1 if law is WEAK else max(0, min(order - stride, order_allowed(judgement)))
                     break
+                if judgement.failed:  # By whole paths, which name no term.
+                    order, reason = order - stride, judgement.message
+                    break
                 found += [] if judgement.resolution is None else [judgement.resolution]
             else:
                 if 2 * len(found) > sum(law.suits(self.base, pins) for pins in plan):
@@ -108,7 +113,9 @@ class _Measurer:
             order, reason = inner.highest(
                 STRONG, measuring_plan(kind), 1, lambda order: {"order": order, "needs": needs}
             )
-        if own and order and order >= 1:  # The steps were held to the areas that it drew. Are those right?
+        if (
+            own and order and order >= (1 if kind == "general" else 1.5)
+        ):  # The steps were held to the areas that it drew. Are those right?
             m, is_general = 3 if limits.allow("several-noises") else 1, kind == "general"
             faults = area_faults(self.candidate, m, list(range(32)), H=not is_general, whole=is_general or None)
             if fault := next(faults, None):
@@ -191,7 +198,7 @@ def measure(
                 try:
                     found[key] = step()
                 except (OutOfTimeError, UnseenNoiseError) as error:
-                    found[key] = None, f"Not measured: {error}."
+                    found[key] = None, f"Not measured. {error}"
         except (BreachError, OutOfTimeError) as breach:
             raise InputError(
                 f"Nothing can be measured. {breach} For a counterexample: refsdae check --level solver"

@@ -3,6 +3,8 @@
 import math
 import textwrap
 from dataclasses import asdict, dataclass, field
+from datetime import UTC, datetime
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -12,10 +14,13 @@ from refsdae._glossary import explained
 from refsdae._text import as_text, new_table, styled, verbatim, verdict_word
 from refsdae._version import __version__
 from refsdae.checking.laws.rate import Rate
+from refsdae.checking.run.claims import Claim
 from refsdae.checking.run.counterexample import Counterexample
 
 FORMAT = 1
 EXIT_STATUS = {"pass": 0, "fail": 1, "inconclusive": 3}
+_STORED = ("id", "statement", "verdict", "detail", "margin", "rates")
+_STATUSES = {"pass": "shown", "fail": "refuted", "inconclusive": "open", "skipped": "not tried"}
 
 
 @dataclass(frozen=True)
@@ -31,6 +36,13 @@ class LawResult:
     detail: str
     margin: float | None = None
     rates: tuple[Rate, ...] = ()
+    claims: tuple[Claim, ...] = field(default=(), repr=False)
+    """One for each kind of case, if the law has kinds."""
+    cases: int = field(default=0, repr=False)
+    """How many were decided."""
+    reach: str = field(default="", repr=False)
+    """What lies beyond the cases that were decided."""
+    seconds: float = field(default=0.0, repr=False, compare=False)
 
 
 @dataclass(frozen=True)
@@ -52,6 +64,33 @@ class Report:
     version: str = field(default=__version__)
     numpy: str = field(default=np.__version__)
     """A seed gives the same noise only while NumPy keeps its streams."""
+    ended: datetime = field(default_factory=lambda: datetime.now(UTC), compare=False)
+
+    @property
+    def claims(self) -> tuple[Claim, ...]:
+        """What the solver claims, each with its evidence. The verdict is "pass" only if none is open or refuted."""
+        return tuple(
+            claim
+            for law in self.laws
+            for claim in law.claims
+            or [Claim(law.id, law.statement.rstrip("."), "", _STATUSES[law.verdict], law.detail)]
+        )
+
+    @property
+    def account(self) -> list[tuple[str, str]]:
+        """The claims as (status, sentence), with the kinds of one law together. What is not shown comes first."""
+        lines, order = [], ["refuted", "open", "shown"]
+        claims = sorted((claim for claim in self.claims if claim.status in order), key=lambda c: order.index(c.status))
+        for (status, _), group in groupby(claims if "solver" in self.settings else (), lambda c: (c.status, c.law)):
+            first, *_ = same = list(group)
+            if status == "open":
+                for why in dict.fromkeys(claim.evidence for claim in same):
+                    kinds = ", ".join(claim.kind for claim in same if claim.evidence == why)
+                    lines.append((status, f"{first.claim}{f', for {kinds}' * bool(kinds)}. {why}"))
+            else:
+                kinds = ", ".join(f"{claim.kind} ({claim.evidence})" for claim in same if claim.kind)
+                lines.append((status, f"{first.claim}{f', for {kinds}' * bool(kinds)}."))
+        return lines
 
     @property
     def verdict(self) -> str:
@@ -79,7 +118,8 @@ class Report:
                 "command": self.command,
                 **self.settings,
                 "verdict": self.verdict,
-                "laws": [asdict(law) for law in self.laws],
+                "claims": [asdict(claim) for claim in self.claims],
+                "laws": [{key: value for key, value in asdict(law).items() if key in _STORED} for law in self.laws],
                 "diagnosis": self.diagnosis,
                 "fault": self.fault,
                 "counterexample": example and example.to_dict(),
@@ -102,7 +142,7 @@ class Report:
         return explained(f"{self.diagnosis} {self.counterexample and self.counterexample.message}")
 
     def view(self) -> RenderableType:
-        """The verdicts, then the counterexample, its regression test and the diagnosis. What matters most is last."""
+        """The account of claims and each law's verdict; then the counterexample, its regression test and diagnosis."""
         table = new_table("law", "verdict", "evidence")
         shown = [law for law in self.laws if not law.detail.startswith("not run")]
         if len(shown) > 30:  # Test vectors: a row for each would bury the few that matter.
@@ -119,7 +159,12 @@ class Report:
                 verdict_word(verdict),
                 styled(details[0] if len(set(details)) == 1 else ""),
             )
-        parts: list[RenderableType] = [table]
+        account = new_table("status", "claim")
+        for status, sentence in self.account:
+            account.add_row(
+                verdict_word(next(v for v, s in _STATUSES.items() if s == status), status), styled(sentence)
+            )
+        parts: list[RenderableType] = [account, "", table] if self.account else [table]
         if example := self.counterexample:
             parts += [styled("\nCounterexample", "bold"), verbatim(textwrap.indent(str(example), "  "))]
             parts += [styled("\nRegression test", "bold"), verbatim(example.regression_test().rstrip())]

@@ -1,7 +1,10 @@
 """Running one law on one candidate."""
 
+import time
 import zlib
-from collections.abc import Iterable, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -15,15 +18,15 @@ from refsdae.checking.diagnosis.local import another_scheme, diagnose_local
 from refsdae.checking.diagnosis.scheme import Diagnosis, diagnose
 from refsdae.checking.laws import SUITES
 from refsdae.checking.laws.law import AnyCase, BreachError, ExactLaw, Judgement, Law, OutOfTimeError, UnseenNoiseError
-from refsdae.checking.laws.local import POWER_SERIES, STRONG
-from refsdae.checking.laws.own_noise import IN_LAW
 from refsdae.checking.laws.rate import Experiment, Rate, RateLaw, run_experiment
-from refsdae.checking.problems.choices import SeededChoices
+from refsdae.checking.laws.whole_paths import PathJudgement
+from refsdae.checking.problems.choices import Choices, SeededChoices
 from refsdae.checking.problems.local_case import LocalCase
 from refsdae.checking.problems.one_step_cases import Case
+from refsdae.checking.run.claims import Account
 from refsdae.checking.run.counterexample import Counterexample
 from refsdae.checking.run.results import LawResult
-from refsdae.checking.run.shrink import Trial, attempt, shrink
+from refsdae.checking.run.shrink import Trial, judged, shrink
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,10 @@ PROFILES = {
     "thorough": Profile(effort=5, steps=30_000_000, attempts=3000, seconds=30),
 }
 _UNSUPPORTED = "it needs a feature declared unsupported"
+_FEWEST_EXPERIMENTS = 2
+"""Of a statistical law, for a solver that is short of time or of calls."""
+_MOST_SECOND_LOOKS = 16
+"""In one law. Each may be an experiment, and so takes a share of the budget for false alarms."""
 
 
 @dataclass(frozen=True)
@@ -77,7 +84,10 @@ class Run:
         one_of("level", self.level, SUITES)
         self._profile = PROFILES[one_of("profile", self.profile, PROFILES)]
         self.seed = whole("seed", self.seed, 0)
-        self._steps_are_right = False
+        self._accounts: dict[str, Account] = {}
+        self._rates: dict[tuple[str, str], Rate] = {}
+        self._seconds: dict[str, float] = defaultdict(float)
+        self._second_looks: Counter[str] = Counter()
         self.unexplained: Outcome | None = None
         """A failure as it was found, while it is being shrunk and diagnosed."""
 
@@ -91,56 +101,105 @@ class Run:
             "precision": self.candidate.limits.precision.name,
             "profile": self.profile,
             "seed": self.seed,
+            **({"calls": self.candidate.pace.most_calls} if self.candidate.pace.most_calls else {}),
         } | self.candidate.declaration.to_dict()
 
-    def law(self, law: Law) -> Outcome:
-        """Run a law. What it draws depends only on the seed and its id."""
+    def law(self, law: Law, *, is_least: bool = False) -> Outcome:
+        """Run a law. What it draws depends only on the seed and its id.
+
+        With ``is_least`` it runs only what a pass needs. A later call goes on from there.
+        """
         if not law.is_claimed(self.candidate.declaration):
             return ended(law, "skipped", "the solver declares no such claim")
         if not all(map(self.candidate.limits.allow, law.needs)):
             return ended(law, "skipped", _UNSUPPORTED)
         self.candidate.pace.start_law(self._profile.effort)
+        start = time.perf_counter()
         try:
             if isinstance(law, ExactLaw):
-                return self._exact(law)
-            assert isinstance(law, RateLaw)
-            return self.experiments(law, self.experiments_of(law))
-        except OutOfTimeError as slow:
-            is_covered = isinstance(law, ExactLaw) and law.is_covered(self.candidate.declaration)
-            return ended(law, "skipped" if is_covered else "inconclusive", str(slow))
-        except UnseenNoiseError as unseen:
-            is_covered = IN_LAW.is_claimed(self.candidate.declaration)
-            return ended(law, "skipped" if is_covered else "inconclusive", str(unseen))
+                outcome = self._exact(law, is_least)
+            else:
+                assert isinstance(law, RateLaw)
+                outcome = self._statistical(law, is_least)
+        except (OutOfTimeError, UnseenNoiseError) as obstacle:
+            outcome = ended(law, "inconclusive", str(obstacle))
         finally:
             self.candidate.pace.stop_law()
+        self._seconds[law.id] += time.perf_counter() - start
+        return replace(outcome, result=replace(outcome.result, seconds=self._seconds[law.id]))
 
-    def _exact(self, law: ExactLaw) -> Outcome:
-        """Run the plan. While fewer than half as many cases could be judged, run it again on new draws."""
+    def _exact(self, law: ExactLaw, is_least: bool) -> Outcome:
+        """Run the plan. While fewer than half as many cases could be judged, run it again on new draws.
+
+        A solver that is short of time first gets one case of every kind, and then the rest while the time lasts.
+        """
         plan = [pins for pins in law.plan(self._profile.effort) if law.suits(self.candidate.declaration, pins)]
-        judged = list[Judgement]()
+        account, put_off, is_cut = self._accounts.setdefault(law.id, Account(law)), [], False
         for k, given in enumerate(list(plan) * law.rounds):
-            if k >= len(plan) and 2 * len(judged) >= len(plan):
+            if k >= len(plan) and (is_cut or put_off or (2 * len(account.judged) >= len(plan) and not account.lacking)):
                 break
+            if k in account.tried:
+                continue
             self.progress(law.id, min(k / len(plan), 1))
-            trial = attempt(law, self.candidate, SeededChoices(f"{self.seed} {law.id} {k}", given))
-            if trial.judgement.failed:
-                return self._explained(law, trial)
-            if trial.judgement.ratio is not None:
-                judged.append(trial.judgement)
-        if 2 * len(judged) < len(plan):
+            choices = SeededChoices(f"{self.seed} {law.id} {k}", given)
+            case = choices.build(law.build, self.candidate.limits)
+            if not account.expect(case) and (is_least or self.candidate.pace.is_slow):
+                put_off.append((k, choices, case))
+            elif not is_cut:
+                is_cut, failure = self._tried(law, account, k, choices, case)
+                if failure:
+                    return self._explained(law, failure)
+        waiting = [(None, Choices(), case) for kind in account.lacking for case in account.undecided.pop(kind, [])[:3]]
+        for number, choices, case in [*waiting * bool(law.second_look), *put_off * (not is_least)]:
+            if not is_cut and (number is not None or account.expect(case)):
+                is_cut, failure = self._tried(law, account, number, choices, case)
+                if failure:
+                    return self._explained(law, failure)
+        return Outcome(self._result(law, account, len(plan)))
+
+    def _tried(
+        self, law: ExactLaw, account: Account, number: int | None, choices: Choices, case: AnyCase
+    ) -> tuple[bool, Trial | None]:
+        """Judge a case of the plan; or, without a ``number``, look again at one that was undecided.
+
+        Returns whether the solver has run out of time, and the failure if there is one.
+        """
+        try:
+            trial = (
+                Trial(choices, case, Judgement(None), ())
+                if number is None
+                else judged(law, self.candidate, choices, case)
+            )
+            if (number is None or trial.judgement.doubt) and self._second_looks[law.id] < _MOST_SECOND_LOOKS:
+                self._second_looks[law.id] += 1
+                trial = replace(trial, judgement=law.judge(self.candidate, case, trial.judgement))
+        except OutOfTimeError as obstacle:
+            account.obstacle = str(obstacle)
+            return True, None
+        if trial.judgement.failed:
+            return False, trial
+        account.enter(case, trial.judgement, is_final=number is None)
+        account.tried |= {number} - {None}  # type: ignore[arg-type]
+        return False, None
+
+    def _result(self, law: ExactLaw, account: Account, planned: int) -> LawResult:
+        claims = account.claims(law.claim(self.candidate.declaration) if law.claim else law.statement.rstrip("."))
+        count, tried = len(account.judged), len(account.tried)
+        if lacking := [claim for claim in claims if claim.status == "open"]:
+            kinds = ", ".join(claim.kind for claim in lacking)
+            detail = f"Not shown for {kinds}. " * bool(kinds) + lacking[0].evidence
+            return LawResult(law.id, law.statement, "inconclusive", detail, claims=claims)
+        if 2 * count < min(tried, planned) and not law.second_look:
             how = "could be read" if law.is_local else "were within the reach of the number format"
-            detail = f"only {len(judged)} of {law.rounds * len(plan)} cases {how}"
-            if law.is_covered(self.candidate.declaration):
-                return ended(law, "skipped", f"{detail}, so the statistical laws decide")
-            return ended(law, "inconclusive", detail)
-        margin = max(judgement.ratio or 0 for judgement in judged)
-        detail = f"{len(judged)} case{'s' * (len(judged) > 1)}"
-        if resolutions := [judgement.resolution for judgement in judged if judgement.resolution is not None]:
-            detail = f"{len(judged)} of {len(plan)} cases decided; half rule out errors of {np.median(resolutions):.0e}"
-            self._steps_are_right |= law is STRONG and bool(np.quantile(resolutions, 0.7) <= POWER_SERIES)
+            return LawResult(law.id, law.statement, "inconclusive", f"Only {count} of {tried} cases {how}.")
+        margin = max(judgement.ratio or 0 for _, judgement in account.judged)
+        detail = f"{count} case{'s' * (count > 1)}" + f", of {planned} planned" * (tried < planned)
+        if resolutions := [one.resolution for _, one in account.judged if one.resolution is not None]:
+            detail = f"{min(count, planned)} of {planned} cases decided; half rule out errors of {np.median(resolutions):.0e}"
         elif margin:
             detail += f", error ≤ {margin:.1g} of the bound"
-        return ended(law, "pass", detail, margin)
+        result = LawResult(law.id, law.statement, "pass", detail, margin, cases=count)
+        return replace(result, claims=claims, reach=account.reach()) if law.kinds else result
 
     def _explained(self, law: ExactLaw, found: Trial) -> Outcome:
         self.candidate.pace.stop_law()
@@ -148,10 +207,13 @@ class Run:
         if not self.explain:
             return self.unexplained
         self.progress("shrinking", 0)
-        budget = self._profile
-        small = found if law.is_final else shrink(law, self.candidate, found, budget.attempts, budget.seconds)
-        self.progress("diagnosing", 0)
-        return self.diagnosed(law, [small, found])
+        budget, is_final = self._profile, law.is_final or isinstance(found.judgement, PathJudgement)
+        try:
+            small = found if is_final else shrink(law, self.candidate, found, budget.attempts, budget.seconds)
+            self.progress("diagnosing", 0)
+            return self.diagnosed(law, [small, found])
+        except OutOfTimeError:
+            return self.unexplained
 
     def diagnosed(self, law: ExactLaw, failures: Sequence[Trial]) -> Outcome:
         """The outcome of these failures, of which the first is the smallest."""
@@ -190,19 +252,25 @@ class Run:
             law.experiments(
                 self.candidate,
                 lambda name: SeededChoices(f"{self.seed} {law.id} {name}"),
-                "all" if self._profile.effort > 1 else "few" if self._steps_are_right else "usual",
+                "all" if self._profile.effort > 1 else "usual",
             )
         )
 
-    def experiments(self, law: RateLaw, experiments: Iterable[Experiment]) -> Outcome:
-        """Run these experiments of a statistical law, up to the first that fails."""
-        experiments = list(experiments)
+    def _statistical(self, law: RateLaw, is_least: bool) -> Outcome:
+        """Run the law's experiments, up to the first that fails."""
+        experiments = self.experiments_of(law)
         rates: list[Rate] = []
-        for k, experiment in enumerate(experiments):
+        for k, experiment in enumerate(experiments[: _FEWEST_EXPERIMENTS if is_least else None]):
             self.progress(law.id, k / len(experiments))
             noise = self.seed << 32 | zlib.crc32(f"{law.id} {experiment.name}".encode())
             try:
-                rates.append(run_experiment(self.candidate, experiment, noise, self._profile.steps))
+                known = self._rates.get((law.id, experiment.name))
+                rates.append(known or run_experiment(self.candidate, experiment, noise, self._profile.steps))
+                self._rates[law.id, experiment.name] = rates[-1]
+            except OutOfTimeError:
+                if k < _FEWEST_EXPERIMENTS:
+                    raise
+                break
             except BreachError as breach:
                 message = f"{experiment.name}: {breach}"
                 diagnosis = Diagnosis(f'On the problem "{experiment.name}": {breach}')
@@ -211,9 +279,11 @@ class Run:
                     continue
                 message = rates[-1].message
                 self.candidate.pace.stop_law()
-                diagnosis = (
-                    diagnose_rate(law.id, self.candidate, experiment, rates[-1]) if self.explain else Diagnosis(message)
-                )
+                diagnosis = Diagnosis(message)
+                with suppress(OutOfTimeError):
+                    diagnosis = (
+                        diagnose_rate(law.id, self.candidate, experiment, rates[-1]) if self.explain else diagnosis
+                    )
             result = LawResult(law.id, law.statement, "fail", message.splitlines()[0], rates=tuple(rates))
             example = Counterexample(law.id, message, self.settings, experiment.problem, experiment=experiment.name)
             return Outcome(result, example, diagnosis)
@@ -221,6 +291,8 @@ class Run:
             return ended(law, "skipped", _UNSUPPORTED)
         undecided = [rate for rate in rates if rate.verdict == "inconclusive"]
         closest = min(undecided or rates, key=lambda rate: rate.slope - rate.order)
-        detail = f"{len(rates)} problems; the closest to failing is " * (len(rates) > 1) + closest.message
+        count = f"{len(rates)}{f' of {len(experiments)}' * (len(rates) < len(experiments))} problems"
+        detail = f"{count}; the closest to failing is " * (len(rates) > 1) + closest.message
+        detail += ". More paths are needed: try --profile thorough." * bool(undecided)
         verdict = "inconclusive" if undecided else "pass"
         return Outcome(LawResult(law.id, law.statement, verdict, detail, rates=tuple(rates)))

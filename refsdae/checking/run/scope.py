@@ -6,11 +6,9 @@ from collections.abc import Iterator, Sequence
 from scipy.special import ndtri
 
 from refsdae.checking.laws.normality import TAIL_RISK
-from refsdae.checking.laws.oracle import ORACLE
 from refsdae.checking.laws.own_noise import SEEDS, STEPS
-from refsdae.checking.problems.plan import sizes_not_reached
 from refsdae.checking.run.results import LawResult
-from refsdae.checking.run.run import PROFILES, Run
+from refsdae.checking.run.run import Run
 
 _CLAIMS = {
     "weak_order": "the weak order",
@@ -30,16 +28,27 @@ def not_checked(run: Run, results: Sequence[LawResult], left_out: Sequence[str])
     if run.level == "solver":
         yield from _of_any_solver(run, ids)
     else:
-        if ORACLE.id in ids:
-            yield sizes_not_reached(PROFILES[run.profile].effort, run.candidate.limits)
         claims = [words for name, words in _CLAIMS.items() if getattr(declared, name)]
         if claims := claims + ["the declared strong order"] * (declared.strong_order > 0.5):
             yield f"{', '.join(claims)} (only --level solver tests that)"
+    yield from [result.reach for result in results if result.reach][:1]
+    if calls := run.candidate.pace.most_calls:
+        yield from _within_calls(results, calls)
     for result in results:
         if result.verdict == "skipped" and not result.detail.startswith("not run"):
             yield f"{result.id} ({result.detail})"
     if left_out:
         yield f"laws outside this run (--profile thorough has all): {', '.join(left_out)}"
+
+
+def _within_calls(results: Sequence[LawResult], calls: int) -> Iterator[str]:
+    """n cases all miss a fault that shows on a share p of them with probability (1 − p)ⁿ, which is set to 5%."""
+    for result in results:
+        if result.verdict == "pass" and result.claims and (count := result.cases):
+            yield (
+                f"what {calls:,} calls did not reach. {result.id} decided {count} cases, at least one of every kind. "
+                f"With 95% confidence, that rules out a fault that shows on {1 - 0.05 ** (1 / count):.0%} of its cases"
+            )
 
 
 def _of_any_solver(run: Run, ids: set[str]) -> Iterator[str]:
@@ -58,10 +67,10 @@ def _of_any_solver(run: Run, ids: set[str]) -> Iterator[str]:
     if declared.own_noise:
         samples = STEPS * SEEDS * (6 if run.candidate.limits.allow("several-noises") else 1)
         yield (
-            "what needs chosen noise: the weak order, far scales, and large increments. Nor tails beyond "
+            "what needs chosen noise: large increments, and scales beyond those shown. Nor tails beyond "
             f"{-ndtri(-math.log(TAIL_RISK) / (2 * samples)):.1f} standard deviations, or an adaptive solver's tolerance"
         )
     if run.is_command:
         yield "calls of a coefficient outside [0, T] (they cannot be seen in another program)"
     if "local.strong" in ids:
-        yield "stability on stiff problems; coefficients that are not polynomials; sizes beyond d = 8, m = 9, N = 512"
+        yield "stability on stiff problems; coefficients that are not polynomials"

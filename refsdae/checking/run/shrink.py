@@ -40,7 +40,11 @@ def earlier_cases(candidate: Candidate) -> tuple[Case, ...]:
 
 def attempt(law: ExactLaw, candidate: Candidate, choices: Choices) -> Trial:
     """Build a case and judge it."""
-    case = choices.build(law.build, candidate.limits)
+    return judged(law, candidate, choices, choices.build(law.build, candidate.limits))
+
+
+def judged(law: ExactLaw, candidate: Candidate, choices: Choices, case: Any) -> Trial:
+    """Judge the case that these choices built."""
     judgement = law.judge(candidate, case)
     needs_earlier = judgement.failed and isinstance(case, Case) and not candidate.declaration.own_noise
     return Trial(choices, case, judgement, earlier_cases(candidate) if needs_earlier else ())
@@ -71,6 +75,7 @@ def shrink(law: ExactLaw, candidate: Candidate, failure: Trial, attempts: int, s
         trial = attempt(law, candidate, choices)
         left = 0 if trial.fatal or time.monotonic() > deadline else left - 1 - len(trial.case.dW) / _STEPS_PER_ATTEMPT
         same_kind = (trial.judgement.breach is None) == (failure.judgement.breach is None) and not trial.fatal
+        same_kind &= type(trial.judgement) is type(failure.judgement)
         if not trial.judgement.failed or not same_kind or choices.made == best.choices.made:
             return False
         if (trial.judgement.ratio or 0) < min(failure.judgement.ratio or 0, 5 * CLEAR_RATIO):

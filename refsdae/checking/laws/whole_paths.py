@@ -1,0 +1,144 @@
+"""Judging a local case by whole paths, where single steps cannot decide it.
+
+Along the solver's own path, each step's defect against the true expansion is known. By Gronwall's inequality, the sums
+of those defects fall at the same rate as the error itself. So this needs no known solution, and works on any case.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from refsdae._numbers import row_norms
+from refsdae._types import Array
+from refsdae.checking.laws.explanations import LOOSEST_TOLERANCE
+from refsdae.checking.laws.law import BreachError, Judgement, Solver, seed_of
+from refsdae.checking.laws.normality import SIGMAS
+from refsdae.checking.laws.rate import Experiment, Rate, at_least, run_experiment
+from refsdae.checking.laws.recording import draw_at_scale
+from refsdae.checking.laws.small_steps import areas_to_record, require_finite, run_with_given_noise, run_with_own_noise
+from refsdae.checking.oracle.increments import Increments
+from refsdae.checking.oracle.taylor import TrueSteps
+from refsdae.checking.problems.local_case import LocalCase
+from refsdae.solving.paths.brownian import brownian
+
+WHOLE_PATHS, IN_DISTRIBUTION = "by whole paths", "in distribution only"
+_BLOCKS = 16
+_BUDGET = 1_500_000
+"""In steps of the solver."""
+
+
+@dataclass(frozen=True, eq=False)
+class PathJudgement(Judgement):
+    """A failure of whole paths, in ``words``."""
+
+    words: str = ""
+
+    @property
+    def message(self) -> str:
+        """One sentence on a failure."""
+        return self.words
+
+
+def _defects(solver: Solver, case: LocalCase, noise: Increments, order: float) -> tuple[Array, Array]:
+    """Each step's defect in u and in v, (paths, N, ·). For a solver with its own noise, ``noise`` gives the seeds."""
+    (paths, N, m), h = noise.dW.shape, noise.T / noise.dW.shape[1]
+    if solver.declaration.own_noise:
+        seeds = [seed_of(path) for path in noise.dW]
+        X, noise = run_with_own_noise(solver, case, noise.T, N, seeds, areas_to_record(solver, case))
+    else:
+        X = run_with_given_noise(solver, case, noise)
+    t = np.tile(np.arange(N + 1) * h, (paths, 1))
+    u, v = case.canonical.split(t, X)
+    true = TrueSteps(case.canonical.expansion, t[:, :-1].ravel(), u[:, :-1].reshape(paths * N, -1))
+    xi = noise.dW.reshape(-1, m) / h**0.5
+    eta = noise.H.reshape(-1, m) / h**0.5 if order > 1 else 0 * xi
+    alpha = noise.area.reshape(-1, m, m) / h if "area" in solver.declaration.needs else np.zeros((len(xi), m, m))
+    step = sum(h ** (k / 2) * sum(true.terms(k, xi, eta, alpha).values()) for k in (1, 2, 3)[: 2 + (order > 1)])
+    if order > 1:
+        step = step + h * h * sum(true.moment_terms(1, 4, np.eye(u.shape[2])).values())
+    true_v = case.canonical.v_at.many(t[:, 1:].ravel(), u[:, 1:].reshape(paths * N, -1))
+    return np.diff(u, axis=1) - np.reshape(step, (paths, N, -1)), v[:, 1:] - true_v.reshape(paths, N, -1)
+
+
+def _by_block(values: Array) -> Array:
+    """(paths, blocks, steps of a block, ·)."""
+    return values.reshape(len(values), _BLOCKS, values.shape[1] // _BLOCKS, values.shape[2])
+
+
+def long_run(solver: Solver, case: LocalCase, order: float) -> Judgement:
+    """One long run, against one with a sixteenth of the steps. No stretch of it may have steps that are as far off.
+
+    Measured in the highest power that the order needs, a right solver's defect is 4 times smaller in the longer run.
+    One path proves nothing against a solver, so this only raises a doubt.
+    """
+    steps, is_noisy = case.steps, not case.unit.g.is_zero
+    noise = Increments(brownian(steps, case.unit.m, T=case.unit.T, seed=seed_of(case.pattern), paths=1), case.unit.T)
+    power, worst = np.ceil(2 * order) if is_noisy else 2, []
+    for N in (steps // 16, steps):
+        h, (in_u, in_v) = case.unit.T / N, _defects(solver, case, noise.on_grid(N), order)
+        sizes = row_norms(in_u[0]) / h ** (power / 2) + row_norms(in_v[0]) / h ** ((power - 1) / 2)
+        worst.append(np.sqrt(np.mean(sizes[16:].reshape(-1, 16) ** 2, axis=1)).max())  # The first 16 are the start.
+    floor = (0.02 if is_noisy else 1e-4) + 16 * solver.limits.precision.eps / h ** (power / 2)
+    if worst[1] <= 0.8 * worst[0] + floor:
+        return Judgement(0.0, basis="by one run")
+    return Judgement(None, doubt=f"in a run of {steps:,} steps, some are as far off as in a run of {steps // 16}")
+
+
+def by_whole_paths(solver: Solver, case: LocalCase, order: float) -> Judgement:
+    """The sequential test of the statistical laws, on runs as long as those that left the case undecided."""
+    is_own = solver.declaration.own_noise
+    # A polynomial g can blow a path up. That takes a Brownian path that goes far, so those are avoided.
+    span = case.unit.T if case.late else case.largest_step / (4 if is_own else 1)
+    most = case.steps if case.is_long else 2048 if case.late and not is_own else 256
+
+    def measure(solver: Solver, steps: tuple[int, ...], dW: Array) -> Array:
+        count, dW = len(dW), dW[: 1 if case.unit.g.is_zero else None]
+        if not (case.late or is_own):
+            dW = dW * np.minimum(1, 3 * span**0.5 / np.abs(dW.cumsum(axis=1)).max(axis=1, keepdims=True))
+        sizes, finest = [], Increments(dW, span)
+        for N in steps:
+            in_u, in_v = _defects(solver, case, finest.on_grid(N), order)
+            # Sums over separate blocks are nearly independent, so their norm varies little from path to path.
+            sums = row_norms(_by_block(in_u).sum(axis=2).reshape(len(dW), -1))
+            sizes.append(sums + np.sqrt(np.mean(row_norms(in_v) ** 2, axis=1)))
+        return np.resize(np.transpose(sizes), (count, len(steps)))
+
+    first = int(most > 256)  # Runs this long are past the start of the sequential test, and so may refute at once.
+    steps = (most // 16 // 4**first, most // 4**first)
+    floor = 1e-5 if case.late else 1e-9
+    experiment = Experiment("whole paths", case.unit.until(span), at_least(order), measure, steps, floor=floor)
+    rate = run_experiment(solver, experiment, seed_of(case.pattern), _BUDGET, first)
+    if rate.verdict == "pass":
+        return Judgement(0.0, basis=WHOLE_PATHS)
+    if rate.verdict == "fail" and (case.late or rate.values[-1] > LOOSEST_TOLERANCE * rate.steps[-1]):
+        return PathJudgement(np.inf, words=_failure(rate))
+    return Judgement(None, doubt=f"neither single steps nor whole paths show the order ({rate.message})")
+
+
+def _failure(rate: Rate) -> str:
+    errors = " and ".join(f"{value:.2g} at N = {N:,}" for N, value in zip(rate.steps, rate.values, strict=True))
+    return (
+        f"Along whole paths, the errors of the steps add up to {errors}: order {rate.slope:z.2f}, not {rate.order:g}."
+    )
+
+
+def in_distribution(solver: Solver, case: LocalCase) -> Judgement:
+    """For diagonal noise that cannot be recorded: (Δu − ah)/(b√h) must have variance 1, early and late.
+
+    Terms of higher order add about h to that variance, which is under 0.05.
+    """
+    span, N, seeds = case.unit.T if case.late else case.largest_step / 4, 128, 48
+    h, first = span / N, seed_of(case.pattern)
+    X = require_finite(case, draw_at_scale(solver, case.unit, span, N, range(first, first + seeds), case), h)
+    t = np.tile(np.arange(N + 1) * h, (seeds, 1))
+    u, _ = case.canonical.split(t, X)
+    true = TrueSteps(case.canonical.expansion, t[:, :-1].ravel(), u[:, :-1].reshape(seeds * N, -1))
+    b = row_norms(true["b"]).reshape(seeds, N, -1)
+    z = (np.diff(u, axis=1) - h * true["a"].reshape(b.shape)) / (b * h**0.5)
+    halves = [z[:, half][b[:, half] > 0.25] for half in (slice(N // 2), slice(N // 2, N))]
+    if min(map(len, halves)) < 1000:
+        return Judgement(None)
+    for words, values in zip(("first", "second"), halves, strict=True):
+        if abs((variance := np.mean(values**2)) - 1) > 0.05 + SIGMAS * (2 / len(values)) ** 0.5:
+            raise BreachError(f"In the {words} half of a run, the steps have {variance:.3g} times the variance g²h.")
+    return Judgement(0.0, basis=IN_DISTRIBUTION)
