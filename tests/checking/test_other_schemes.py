@@ -209,7 +209,7 @@ def test_another_scheme_is_sent_to_the_level_solver_and_a_wrong_limit_is_not(sol
 def test_a_slow_solver_is_inconclusive_and_never_fails(monkeypatch):
     """On this clock each step takes 30 ms: six times the allowance, so that a long call outlasts the timeout."""
     now, allowed = [0.0], []
-    monkeypatch.setattr("refsdae.checking.adapters.pace.time", type("Clock", (), {"monotonic": lambda: now[0]}))
+    monkeypatch.setattr("refsdae.checking.adapters.pace.clock", type("Clock", (), {"monotonic": lambda: now[0]}))
     monkeypatch.setattr("signal.setitimer", lambda which, seconds: allowed.append(seconds))
 
     def slow(problem, dW):

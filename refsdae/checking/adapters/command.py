@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from refsdae._types import Array
+from refsdae.checking.adapters import clock
 from refsdae.checking.adapters.candidate import Candidate
 from refsdae.checking.adapters.channels import FOLDER, Folder, Streams
 from refsdae.checking.laws.declaration import Declaration
@@ -121,7 +122,7 @@ class CommandCandidate(Candidate):
         )
 
     def _next_line(self, seconds: float, limit: int) -> str:
-        deadline, received = time.monotonic() + seconds, 0
+        deadline, received = clock.monotonic(self._process.pid) + seconds, 0
         piece: bytes | None
         while True:
             self._unread = self._unread.lstrip()  # Blank lines are harmless.
@@ -138,7 +139,7 @@ class CommandCandidate(Candidate):
                 piece = self._channel.receive() or b""
             if piece == b"":
                 raise self._fatal(self._how_it_ended())
-            if time.monotonic() > deadline:
+            if clock.monotonic(self._process.pid) > deadline:
                 raise self._fatal(
                     f"The program timed out: no reply within {seconds:.0f} s. It must end each reply with a newline "
                     "and flush its output. If it is only slow, raise --timeout."

@@ -1,10 +1,10 @@
 """How long a solver may take. A call that hangs is a failure; a solver that is only slow is not."""
 
 import math
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from refsdae.checking.adapters import clock
 from refsdae.checking.laws.law import OutOfTimeError
 
 SECONDS_PER_STEP = 0.005
@@ -33,9 +33,9 @@ class Pace:
     @contextmanager
     def timing(self, steps: int) -> Iterator[None]:
         """Measure a call, if it returns."""
-        start = time.monotonic()
+        start = clock.monotonic()
         yield
-        seconds = time.monotonic() - start
+        seconds = clock.monotonic() - start
         self._longest = max(self._longest, seconds) if steps < 100 else self._longest  # Such as a compilation.
         # Older calls fade, so that the speed is that of the kind of problem at hand.
         self._seconds, self._steps = 0.99 * self._seconds + seconds, 0.99 * self._steps + steps
@@ -43,7 +43,7 @@ class Pace:
     def start_law(self, effort: float) -> None:
         """Give the next law its time."""
         if self.timeout is not None:
-            self._deadline = time.monotonic() + _TIMEOUTS_A_LAW * self.timeout * max(effort, 1)
+            self._deadline = clock.monotonic() + _TIMEOUTS_A_LAW * self.timeout * max(effort, 1)
 
     def stop_law(self) -> None:
         """Shrinking and diagnosis keep to budgets of their own."""
@@ -54,7 +54,7 @@ class Pace:
         if self._expected(1) <= SECONDS_PER_STEP:
             return
         # Short calls are mostly overhead, and say little of a long one's speed.
-        if time.monotonic() + (self._expected(steps) if self._steps >= steps / _SLACK else 0) > self._deadline:
+        if clock.monotonic() + (self._expected(steps) if self._steps >= steps / _SLACK else 0) > self._deadline:
             raise OutOfTimeError(
                 f"the solver takes {1000 * self._expected(1):.3g} ms a step, too slow for this law; raise --timeout"
             )
