@@ -9,8 +9,11 @@ from typing import Any
 import click
 
 from refsdae._version import __version__
+from refsdae.checking.adapters import supervisor_state
+from refsdae.checking.adapters.forks import install_handler
 from refsdae.cli import check, compare, inspect, measure, models, order, replay, show, solve, vectors
 from refsdae.cli.ascii_fallback import HANDLER
+from refsdae.cli.supervisor import submit
 from refsdae.cli.terminal import say
 from refsdae.errors import NewtonError, RefsdaeError
 
@@ -61,10 +64,24 @@ def cli() -> None:
 
 def main() -> None:
     """The entry point."""
+    # A cancelled CI job unwinds as Ctrl-C does, so no child process or partial file is left.
+    install_handler(signal.SIGTERM, signal.default_int_handler)
+    _run(needs_supervisor=True)
+
+
+def supervised_main(file: str, parent: int) -> None:
+    """The entry point of the child that ``supervise`` starts."""
+    submit(file, parent)
+    try:
+        _run(needs_supervisor=False)
+    finally:
+        supervisor_state.write(supervisor_state.ALLOWED, 0)
+        supervisor_state.write(supervisor_state.FINISHED, 1)
+
+
+def _run(*, needs_supervisor: bool) -> None:
     gc.set_threshold(50_000)  # Importing SciPy and SymPy makes many objects, and next to no garbage.
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors=HANDLER)
-    # A cancelled CI job unwinds as Ctrl-C does, so no child process or partial file is left.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    cli(prog_name="refsdae", obj={"owns the process": True})
+    cli(prog_name="refsdae", obj={"needs a supervisor": needs_supervisor})

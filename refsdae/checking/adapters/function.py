@@ -13,6 +13,7 @@ import numpy as np
 from refsdae._types import Array
 from refsdae.checking.adapters.candidate import Candidate
 from refsdae.checking.adapters.declare import declaration_of
+from refsdae.checking.adapters.forks import forks_end_here
 from refsdae.checking.adapters.naming import name_of
 from refsdae.checking.adapters.watch import watched
 from refsdae.checking.adapters.watchdog import ProcessEnded, TimeIsUp, Watchdog
@@ -73,11 +74,12 @@ class FunctionCandidate(Candidate):
         increments[...] = dW
         noise = (increments,) if seed is None else (dW.shape[-2], seed)
         try:
-            with self.pace.timing(dW[..., 0].size), self._time_limit(dW[..., 0].size):
+            with self.pace.timing(dW[..., 0].size), self._time_limit(dW[..., 0].size), forks_end_here():
                 result = self._function(lent, *noise, **lent_areas)
         except ProcessEnded as ended:
             (status,) = ended.args
             how = f"signal {-status} ({signal.strsignal(-status)})" if status < 0 else f"exit status {status}"
+            how += f" (0x{status:X})" * (status > 255)  # A crash on Windows.
             raise BreachError(f"The solver ended the whole process, with {how}.", fatal=True) from None
         except TimeIsUp:
             text = f"The solver did not return within {self.pace.timeout:g} s. Look for an endless loop, or raise "

@@ -15,6 +15,7 @@ from refsdae._arguments import suggestion
 from refsdae.checking.adapters.candidate import Candidate
 from refsdae.checking.adapters.command import CommandCandidate
 from refsdae.checking.adapters.declare import declaration_of
+from refsdae.checking.adapters.forks import forks_end_here
 from refsdae.checking.adapters.function import FunctionCandidate
 from refsdae.checking.laws.declaration import Declaration
 from refsdae.errors import InputError
@@ -55,7 +56,8 @@ def load_function(spec: str) -> Callable[..., Any]:
     if is_file or folder not in sys.path:
         sys.path[:] = [folder, *(other for other in sys.path if other != folder)]
     try:
-        found: Any = _run_file(Path(where)) if is_file else importlib.import_module(where)
+        with forks_end_here():
+            found: Any = _run_file(Path(where)) if is_file else importlib.import_module(where)
     except (Exception, SystemExit) as error:
         raise InputError(f"Importing {where} failed with {type(error).__name__}: {error}. Fix that first.") from error
     for part in name.split("."):

@@ -4,12 +4,12 @@ import ctypes
 import math
 import signal
 import threading
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from refsdae.checking.adapters import supervisor_state
+from refsdae.checking.adapters import clock, supervisor_state
+from refsdae.checking.adapters.forks import install_handler, remove_handler
 
 _SIGNAL = getattr(signal, "SIGVTALRM", None)
 
@@ -30,20 +30,20 @@ class Watchdog:
         """Whether it can also end a call that is asleep or waiting. That takes a signal."""
         self._caller, self._deadline = threading.get_ident(), math.inf
         self._lock, self._closed = threading.Lock(), threading.Event()
-        self._handler = signal.signal(_SIGNAL, self._on_signal) if _SIGNAL and self.can_wake else None
+        self._handler = install_handler(_SIGNAL, self._on_signal) if _SIGNAL and self.can_wake else None
         self._thread = threading.Thread(target=self._watch, daemon=True)
         self._thread.start()
 
     def _on_signal(self, number: int, frame: Any) -> None:
-        if time.monotonic() > self._deadline:
+        if clock.monotonic() > self._deadline:
             raise TimeIsUp
         if callable(self._handler):
             self._handler(number, frame)
 
     def _watch(self) -> None:
-        while not self._closed.wait(0.05):
+        while not self._closed.wait(0.05):  # This also keeps the clock running while a solver waits.
             with self._lock:
-                if time.monotonic() <= self._deadline:
+                if clock.monotonic() <= self._deadline:
                     continue
                 if _SIGNAL and self.can_wake:
                     signal.pthread_kill(self._caller, _SIGNAL)
@@ -58,18 +58,18 @@ class Watchdog:
         if 0 < supervisor_state.read(supervisor_state.STUCK_CALL) <= call:
             status = supervisor_state.read(supervisor_state.STATUS)
             raise TimeIsUp if math.isnan(status) else ProcessEnded(int(status))
-        self._deadline = time.monotonic() + seconds
-        supervisor_state.write(supervisor_state.DEADLINE, self._deadline)
+        self._deadline = clock.monotonic() + seconds
+        supervisor_state.write(supervisor_state.ALLOWED, seconds)
         try:
             yield
         finally:
             with self._lock:
                 self._deadline = math.inf
-                supervisor_state.write(supervisor_state.DEADLINE, 0)
+                supervisor_state.write(supervisor_state.ALLOWED, 0)
 
     def close(self) -> None:
         """Leave the process as it was."""
         self._closed.set()
         self._thread.join()
         if _SIGNAL and self.can_wake:
-            signal.signal(_SIGNAL, self._handler or signal.SIG_DFL)
+            remove_handler(_SIGNAL, self._on_signal)
