@@ -2,14 +2,20 @@
 
 import multiprocessing
 import signal
+import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor
 from contextlib import contextmanager
+from importlib import import_module
 from typing import Any
 
 import click
 
+from refsdae._version import __version__
 from refsdae.errors import InputError, RefsdaeError
+
+_MOST_ON_WINDOWS = 61
+"""The largest process pool that Windows can wait for."""
 
 
 def worker_options(command: Callable[..., Any]) -> Callable[..., Any]:
@@ -34,6 +40,7 @@ def open_executor(workers: int | None, scheduler: str | None) -> Iterator[Execut
     if scheduler:
         yield from _dask(scheduler)
     elif workers:
+        workers = min(workers, _MOST_ON_WINDOWS) if sys.platform == "win32" else workers
         # The workers ignore Ctrl-C and are ended from here, so that none of them prints a traceback.
         ignore = (signal.SIGINT, signal.SIG_IGN)
         with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), signal.signal, ignore) as pool:
@@ -60,6 +67,7 @@ def _dask(address: str) -> Iterator[Executor]:
         ) from None
     with client:
         try:
+            _require_this_release(client)
             yield client.get_executor(pure=False)
         except (RefsdaeError, MemoryError):
             raise
@@ -68,3 +76,22 @@ def _dask(address: str) -> Iterator[Executor]:
                 f"The cluster could not finish ({error!r}). Check that it is up, and that each worker has "
                 "this release of refsdae."
             ) from error
+
+
+def _require_this_release(client: Any) -> None:
+    """Another release may give other numbers for the same seed, with no error."""
+
+    def release() -> str:  # Nested, so that it is sent whole: a worker may have no refsdae to import it from.
+        try:
+            return f"refsdae {import_module('refsdae').__version__}"
+        except Exception as error:
+            return f"no refsdae that imports ({error})"
+
+    others = sorted(item for item in client.run(release).items() if item[1] != f"refsdae {__version__}")
+    if others:
+        named = "; ".join(f"the worker {address} has {found}" for address, found in others[:3])
+        more = f"; and {len(others) - 3} more differ" * (len(others) > 3)
+        raise InputError(
+            f"This is refsdae {__version__}, but {named}{more}. "
+            f"Install refsdae=={__version__} on every worker, and restart them."
+        )
