@@ -12,6 +12,7 @@ from refsdae._files import PathLike
 from refsdae._types import NamedProgress
 from refsdae.checking.adapters.candidate import Candidate
 from refsdae.checking.adapters.loading import SolverLike, load_function, open_candidate
+from refsdae.checking.adapters.places import locate, portable_name
 from refsdae.checking.laws import LAWS, SUITES
 from refsdae.checking.laws.declaration import Declaration, names_among
 from refsdae.checking.laws.law import AnyCase, BreachError, ExactLaw, UnseenNoiseError, one_path
@@ -124,6 +125,8 @@ def replay(
     """
     example = Counterexample.read(counterexample)
     saved, law = example.settings, LAWS[example.law]
+    file = None if isinstance(counterexample, Counterexample | Mapping) else counterexample
+    is_same = "solver" not in saved
     if solver is None and command is None:
         if saved.get("is_command") or not isinstance(saved.get("solver"), str):
             raise InputError(
@@ -133,13 +136,15 @@ def replay(
             raise InputError(
                 f"The solver was {saved['solver']}, which no file holds. Name it after the counterexample."
             )
-        solver = saved["solver"]
+        solver, is_same = locate(saved["solver"], file), True
         try:
             load_function(solver)
         except InputError as error:
             raise InputError(f"The counterexample names {solver}. {error} Or name the solver after the file.") from None
+    elif isinstance(solver, str) and portable_name(solver) == portable_name(str(saved.get("solver", solver))):
+        solver, is_same = locate(solver, file), True
     # Whether a function takes batches or areas is its own affair, unless it is the function that was checked.
-    own = () if solver == saved.get("solver", solver) else ("batched", "needs", "own_noise")
+    own = () if is_same else ("batched", "needs", "own_noise")
     declared = {name: value for name, value in Declaration.among(saved).items() if value and name not in own}
     if declared.get("calculus") == "ito":  # Declaring the other is one way to mend a solver.
         del declared["calculus"]

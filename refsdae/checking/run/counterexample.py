@@ -14,6 +14,7 @@ from refsdae._arguments import one_of, whole
 from refsdae._files import PathLike, read_versioned, write_text
 from refsdae._types import Array
 from refsdae._version import __version__
+from refsdae.checking.adapters.places import portable_command, portable_name, portable_text
 from refsdae.checking.laws import LAWS
 from refsdae.checking.laws.declaration import Declaration
 from refsdae.checking.laws.law import ExactLaw
@@ -106,8 +107,15 @@ class Counterexample:
             lines.append(f"N = {case.steps}, dW = {case.dW.tolist()}")
         return lines
 
+    def _portable_settings(self) -> dict[str, Any]:
+        if not isinstance(name := self.settings.get("solver"), str):
+            return self.settings
+        return self.settings | {
+            "solver": (portable_command if self.settings.get("is_command") else portable_name)(name)
+        }
+
     def to_dict(self) -> dict[str, Any]:
-        """The contents of the file."""
+        """The contents of the file. It holds no absolute path."""
 
         def numbers(values: Array | None) -> Any:
             return None if values is None else np.where(np.isfinite(values), values, np.array(None)).tolist()
@@ -118,8 +126,8 @@ class Counterexample:
             "version": __version__,
             "numpy": np.__version__,
             "law": self.law,
-            "message": self.message,
-            "settings": self.settings,
+            "message": portable_text(self.message),
+            "settings": self._portable_settings(),
             "problem": self.problem.to_dict(),
             "dW": numbers(self.dW),
             "expected": numbers(self.expected),
@@ -166,8 +174,8 @@ class Counterexample:
 
     def regression_test(self) -> str:
         """A pytest test that fails until the solver is mended."""
-        usual = USUAL_SETTINGS | {"seed": 0}
-        settings = {key: value for key, value in self.settings.items() if value != usual.get(key, value)}
+        usual, portable = USUAL_SETTINGS | {"seed": 0}, self._portable_settings()
+        settings = {key: value for key, value in portable.items() if value != usual.get(key, value)}
         data: dict[str, Any] = {"format": FORMAT, "law": self.law, "settings": settings}
         if self.dW is None:
             data["experiment"] = self.experiment
@@ -176,7 +184,7 @@ class Counterexample:
             data |= {"local": local_data(self.local)} if self.local else {"dW": self.dW.tolist()}
         if self.stateful and self.earlier:
             data["earlier"] = [{"problem": problem_data(call.problem), "dW": call.dW.tolist()} for call in self.earlier]
-        name = self.settings["solver"]
+        name = portable["solver"]
         function = repr(name) if is_named(self.settings) else "my_solver"
         hint = f"# Put your solver in place of my_solver: {name!r} cannot be imported.\n" * (
             not is_named(self.settings)
