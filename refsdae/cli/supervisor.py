@@ -17,8 +17,7 @@ from typing import Any
 
 import click
 
-from refsdae.checking.adapters import clock
-from refsdae.checking.adapters import supervisor_state as state
+from refsdae.checking.adapters import clock, supervisor_state as state
 from refsdae.checking.adapters.forks import install_handler
 from refsdae.cli.terminal import say
 from refsdae.errors import InputError

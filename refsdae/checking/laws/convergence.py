@@ -72,12 +72,15 @@ def _against(known: SolvedProblem, name: str, claim: Claim, norm: measures.Norm)
 def _declared_order(solver: Solver, source: Source, breadth: Breadth) -> Iterator[Experiment]:
     """The order is held to at most 1 here, since some of the known solutions are no more exact."""
     declared, families = solver.declaration, _supported(solver, _ALL)
+    if breadth == "usual":  # These repeat what the others show, unless the solver takes the Lévy area.
+        left_out = ["shared-noise", "fixed-kernel", *["levy-area"] * ("area" not in declared.needs)]
+        families = [family for family in families if family not in left_out]
     if declared.own_noise and declared.strong_order <= 0.5 and not can_record(solver):
         families = ["decay"]  # Its noise is judged in distribution, by other laws.
     for family in families:
         known = known_problem(source(family), solver.limits, family)
         order = min(1, solver.declaration.order_on(commuting=known.commutes))
-        experiment = _against(known, family, at_least(order), "fixed times")
+        experiment = replace(_against(known, family, at_least(order), "fixed times"), steps=(16, 256))
         if not solver.declaration.own_noise:
             yield experiment
         elif known.commutes:

@@ -33,10 +33,10 @@ def explanation(estimator: DefectEstimator, finding: Finding) -> str:
         there = estimator if bits == case.bits else estimator.on(replace(case, bits=bits))
         if (found := there.find(condition, by_sign=finding.by_sign)).verdict == "holds":
             holds = bits
-        elif abs(bits - holds) >= 1 or not bits:  # Closer to a fixed threshold, larger steps would cross it too.
-            if _is_a_tolerance(there, found):
+        else:
+            # Closer than this to a fixed threshold, larger steps would cross it too.
+            if (abs(bits - holds) >= 1 or not bits) and _is_a_tolerance(there, found):
                 return TOLERANCE
-        if found.verdict != "holds":
             if (bits or found.verdict != "wrong") and _lets_go(there, found, condition):
                 return SAFEGUARD
             fails = bits

@@ -16,7 +16,7 @@ from refsdae.checking.laws.law import ExactLaw, Judgement, Solver, UnseenNoiseEr
 from refsdae.checking.laws.recording import can_record
 from refsdae.checking.laws.richardson import Condition
 from refsdae.checking.laws.small_steps import seeds_for_a_mean
-from refsdae.checking.laws.whole_paths import by_whole_paths, in_distribution, long_run
+from refsdae.checking.laws.whole_paths import by_whole_paths, in_distribution, is_additive, long_run
 from refsdae.checking.problems.local import local_case
 from refsdae.checking.problems.local_case import LocalCase
 from refsdae.checking.problems.local_plan import needs_no_chosen_noise, strong_plan, weak_plan
@@ -148,7 +148,7 @@ def _has_order(solver: Solver, case: LocalCase, *, weak: bool) -> Judgement:
         if case.is_long:
             return long_run(solver, case, _order(declared, case))
         if case.late and is_noisy and declared.own_noise and can_record(solver):  # No two runs reach the same state.
-            return by_whole_paths(solver, case, _order(declared, case))
+            return (by_whole_paths if is_additive(case) else long_run)(solver, case, _order(declared, case))
         return judge_conditions(solver, case, claimed_conditions(declared, case, weak=weak), weak=weak)
     except UnseenNoiseError as unseen:
         quiet = case.without_noise()
@@ -160,11 +160,8 @@ def _look_again(solver: Solver, case: LocalCase, first: Judgement, *, weak: bool
     declared, case = solver.declaration, first.case or case
     is_noisy = not case.unit.g.is_zero
     if is_noisy and declared.own_noise and not can_record(solver):
-        return (
-            Judgement(None)
-            if weak or case.bits * (not case.late) or declared.strong_order > 0.5
-            else in_distribution(solver, case)
-        )
+        is_enough = not weak and declared.strong_order <= 0.5 and (case.late or not case.bits)
+        return in_distribution(solver, case) if is_enough else Judgement(None)
     if case.bits and not case.late and not first.doubt:
         milder = replace(case, bits=case.bits / 2)
         judgement = _has_order(solver, milder, weak=weak)

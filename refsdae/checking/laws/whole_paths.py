@@ -18,7 +18,7 @@ from refsdae.checking.laws.recording import draw_at_scale
 from refsdae.checking.laws.small_steps import areas_to_record, require_finite, run_with_given_noise, run_with_own_noise
 from refsdae.checking.oracle.increments import Increments
 from refsdae.checking.oracle.taylor import TrueSteps
-from refsdae.checking.problems.local_case import LocalCase
+from refsdae.checking.problems.local_case import LONG_RUNS, LocalCase
 from refsdae.solving.paths.brownian import brownian
 
 WHOLE_PATHS, IN_DISTRIBUTION = "by whole paths", "in distribution only"
@@ -57,7 +57,14 @@ def _defects(solver: Solver, case: LocalCase, noise: Increments, order: float) -
     if order > 1:
         step = step + h * h * sum(true.moment_terms(1, 4, np.eye(u.shape[2])).values())
     true_v = case.canonical.v_at.many(t[:, 1:].ravel(), u[:, 1:].reshape(paths * N, -1))
-    return np.diff(u, axis=1) - np.reshape(step, (paths, N, -1)), v[:, 1:] - true_v.reshape(paths, N, -1)
+    defects = np.diff(u, axis=1) - np.reshape(step, (paths, N, -1)), v[:, 1:] - true_v.reshape(paths, N, -1)
+    size = 1 + row_norms(u[:, :-1])[..., None]  # Relative defects vary far less from path to path.
+    return defects[0] / size, defects[1] / size
+
+
+def is_additive(case: LocalCase) -> bool:
+    """Whether the case has noise, and that is free of x. Whole paths then have small errors, and are soon decided."""
+    return case.canonical.expansion.Lb.is_zero and not case.unit.g.is_zero
 
 
 def _by_block(values: Array) -> Array:
@@ -71,7 +78,7 @@ def long_run(solver: Solver, case: LocalCase, order: float) -> Judgement:
     Measured in the highest power that the order needs, a right solver's defect is 4 times smaller in the longer run.
     One path proves nothing against a solver, so this only raises a doubt.
     """
-    steps, is_noisy = case.steps, not case.unit.g.is_zero
+    steps, is_noisy = max(case.steps, LONG_RUNS[0]), not case.unit.g.is_zero
     noise = Increments(brownian(steps, case.unit.m, T=case.unit.T, seed=seed_of(case.pattern), paths=1), case.unit.T)
     power, worst = np.ceil(2 * order) if is_noisy else 2, []
     for N in (steps // 16, steps):
@@ -89,7 +96,7 @@ def by_whole_paths(solver: Solver, case: LocalCase, order: float) -> Judgement:
     is_own = solver.declaration.own_noise
     # A polynomial g can blow a path up. That takes a Brownian path that goes far, so those are avoided.
     span = case.unit.T if case.late else case.largest_step / (4 if is_own else 1)
-    most = case.steps if case.is_long else 2048 if case.late and not is_own else 256
+    most = case.steps if case.is_long else 256 if not case.late or (is_own and is_additive(case)) else 2048
 
     def measure(solver: Solver, steps: tuple[int, ...], dW: Array) -> Array:
         count, dW = len(dW), dW[: 1 if case.unit.g.is_zero else None]
@@ -117,9 +124,7 @@ def by_whole_paths(solver: Solver, case: LocalCase, order: float) -> Judgement:
 
 def _failure(rate: Rate) -> str:
     errors = " and ".join(f"{value:.2g} at N = {N:,}" for N, value in zip(rate.steps, rate.values, strict=True))
-    return (
-        f"Along whole paths, the errors of the steps add up to {errors}: order {rate.slope:z.2f}, not {rate.order:g}."
-    )
+    return f"Along whole paths, the steps' errors add up to {errors}: order {rate.slope:z.2f}, not {rate.order:g}."
 
 
 def in_distribution(solver: Solver, case: LocalCase) -> Judgement:

@@ -87,6 +87,7 @@ def _late_case(k: int, noise: str, variation: str = "constant") -> Pins:
     late = {"late": True, "degree of f": 2, "degree of g": 1, "x0.zero": False, "time in B": True}
     linear = {} if noise == "none" else {"degree of f": 1, "constraint": "linear"}
     pins = full(k, 2, rank=1, m=1, noise=noise, variation=variation) | late | _moving(noise) | linear
+    pins |= {"g.0.t.degree": 1, "g.0.t.0": 0} if noise == "parallel" and k % 4 == 0 else {}  # Its slope depends on t.
     return {name: value for name, value in pins.items() if not (linear and name == "f.0.2")}
 
 

@@ -168,7 +168,7 @@ def replay(
         settings = {name: saved[name] for name in ("level", "profile", "seed") if name in saved}
         run = Run(candidate, **settings, is_command=command is not None)
         if isinstance(law, RateLaw):
-            named = [e for e in run.experiments_of(law) if e.name == example.experiment]
+            named = [e for e in run.experiments_of(law, is_all=True) if e.name == example.experiment]
             outcome = run.law(replace(law, experiments=lambda *unused: iter(named)))
         else:
             assert isinstance(law, ExactLaw)

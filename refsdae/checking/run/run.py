@@ -195,7 +195,8 @@ class Run:
         margin = max(judgement.ratio or 0 for _, judgement in account.judged)
         detail = f"{count} case{'s' * (count > 1)}" + f", of {planned} planned" * (tried < planned)
         if resolutions := [one.resolution for _, one in account.judged if one.resolution is not None]:
-            detail = f"{min(count, planned)} of {planned} cases decided; half rule out errors of {np.median(resolutions):.0e}"
+            decided = f"{min(count, planned)} of {planned} cases decided"
+            detail = f"{decided}; half rule out errors of {np.median(resolutions):.0e}"
         elif margin:
             detail += f", error ≤ {margin:.1g} of the bound"
         result = LawResult(law.id, law.statement, "pass", detail, margin, cases=count)
@@ -246,13 +247,13 @@ class Run:
         )
         return Outcome(LawResult(law.id, law.statement, "fail", message.splitlines()[0]), example)
 
-    def experiments_of(self, law: RateLaw) -> list[Experiment]:
-        """The law's experiments for this candidate, seed and profile."""
+    def experiments_of(self, law: RateLaw, *, is_all: bool = False) -> list[Experiment]:
+        """The law's experiments for this candidate, seed and profile; or those of any profile."""
         return list(
             law.experiments(
                 self.candidate,
                 lambda name: SeededChoices(f"{self.seed} {law.id} {name}"),
-                "all" if self._profile.effort > 1 else "usual",
+                "all" if is_all or self._profile.effort > 1 else "usual",
             )
         )
 
