@@ -16,7 +16,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from refsdae.checking.laws.law import Solver
+from refsdae.checking.laws.law import BreachError, Solver
 from refsdae.checking.laws.richardson import PERIOD, Condition, DefectEstimate, Extrapolation, Level
 from refsdae.checking.laws.small_steps import level_with_given_noise, level_with_own_noise
 from refsdae.checking.oracle.cubature import UnitNoise, noise_rule
@@ -91,7 +91,7 @@ class DefectEstimator:
         """``mean_degree`` is the highest power of ε whose mean is needed."""
         self.solver, self.case, self._mean_degree = solver, case, mean_degree
         self.tolerances = tolerances(solver, case)
-        self._extrapolation: Callable[..., Extrapolation] = cache(self._extrapolate)
+        self._extrapolation: Callable[..., Extrapolation | None] = cache(self._extrapolate)
 
     def on(self, case: LocalCase) -> "DefectEstimator":
         """The same for another case."""
@@ -122,7 +122,8 @@ class DefectEstimator:
         noise, weights = noise_rule(active, case.unit.m, degree, needs, by_sign=by_sign)
         return partial(level_with_given_noise, solver, case, noise.after_rest(steps - active), weights), active
 
-    def _extrapolate(self, stage: int, steps: int, rule: tuple[int, bool] | None) -> Extrapolation:
+    def _extrapolate(self, stage: int, steps: int, rule: tuple[int, bool] | None) -> Extrapolation | None:
+        """None if the solver raises or gives NaN in a run that a right one may overflow in."""
         case, halvings = self.case, np.arange(self.tolerances.levels)
         ask, active = self._level_runner(stage, steps, rule)
         if case.late:
@@ -131,8 +132,26 @@ class DefectEstimator:
             length = steps if self.solver.declaration.own_noise else 0 if rule else case.steps
             top = 2.0 ** round(math.log2(steps * case.largest_step / max(1, length / PERIOD)))
             spans, counts = top * 0.5 ** (halvings + 3 * stage), np.full(len(halvings), steps)
-        levels = list(map(ask, spans.tolist(), counts.tolist()))
+        levels = []
+        for span, count in zip(spans.tolist(), counts.tolist(), strict=True):
+            try:
+                levels.append(ask(span, count))
+            except BreachError as breach:
+                if not (breach.gave_up and self._may_blow_up(span, count, active if rule else 0)):
+                    raise
+                return None
         return Extrapolation(case, levels, self.solver.limits.precision.eps, stage, active)
+
+    def _may_blow_up(self, span: float, count: int, active: int) -> bool:
+        """Whether the noise of a run can move u by ½. From there a cubic g runs away, and the true solution with it.
+
+        A step of ``largest_step`` moves u by up to ξ/√32. Noise that the solver draws is taken at 5 standard deviations.
+        """
+        if self.case.late or not any(entry.degree > 1 for entry in self.case.canonical.b.flat):
+            return False
+        xi = self._periodic(min(count, 8 * PERIOD)).xi / self.case.factor("increments")
+        far = 5 * count**0.5 if self.solver.declaration.own_noise else 3**0.5 * active or np.abs(xi.cumsum(1)).max()
+        return bool(far * (span / count / self.case.largest_step / 32) ** 0.5 >= 0.5)
 
     def estimate(self, condition: Condition, stage: int, *, by_sign: bool = False) -> DefectEstimate | None:
         """One condition at one stage."""
@@ -146,8 +165,9 @@ class DefectEstimator:
             steps = PERIOD << stage if condition.kind == "path" else PERIOD
         else:  # A single step is judged within a run of one length, which its defect may depend on.
             steps = max(first, (0, 16, 32)[min(stage, 2)]) if condition.kind == "path" else first
-        estimate = self._extrapolation(stage, steps, rule).estimate(condition)
-        return estimate if math.isfinite(estimate.error) else None
+        extrapolation = self._extrapolation(stage, steps, rule)
+        estimate = extrapolation.estimate(condition) if extrapolation else None
+        return estimate if estimate and math.isfinite(estimate.error) else None
 
     def _floor(self, estimate: DefectEstimate) -> float:
         condition = estimate.condition

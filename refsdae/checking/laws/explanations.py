@@ -29,20 +29,26 @@ def explanation(estimator: DefectEstimator, finding: Finding) -> str:
     """``SAFEGUARD``, ``TOLERANCE``, or nothing. The onset is found by bisection, from unit scale to the case's own."""
     case, condition = estimator.case, finding.estimates[-1].condition
     holds, fails, bits = 0.0, float(case.bits), math.copysign(min(4, abs(case.bits)), case.bits)
-    while True:
+
+    def at(bits: float) -> tuple[DefectEstimator, Finding]:
         there = estimator if bits == case.bits else estimator.on(replace(case, bits=bits))
-        if (found := there.find(condition, by_sign=finding.by_sign)).verdict == "holds":
+        return there, there.find(condition, by_sign=finding.by_sign)
+
+    while True:
+        there, found = at(bits)
+        if found.verdict == "holds":
             holds = bits
+        elif (bits or found.verdict != "wrong") and _lets_go(there, found, condition):
+            return SAFEGUARD
+        elif abs(bits - holds) >= 2 and _is_a_tolerance(there, found):
+            return TOLERANCE
         else:
-            # Closer than this to a fixed threshold, larger steps would cross it too.
-            if (abs(bits - holds) >= 1 or not bits) and _is_a_tolerance(there, found):
-                return TOLERANCE
-            if (bits or found.verdict != "wrong") and _lets_go(there, found, condition):
-                return SAFEGUARD
             fails = bits
         if abs(fails - holds) <= _FINEST_BITS:
-            return ""
+            break
         bits = 2 * holds if 0 < 2 * abs(holds) < abs(fails) else (holds + fails) / 2
+    # Right at a fixed threshold, larger steps would cross it too. So this looks a little beyond the onset.
+    return TOLERANCE * _is_a_tolerance(*at(fails + np.sign(case.bits)))
 
 
 def _lets_go(estimator: DefectEstimator, finding: Finding, condition: Condition) -> bool:

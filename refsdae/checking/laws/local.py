@@ -57,7 +57,7 @@ def strong_conditions(order: float, case: LocalCase, declared: Declaration) -> l
     if case.canonical.expansion.b.is_zero:
         return sorted(found + [Condition(power, "path") for power in range(1, below + 2)])
     found += [Condition(power, "path") for power in range(1, below + 1)]
-    if not case.late and case.stretch != "increments":
+    if not case.late and case.stretch != "increments" and not (declared.own_noise and case.bits):
         highest = below + 1 if _is_small(case, declared) else min(below + 1, 3)
         if declared.own_noise and seeds_for_a_mean(case.unit.m, highest) > _MOST_SEEDS:
             highest = 0
@@ -149,7 +149,10 @@ def _has_order(solver: Solver, case: LocalCase, *, weak: bool) -> Judgement:
             return long_run(solver, case, _order(declared, case))
         if case.late and is_noisy and declared.own_noise and can_record(solver):  # No two runs reach the same state.
             return (by_whole_paths if is_additive(case) else long_run)(solver, case, _order(declared, case))
-        return judge_conditions(solver, case, claimed_conditions(declared, case, weak=weak), weak=weak)
+        judgement = judge_conditions(solver, case, claimed_conditions(declared, case, weak=weak), weak=weak)
+        if declared.own_noise and is_noisy and case.bits and judgement.resolution:
+            return _has_order(solver, case.without_noise(), weak=weak)  # It shows the drift, and costs no mean.
+        return judgement
     except UnseenNoiseError as unseen:
         quiet = case.without_noise()
         return replace(_has_order(solver, quiet, weak=weak), case=quiet, obstacle=str(unseen))

@@ -14,7 +14,7 @@ from refsdae.checking.problems.local_case import LocalCase
 
 
 def require_finite(case: LocalCase, X: Array, h: float) -> Array:
-    """The paths. No scale of the local cases comes near overflow, so a right solver's are finite."""
+    """The paths, which must be finite."""
     if not (is_finite := np.isfinite(X).all(axis=(0, 2))).all():
         text = f"The solver returned NaN or an infinity after step {np.argmin(is_finite)} of h = {h:.3g}."
         raise BreachError(text, raised=True)

@@ -117,7 +117,8 @@ def by_whole_paths(solver: Solver, case: LocalCase, order: float) -> Judgement:
     rate = run_experiment(solver, experiment, seed_of(case.pattern), _BUDGET, first)
     if rate.verdict == "pass":
         return Judgement(0.0, basis=WHOLE_PATHS)
-    if rate.verdict == "fail" and (case.late or rate.values[-1] > LOOSEST_TOLERANCE * rate.steps[-1]):
+    tolerance = LOOSEST_TOLERANCE * rate.steps[-1] / min(1, 1 if case.stretch == "time" else case.factor(case.stretch))
+    if rate.verdict == "fail" and (case.late or rate.values[-1] > tolerance):
         return PathJudgement(np.inf, words=_failure(rate))
     return Judgement(None, doubt=f"neither single steps nor whole paths show the order ({rate.message})")
 

@@ -59,7 +59,7 @@ def _stretched(kinds: list[str], *, is_full: bool) -> list[Pins]:
             k,
             d,
             rank=rank,
-            m=1 + (k % 4 == 0 and kind not in ("time", "increments")),
+            m=1 + (k % 4 == 0 and "equation" in kind),
             N=1,
             stretch=kind,
             bits=bits,
