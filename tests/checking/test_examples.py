@@ -8,6 +8,7 @@ import subprocess
 import pytest
 
 import refsdae
+from benchmarks import peers
 
 pytestmark = pytest.mark.external
 
@@ -58,6 +59,11 @@ def test_the_octave_solver(examples, tmp_path, change, fault, route):
         ("diffrax", "ShARK", None),
         ("tinydiffeq", "SRA1", None),
         ("pde", "implicit_stratonovich", "this is an Itô method"),
+        ("jitcsde", "ito", None),
+        ("brainpy", "milstein_stratonovich_grad_free", "a support point that includes the drift"),
+        ("sdepack", "rk2_tv", None),
+        ("sdepy", "euler", None),
+        ("tvb", "VODEStochastic", "the noise term is dropped"),
     ],
 )
 def test_a_peer(examples, peer, name, fault):
@@ -65,3 +71,17 @@ def test_a_peer(examples, peer, name, fault):
         pytest.skip(f"{peer} is not installed")
     report = refsdae.check(f"{examples}/peers/with_{peer}.py:{name}", level="solver")
     assert fault in report.diagnosis if fault else report.passed, str(report)
+
+
+def test_the_survey_rewrites_only_the_rows_that_are_named():
+    page = peers.PAGE.read_text(encoding="utf-8")
+    assert peers.updated(page, {}, set()) == page
+    old, job = peers.read_rows(page), ("diffrax", "Midpoint")
+    version, claims, _, *measured = old[job]
+
+    def after(cells, whole=()):
+        return peers.read_rows(peers.updated(page, {job: cells}, set(whole)))
+
+    assert after([version, claims, "**fail**"]) == old | {job: [version, claims, "**fail**", *measured]}
+    assert after(["99", claims, "pass"])[job] == ["99", claims, "pass", *[""] * 6]
+    assert after(old[job], ["diffrax"]) == {key: old[key] for key in old if key[0] != "diffrax" or key == job}
