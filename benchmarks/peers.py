@@ -80,17 +80,18 @@ def read_rows(page: str) -> Rows:
     for line in TABLE.search(page)[1].splitlines():
         first, names, *cells = (cell.strip() for cell in line.split("|")[1:-1])
         package, version = first.split()
+        cells += [""] * (8 - len(cells))
         rows |= {(library_of[package], name): [version, *cells] for name in re.findall("`(.+?)`", names)}
     return rows
 
 
 def table(rows: Rows) -> str:
-    """A library's solvers with the same claims and results share a line."""
+    """A library's solvers with the same claims and results share a line. Empty cells at its end are left off."""
     lines: dict[tuple[str, ...], list[str]] = {}
     for (library, name), cells in sorted(rows.items(), key=lambda item: list(LIBRARIES).index(item[0][0])):
         lines.setdefault((library, *cells), []).append(f"`{name}`")
     return HEAD + "".join(
-        "| " + " | ".join([f"{LIBRARIES[library]} {version}", ", ".join(names), *cells]) + " |\n"
+        "| " + " | ".join([f"{LIBRARIES[library]} {version}", ", ".join(names), *cells]).rstrip(" |") + " |\n"
         for (library, version, *cells), names in lines.items()
     )
 

@@ -4,7 +4,9 @@ refsdae check examples/peers/with_jitcsde.py:ito --level solver
 """
 
 from collections.abc import Callable
+from contextlib import chdir
 from functools import cache
+from tempfile import TemporaryDirectory
 from types import SimpleNamespace
 from unittest.mock import patch
 
@@ -31,7 +33,8 @@ def compiled(shape: tuple, ito: bool, numpy_rng: bool) -> jitcsde:
     g = [sum(p[i, j, k] * t**j * y(i) ** k for j, k in np.ndindex(shape[1:])) for i in range(shape[0])]
     options = {"control_pars": list(p.flat), "callback_functions": [(f, drift, 2)], "verbose": False}
     sde = jitcsde([f(t, i) for i in range(shape[0])], g, ito=ito, **options)
-    sde.compile_C(simplify=False, numpy_rng=numpy_rng, chunk_size=0, extra_compile_args=["-O0", "-g0", "-w"])
+    with TemporaryDirectory() as empty, chdir(empty):  # Its build would read the current folder's pyproject.toml.
+        sde.compile_C(simplify=False, numpy_rng=numpy_rng, chunk_size=0, extra_compile_args=["-O0", "-g0", "-w"])
     return sde
 
 

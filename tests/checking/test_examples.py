@@ -59,7 +59,7 @@ def test_the_octave_solver(examples, tmp_path, change, fault, route):
         ("diffrax", "ShARK", None),
         ("tinydiffeq", "SRA1", None),
         ("pde", "implicit_stratonovich", "this is an Itô method"),
-        ("jitcsde", "ito", None),
+        ("jitcsde", "additive", "0.3333 times as strong"),
         ("brainpy", "milstein_stratonovich_grad_free", "a support point that includes the drift"),
         ("sdepack", "rk2_tv", None),
         ("sdepy", "euler", None),

@@ -3,12 +3,16 @@
 A method of strong order 1.5 is exact here. ``additive=False`` selects the library's general method.
 """
 
+from contextlib import chdir
+from tempfile import TemporaryDirectory
+
 import numpy as np
 from jitcsde import jitcsde, y
 
 for additive in (True, False):
     sde, ends = jitcsde([0, y(0)], [1, 0], additive=additive, verbose=False), []
-    sde.compile_C()
+    with TemporaryDirectory() as empty, chdir(empty):  # Its build would read the current folder's pyproject.toml.
+        sde.compile_C()
     for seed in range(20_000):
         sde.set_seed(seed)
         sde.set_initial_value([0, 0])
