@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import refsdae
-from benchmarks import own_noise
+from benchmarks import hidden_faults, own_noise
 from benchmarks.other_solvers import batched, by_method, of_order, with_late_noise, with_noise_times
 from benchmarks.wrong_schemes import WRONG
 from refsdae.checking.diagnosis.faults import FAULTS
@@ -68,6 +68,7 @@ BREAKS = {
     "solver.constraint": altered(offset),
     "noise.seeded": own_noise.WRONG["seed-unused"][0],
     "noise.brownian": own_noise.WRONG["variance-5%"][0],
+    "noise.rejections": hidden_faults.WRONG["own noise: redraws"][0],
     "noise.in-law": own_noise.WRONG["heun-as-ito-diagonal"][0],
     "local.strong": WRONG["euler-drift-1e-6"][0],
     "local.rounded": refsdae.declare(order=0, weak_order=1)(WRONG["weak-threshold-1"][0]),

@@ -78,7 +78,9 @@ def fails_on(solver, seed, is_wanted):
     solver = FunctionCandidate(solver)
     choices = [SeededChoices(f"{seed} local.strong {k}", p) for k, p in enumerate(strong_plan(1)) if is_wanted(p)]
     assert choices
-    return any(STRONG.judge(solver, each.build(STRONG.build, solver.limits)).failed for each in choices)
+    cases = (each.build(STRONG.build, solver.limits) for each in choices)
+    judged = ((case, STRONG.judge(solver, case)) for case in cases)
+    return any((STRONG.judge(solver, case, first) if first.doubt else first).failed for case, first in judged)
 
 
 def test_a_cut_that_moves_with_h_is_no_fault_even_if_the_drawn_signs_would_cancel():

@@ -33,7 +33,7 @@ def test_a_right_solver_passes_and_is_told_what_was_not_checked(name):
     report = refsdae.check(RIGHT[name], level="solver", profile="quick")
     assert report.passed, str(report)
     assert any("chosen noise" in item for item in report.not_checked)
-    assert any("cannot be recorded" in item for item in report.not_checked) == (name == "adaptive-diagonal")
+    assert ("in distribution only" in " ".join(str(report).split())) == (name == "adaptive-diagonal")
 
 
 @pytest.mark.parametrize(

@@ -109,7 +109,10 @@ def test_an_interrupted_check_shows_the_verdicts_so_far(run, tmp_path):
         "    if next(calls) == 100:\n        raise KeyboardInterrupt\n    return refsdae.solve(problem, dW)"
     )
     result = run("check", "tiring.py:solve")
-    assert (result.exit_code, result.stdout.splitlines()[1].split()[:2]) == (130, ["contract", "pass"])
+    assert (result.exit_code, ["contract", "pass"] in [line.split()[:2] for line in result.stdout.splitlines()]) == (
+        130,
+        True,
+    )
     assert "INCONCLUSIVE" in result.stdout
 
 

@@ -145,7 +145,7 @@ class DefectEstimator:
     def _may_blow_up(self, span: float, count: int, active: int) -> bool:
         """Whether the noise of a run can move u by ½. From there a cubic g runs away, and the true solution with it.
 
-        A step of ``largest_step`` moves u by up to ξ/√32. Noise that the solver draws is taken at 5 standard deviations.
+        A step of ``largest_step`` moves u by up to ξ/√32. The solver's own noise is taken at 5 standard deviations.
         """
         if self.case.late or not any(entry.degree > 1 for entry in self.case.canonical.b.flat):
             return False

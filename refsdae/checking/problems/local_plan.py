@@ -103,6 +103,7 @@ def _late(count: int) -> list[Pins]:
 def _late_and_long(effort: float) -> list[Pins]:
     """Those without noise come first, since one path decides them."""
     long = [_late_case(k, noise) | {"N": LONG_RUNS[effort >= 1]} for k, noise in enumerate(("parallel", "none"))]
+    long[0] |= {"time in B": False, "time in the constraint": False}  # The other has both, and they make steps slow.
     plan = [*_late(max(3, round(4 * effort))), _late_case(0, "additive"), *long]
     return sorted(plan, key=lambda pins: pins["noise"] != "none")
 
