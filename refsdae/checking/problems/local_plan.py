@@ -134,7 +134,7 @@ def needs_no_chosen_noise(pins: Pins) -> bool:
     It cannot be given large increments, or a long rest before its noise begins. An adaptive solver with an absolute
     tolerance would not end at the farthest scales.
     """
-    reach = {"state": 20, "time": 6, "equations": 10, "one equation": 6}.get(pins.get("stretch", ""), 0)
+    reach = {"state": 30, "time": 6, "equations": 10, "one equation": 6}.get(pins.get("stretch", ""), 0)
     return abs(pins.get("bits", 0)) <= reach and bool(pins.get("late") or pins.get("N", 1) <= 12)
 
 
