@@ -48,14 +48,14 @@ class PrecisionError(ProblemError):
 class NewtonError(RefsdaeError, ArithmeticError):
     """Newton's method did not converge in step number ``step`` (from 1), which ends at ``time``."""
 
-    def __init__(self, step: int, time: float) -> None:
-        super().__init__(step, time)
-        self.step, self.time = step, time
+    def __init__(self, step: int, time: float, advice: str = "") -> None:
+        super().__init__(step, time, *[advice] * bool(advice))
+        self.step, self.time, self.advice = step, time, advice
 
     def __str__(self) -> str:
         return (
             f"Newton's method did not converge in step {self.step}, at t = {self.time:.6g}. Take more "
-            "steps; if it fails at the same time, the solution blows up or the constraint has no root there."
+            f"steps; if it fails at the same time, the solution blows up or the constraint has no root there.{self.advice}"
         )
 
 
@@ -65,8 +65,7 @@ class DeadEndError(NewtonError):
     def __str__(self) -> str:
         return (
             f"The solution cannot be followed past t = {self.time:.6g}, however short the steps. It blows up there, "
-            "or leaves the domain of f or g, or the constraint loses its root. End the run earlier, or mend the model: "
-            "guard a square root as in sqrt(max(u, 0))."
+            f"or leaves the domain of f or g, or the constraint loses its root.{self.advice or ' End the run earlier.'}"
         )
 
 
@@ -84,6 +83,10 @@ class TamingWarning(SchemeWarning):
 
 class AccuracyWarning(SchemeWarning):
     """The estimated error or the constraint's residual is large, or the tolerance was not met."""
+
+
+class ModelWarning(UserWarning):
+    """A model's text has two readings. The message says which was taken."""
 
 
 class SpeedWarning(UserWarning):

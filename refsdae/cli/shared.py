@@ -3,6 +3,7 @@
 import json
 import shlex
 import sys
+import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING, NoReturn
@@ -12,6 +13,7 @@ import click
 from refsdae._files import require_apart, write_text
 from refsdae.cli.supervisor import supervise
 from refsdae.cli.terminal import say, show
+from refsdae.errors import ModelWarning
 
 if TYPE_CHECKING:
     from refsdae.checking.run.results import Report
@@ -67,9 +69,10 @@ def load_model(model: str, solve_start: bool, *, validate: bool = True) -> "Prob
 
     # On matrices of a model's size, the threads of BLAS mostly wait for each other.
     click.get_current_context().with_resource(threadpool_limits(1))
-    problem = load(model, validate=validate, solve_start=solve_start)
+    with warnings.catch_warnings(record=True, action="always", category=ModelWarning) as caught:
+        problem = load(model, validate=validate, solve_start=solve_start)
     for note in problem.notes:
-        say(f"Note: {note}", err=True)
+        say(f"{'Warning' if any(str(one.message) == note for one in caught or ()) else 'Note'}: {note}", err=True)
     return problem
 
 

@@ -1,5 +1,6 @@
 """``refsdae solve``."""
 
+import math
 import sys
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ from refsdae.cli.options import COUNT, METHODS, model_argument, out_option, seed
 from refsdae.cli.shared import load_model, require_outputs
 from refsdae.cli.terminal import plain_warnings, progress_bar, say
 from refsdae.cli.workers import open_executor, worker_options
+from refsdae.errors import InputError
 from refsdae.schemes import DEFAULT
 
 
@@ -42,7 +44,7 @@ def solve(
     """Solve a model, along one path or many.
 
     MODEL is a problem file or a built-in name. The state at T is printed, with an estimate of the error. The exit
-    status is 3 if --tol is not met.
+    status is 1 if the result is not finite, and 3 if --tol is not met.
     """
     from refsdae.solving.accuracy.estimate import MOST_STEPS
     from refsdae.solving.accuracy.warnings import warn_of_error
@@ -53,6 +55,8 @@ def solve(
 
     problem, result = load_model(model, solve_start), None
     require_outputs(model, out, plot)
+    if run["steps"] > MOST_STEPS and not no_estimate:
+        raise InputError(f"The error is estimated only up to {MOST_STEPS:,} steps. Take fewer, or pass --no-estimate.")
     with plain_warnings():
         with progress_bar() as progress:
             if paths == 1 and not (stats or points or workers or scheduler):
@@ -79,10 +83,8 @@ def solve(
             tables.write_statistics(out, problem.variables, result)
         elif out:
             tables.write_paths(out, problem.variables, t, x)
-        accuracy = None
-        if steps > MOST_STEPS and not no_estimate:
-            say(f"Warning: The error is estimated only up to {MOST_STEPS:,} steps, so it is not known.", err=True)
-        elif run["tol"] or not no_estimate:
+        accuracy, is_finite = None, all(map(math.isfinite, last))
+        if is_finite and (run["tol"] or not no_estimate):
             with progress_bar() as progress:
                 accuracy = solved.estimate(lambda share: progress("estimating the error", share))
             click.echo(f"By {solved.method}, in {steps:,} steps. {accuracy_text(problem, accuracy, paths)}")
@@ -92,4 +94,4 @@ def solve(
             title = f"{Path(model).stem}: {solved.method}, N = {steps:,}, {accuracy or 'no error estimate'}"
             for note in plots.plot_solution(plot, title, problem.variables, t, x, result if stats else None):
                 say(f"Note: {note}", err=True)
-    sys.exit(3 if run["tol"] and solved.error > run["tol"] else 0)
+    sys.exit(1 if not is_finite else 3 if run["tol"] and solved.error > run["tol"] else 0)

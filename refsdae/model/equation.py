@@ -51,6 +51,10 @@ class Equation:
             raise ProblemError(f"T is {self.T:g}. Give an end time above {self.t0:g}, the start time.")
         self.d = d = len(self.x0)
         self.variables = tuple(f"x{j + 1}" for j in range(d)) if variables is None else tuple(variables)
+        self.parameters: dict[str, float] = {}
+        self.ranges: dict[str, tuple[float, float]] = {}
+        self.nonnegative: tuple[str, ...] = ()
+        """What a problem file says under these keys. Of its parameters, only the constant ones are listed."""
         if len(self.variables) != d:
             raise ShapeError(f"There are {len(self.variables)} variable names, but x0 has {d} entries.")
 
@@ -100,6 +104,14 @@ class Equation:
     def precise_time(self, n: Any, h: Any) -> Any:
         """t0 + nh in mpmath."""
         return self.exact_t0.precise(0)[()] + n * h if self.t0 else n * h
+
+    def visible(self, X: Array) -> Array:
+        """States (…, d) as they are shown: in place, each ``nonnegative`` variable is raised to 0."""
+        for name in self.nonnegative:
+            values = X[..., self.variables.index(name)]
+            values[values < 0] *= 0
+            values += 0  # −0 becomes 0.
+        return X
 
     def until(self, T: float) -> Self:
         """The same equation with another end time."""

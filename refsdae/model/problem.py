@@ -1,6 +1,6 @@
 """A problem: an equation that has been checked to be an index-1 SDAE."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from refsdae.errors import InputError
@@ -46,6 +46,8 @@ class Problem(Equation):
     ) -> None:
         super().__init__(A, B, f, g, x0, T, t0=t0, variables=variables)
         self.notes: tuple[str, ...] = ()
+        self.as_understood: Callable[[], list[str]] = list
+        """For a loaded problem, it gives the equations in Itô's form."""
         if solve_start and (start := consistent_start(self)) is not None:
             changes = zip(self.variables, self.x0, start, strict=True)
             text = "; ".join(f"{name} = {new + 0.0:.10g}, not {old:.10g}" for name, old, new in changes if new != old)

@@ -71,8 +71,9 @@ def noise_leak(problem: Equation, times: Sequence[float]) -> tuple[str, float, A
                 equations = ", ".join(str(i + 1) for i in np.flatnonzero(pencil.W[row]))
                 message = (
                     f"Noise enters the constraint: Rg ≠ 0 in column {column + 1} of g, equation {equations}, at "
-                    f"t = {t:g}, x = {vector_text(x)}. Each column of g must lie in the range of A: remove that "
-                    "noise, or give the noisy quantity a differential equation."
+                    f"t = {t:g}, x = {vector_text(x)}. An algebraic variable would be white noise, which has no "
+                    "value at a time. Do not drop that noise, since it reaches the other variables. Solve the constraint "
+                    "for that variable times dt, put the result into the other equations, and leave the variable out."
                 )
                 return message, t, x
     return None
@@ -91,7 +92,10 @@ def index_trouble(problem: Equation, pencil: Pencil) -> HighIndexError | None:
         return None
     return HighIndexError(
         "The index is above 1: the constraint does not fix the algebraic variables (G = A + RB is singular, "
-        "with f′(x0) added to B or not). Reduce the index: replace the constraint by its time derivative."
+        "with f′(x0) added to B or not). Check that each variable has an equation. If so, reduce the index: start on the "
+        "constraint, and replace it by its time derivative, with the equations put in for the variables' derivatives."
+        + " With noise, that derivative needs Itô's formula."
+        * (not problem.g.is_zero)
     )
 
 

@@ -9,6 +9,7 @@ from refsdae._numbers import to_precise, working_digits
 from refsdae._types import Array
 from refsdae.errors import NewtonError, NonFiniteError, PrecisionError
 from refsdae.model.coefficients.callable import CallableField
+from refsdae.model.domain import advice_on_domain
 from refsdae.model.problem import Problem
 from refsdae.model.regularity import singular_step
 from refsdae.schemes._method import Method
@@ -55,5 +56,5 @@ def _run(problem: Problem, dW: Array, method: Method) -> tuple[Array, Array]:
     except ZeroDivisionError:
         raise singular_step(problem, float(h), float(problem.precise_time(n, h))) from None
     if not all(mp.isfinite(value) for x in X for value in x):
-        raise NonFiniteError("The path leaves the domain of f or g. Take more steps, or guard the expression.")
+        raise NonFiniteError(f"The path leaves the domain of f or g.{advice_on_domain(problem) or ' Take more steps.'}")
     return np.array([problem.precise_time(n, h) for n in range(len(X))], dtype=object), np.array(X, dtype=object)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from refsdae._arguments import one_of, whole
-from refsdae._limits import require_room
+from refsdae._limits import require_memory, require_room
 from refsdae._numbers import to_floats
 from refsdae._text import some_values
 from refsdae._types import Array, NamedProgress, Progress
@@ -17,7 +17,7 @@ from refsdae.model.problem import Problem, require_problem
 from refsdae.schemes import DEFAULT, lookup
 from refsdae.solving.accuracy.estimate import Accuracy, accuracy_of
 from refsdae.solving.accuracy.tolerance import BASE_STEPS, as_tolerance, meet
-from refsdae.solving.accuracy.warnings import warn_of_trouble
+from refsdae.solving.accuracy.warnings import warn_of_lost_paths, warn_of_trouble
 from refsdae.solving.dense import interpolate
 from refsdae.solving.paths.bridge import Motion
 from refsdae.solving.paths.brownian import brownian
@@ -81,7 +81,7 @@ class Solution:
             W = W.reshape(1, times.size, self.problem.m)
         X, grid = self.x.astype(float)[None], self.t.astype(float)
         values = interpolate(self.problem, X, self.dW[None], times.ravel(), W, grid)
-        return values.reshape(*times.shape, self.problem.d)
+        return self.problem.visible(values).reshape(*times.shape, self.problem.d)
 
 
 def solve(
@@ -119,9 +119,8 @@ def solve(
         if steps is None and tol is None:
             raise InputError("Give the increments as dW=, or the number of steps as steps=, or a tolerance as tol=.")
         steps = whole("steps", BASE_STEPS if steps is None else steps, 1)
-        require_room(
-            steps * (1 + problem.d + problem.m), "Take fewer steps, or record fewer points, as an ensemble does."
-        )
+        fix = "Take fewer steps, or record fewer points, as an ensemble does."
+        require_room(steps * (1 + problem.d + problem.m), fix, overhead=128 * steps * bool(scheme.path))
         dW = brownian(steps, problem.m, T=problem.duration, seed=0 if seed is None else seed)
     elif steps is not None or (seed is not None and tol is None):
         raise InputError("dW already fixes the steps and the noise. Give either dW, or steps and seed.")
@@ -142,8 +141,10 @@ def solve(
             x = scheme.path(problem, increments) if scheme.path else many_paths(problem, increments[None], method)[0]
     # A path in mpmath that passes the range of float64 has not overflowed.
     floats = x if digits is None else np.nan_to_num(x.astype(float))
+    if not np.isfinite(floats).all():
+        warn_of_lost_paths(problem, [(t, floats)])
     warn_of_trouble(problem, method, len(increments), t.astype(float), floats)
-    return Solution(t, x, increments, method, problem)
+    return Solution(t, problem.visible(x), increments, method, problem)
 
 
 def solve_paths(problem: Problem, dW: Any, *, method: str = "tamed") -> Array:
@@ -158,4 +159,5 @@ def solve_paths(problem: Problem, dW: Any, *, method: str = "tamed") -> Array:
     for increments in dW[:1] if np.isfinite(dW).all() else dW:
         as_increments(problem, increments)
     require_runnable(problem, method, dW.shape[1])
+    require_memory(8 * len(dW) * (dW.shape[1] + 1) * problem.d, "Solve fewer paths at a time, or use ensemble.")
     return many_paths(problem, dW, method)

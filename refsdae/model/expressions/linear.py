@@ -21,6 +21,13 @@ def product(*factors: Node) -> Node:
     return c if is_zero(c) or not others else apply("*", *[c] * (c.op != "number" or c.value != 1), *others)
 
 
+def reciprocal(node: Node) -> Node:
+    """1/node. That of 1/x is x, which is linear, and defined at 0."""
+    if node.op == "*":
+        return product(*map(reciprocal, node.args))
+    return product(node.args[1], reciprocal(node.args[0])) if node.op == "/" else apply("/", number(1), node)
+
+
 def linear_parts(node: Node, among: frozenset[int]) -> Parts:
     """The terms that are one of the variables ``among`` times something free of them all, and the rest.
 

@@ -89,6 +89,12 @@ def differentiate(node: Node, index: int) -> Node:
     return _guarded(_from_sympy(slope.xreplace(dict.fromkeys(slope.atoms(_Jump), sympy.S.Zero)), meanings))
 
 
+def simplified(node: Node) -> Node:
+    """With powers of one base gathered, so that √v/√v is 1 even at v = 0."""
+    meanings: dict[Any, Node] = {}
+    return _guarded(_from_sympy(to_sympy(node, meanings), meanings))
+
+
 def _terms_in(node: Node, index: int) -> Node:
     """The expression without the terms that are free of this variable. A long sum would cost SymPy dear for each."""
     inside = [arg for arg in node.args if index in arg.variables]

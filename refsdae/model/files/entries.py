@@ -1,7 +1,9 @@
 """The entries of a problem file: from numbers and text to expressions, and from those to a problem."""
 
+import json
 import numbers
 import re
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal
 from fractions import Fraction
@@ -13,8 +15,10 @@ from refsdae.errors import NonFiniteError, ProblemFileError, ShapeError
 from refsdae.model.coefficients.expression import ExpressionField
 from refsdae.model.coefficients.field import Field
 from refsdae.model.coefficients.polynomial import PolynomialField
-from refsdae.model.expressions.equation import Terms, parse_equation
-from refsdae.model.expressions.parser import NAME, normal_name, parse, read_number
+from refsdae.model.expressions.advice import unsupported
+from refsdae.model.expressions.equation import Correlation, Terms, parse_equation
+from refsdae.model.expressions.parser import parse, read_number
+from refsdae.model.expressions.spelling import NAME, normal_name
 from refsdae.model.expressions.tree import Expander, ExpressionError, Node, irrational_constants, number, variable
 from refsdae.model.polynomial_problem import PolynomialProblem
 from refsdae.model.problem import Problem
@@ -58,13 +62,34 @@ class Entries:
         self._sources |= {name: value for name, value in self._times.items() if name not in seen}
         self.names += [name for name in self._times if name not in seen]
         self._open: list[str] = []
+        self._uses: dict[str, set[str]] = defaultdict(set)
+        """The names that each parameter's definition looks up; and under "", those that the model does."""
+        self.warnings: list[str] = []
+        """On text that was read in one of two possible ways."""
         self._nodes = 0
         self._constants: dict[int, Fraction] = {}
         self._expand = Expander(self._constants)
         for name in self._sources:
             self._meaning(name)
+        self._uses[""].clear()
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The file's parameters that are constants."""
+        nodes = {name: self._meanings[name] for name in self._labels}
+        with np.errstate(all="ignore"):
+            return {name: float(ExpressionField([node], ())(0.0)) for name, node in nodes.items() if not node.variables}
+
+    def used(self) -> set[str]:
+        """The names on which the entries so far depend."""
+        found, waiting = set[str](), [""]
+        while waiting:
+            waiting += (new := self._uses[waiting.pop()] - found)
+            found |= new
+        return found
 
     def _meaning(self, name: str) -> Node:
+        self._uses[self._open[-1] if self._open else ""].add(name)
         if name not in self._meanings:
             if name in self._open:
                 raise ProblemFileError(
@@ -79,8 +104,9 @@ class Entries:
         try:
             return read()
         except ExpressionError as error:
-            shown = f'"{value:.60}"' if isinstance(value, str) else f"{value!s:.60}"
-            raise ProblemFileError(f"{label} = {shown}: {error}.") from None
+            shown = json.dumps(value[:60], ensure_ascii=False) if isinstance(value, str) else f"{value!s:.60}"
+            limit = unsupported(value, self.names) if isinstance(value, str) else ""
+            raise ProblemFileError(f"{label} = {shown}: {error}.{f' {limit}.' * bool(limit)}") from None
         except RecursionError:
             raise ProblemFileError(
                 f"{label}: the nesting of parameters is above the limit. Define each before its use."
@@ -102,15 +128,21 @@ class Entries:
             if isinstance(value, bool) or not isinstance(value, str | numbers.Real | Decimal):
                 raise ExpressionError("it must be a number, or an expression in quotes")
             is_text = isinstance(value, str | Fraction)
-            return parse(str(value), self.names, self._meaning) if is_text else read_number(str(value))
+            return (
+                parse(str(value), self.names, self._meaning, self.warnings.append)
+                if is_text
+                else read_number(str(value))
+            )
 
         self._count(label, node := self._parsed(label, value, read))
         return node
 
-    def equation(self, label: str, text: str) -> Terms:
+    def equation(self, label: str, text: str) -> Terms | Correlation:
         """One equation."""
-        terms = self._parsed(label, text, lambda: parse_equation(text, self.variables, self.names, self._meaning))
-        self._count(label, terms.drift, *terms.mass.values(), *terms.noise.values())
+        scope = self.variables, self.names, self._meaning, self.warnings.append
+        terms = self._parsed(label, text, lambda: parse_equation(text, *scope))
+        if isinstance(terms, Terms):
+            self._count(label, terms.drift, *terms.mass.values(), *terms.noise.values())
         return terms
 
     def array(self, name: str, value: Any, shape: tuple[int, ...]) -> Labelled:
@@ -131,7 +163,7 @@ class Entries:
         distinct = dict.fromkeys(nodes)  # Most entries of a large matrix are one and the same 0.
         for node in distinct:
             for constant in [node] if not node.variables else irrational_constants(node):
-                self._constants[id(constant)] = _value(labels[node], constant)
+                self._constants[id(constant)] = constant_value(labels[node], constant)
         expressions, expanded = ExpressionField(nodes, shape), {}
         for node in distinct:
             expanded[node] = entry = self._expand(node)
@@ -139,6 +171,10 @@ class Entries:
                 return expressions
         table = np.array([expanded[node] for node in nodes], dtype=object).reshape(shape)
         return PolynomialField(table, expressions if any(map(irrational_constants, distinct)) else None)
+
+    def start_time(self) -> float:
+        """t0."""
+        return float(self.constants(self.array("t0", self._times["t0"], ()), ())(0.0))
 
     def problem(self, coefficients: Sequence[Field], x0: Field, **options: bool) -> Problem:
         """The problem with these A, B, f and g."""
@@ -149,7 +185,7 @@ class Entries:
         return kind(A, B, f, g, x0, T, t0=t0, variables=self.variables, **options)
 
 
-def _value(label: str, constant: Node) -> Fraction:
+def constant_value(label: str, constant: Node) -> Fraction:
     """A constant in float64. The tree is kept beside it, for mpmath."""
     if constant.op == "number" and abs(constant.value) < 2**1023:
         return constant.value

@@ -1,19 +1,25 @@
 """The equation form of a problem file: A, g, and a split into B and f, from equations as people write them."""
 
 import re
+from collections.abc import Sequence
+from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from refsdae._types import Array
-from refsdae.errors import ProblemFileError, ShapeError
-from refsdae.model.expressions.equation import MAX_NOISES, Terms, without_braces
-from refsdae.model.expressions.linear import linear_parts, product, total
-from refsdae.model.expressions.parser import normal_name
+from refsdae.errors import NoisyConstraintError, ProblemFileError, ShapeError
+from refsdae.model.expressions.equation import Correlation, Terms, without_braces
+from refsdae.model.expressions.linear import linear_parts, product, reciprocal, total
+from refsdae.model.expressions.spelling import normal_name
 from refsdae.model.expressions.tree import Node, number, variable
-from refsdae.model.files.entries import MAX_VARIABLES, Entries
-from refsdae.model.files.state_dependent_mass import varying_mass
+from refsdae.model.files import noises, settings
+from refsdae.model.files.entries import MAX_VARIABLES, Entries, constant_value
+from refsdae.model.files.nonnegative import truncated
+from refsdae.model.files.rewritings import varying_mass, without_noisy_constraints
+from refsdae.model.files.stratonovich import ito_corrections
 from refsdae.model.pencil import Pencil
 from refsdae.model.problem import Problem
 from refsdae.model.validation import require_index_one
@@ -44,29 +50,41 @@ def read_equations(data: dict[str, Any], *, validate: bool, solve_start: bool, k
     texts, start = data["equations"], data["start"]
     if not isinstance(texts, list) or not all(isinstance(text, str) for text in texts):
         raise ProblemFileError('equations must be a list of texts in quotes, such as ["du = -u dt + dW"].')
-    if not isinstance(start, dict) or not 0 < len(start) <= MAX_VARIABLES:
+    if not isinstance(start, dict) or not start:
+        raise ProblemFileError("start must be a table: write [start], then one variable = value a line.")
+    if len(start) > MAX_VARIABLES:
         raise ProblemFileError(
-            f"start must be a table: write [start], then one variable = value a line, for up to {MAX_VARIABLES}."
+            f"it has {len(start):,} variables, and the limit is {MAX_VARIABLES}. Use a smaller model."
         )
     d, entries = len(start), Entries([normal_name(name) for name in start], data)
-    rows = [entries.equation(f"equation {i + 1}", text) for i, text in enumerate(texts)]
+    parsed = [entries.equation(f"equation {i + 1}", text) for i, text in enumerate(texts)]
+    labels = [f"equation {i + 1}" for i, row in enumerate(parsed) if isinstance(row, Terms)]
+    rows = [row for row in parsed if isinstance(row, Terms)]
     _require_square(rows, entries.names[: d + 1], start)
-    for i, row in enumerate(rows):
-        for j, factor in row.mass.items():
-            if factor.variables - {0}:
-                raise varying_mass(f"equation {i + 1}: the factor of d{entries.names[j]}", factor, j, entries.names)
+    entries.warnings += noises.swallowed_noises(rows, entries.variables)
+    has_noise = any(row.noise for row in rows)
+    rows = [_with_constant_mass(label, row, entries.names, has_noise) for label, row in zip(labels, rows, strict=True)]
 
-    def field(nodes: list[list[Node]], shape: tuple[int, ...]) -> Any:
-        labelled = [(f"equation {i + 1}", without_braces(node)) for i, row in enumerate(nodes) for node in row]
-        return entries.field(labelled, shape)
+    def field(nodes: Sequence[Sequence[Node]], shape: tuple[int, ...]) -> Any:
+        return entries.field([(label, node) for label, row in zip(labels, nodes, strict=True) for node in row], shape)
 
-    zero, columns, noises = number(0), range(1, d + 1), _noises(rows)
-    A = field([[row.mass.get(j, zero) for j in columns] for row in rows], (d, d))
-    g = field([[row.noise.get(name, zero) for name in noises] for row in rows], (d, len(noises)))
+    def table(nodes: Sequence[Sequence[Node]]) -> list[list[Node]]:
+        return [[node if node is zero else without_braces(node) for node in row] for row in nodes]
+
+    zero, columns, names = number(0), range(1, d + 1), noises.noise_names(rows)
+    correlations = [row for row in parsed if isinstance(row, Correlation)]
+    L = noises.mixing(names, correlations, partial(constant_value, "a correlation"))
+    A = table([[row.mass.get(j, zero) for j in columns] for row in rows])
+    g = table([noises.columns(row.noise, names, L, zero) for row in rows])
     x0 = entries.constants(
         [(label := f"the start of {name}", entries.entry(label, start[name])) for name in start], (d,)
     )
-    drifts = [linear_parts(row.drift, frozenset(columns)) for row in rows]
+    circled = table([noises.columns(row.stratonovich, names, L, zero) for row in rows])
+    near, drift = np.append(entries.start_time(), x0(0.0)), [without_braces(row.drift) for row in rows]
+    gains = ito_corrections(A, drift, g, g if settings.is_stratonovich(data) else circled, near)
+    rows = [replace(row, drift=total(row.drift, gain)) for row, gain in zip(rows, gains, strict=True)]
+    drifts, mass = [linear_parts(row.drift, frozenset(columns)) for row in rows], field(A, (d, d))
+    nonnegative = settings.nonnegative(data, entries.variables)
 
     def split(moved: Array) -> Problem:
         """The problem, with ``moved``·x taken from f and given to B."""
@@ -74,16 +92,45 @@ def read_equations(data: dict[str, Any], *, validate: bool, solve_start: bool, k
         for drift, row in zip(drifts, moved.tolist(), strict=True):
             slopes = {j: number(Fraction(f"{value:.4g}")) for j, value in enumerate(row, 1) if value}
             B.append([total(drift.get(j, zero), slopes[j]) if j in slopes else drift.get(j, zero) for j in columns])
-            f.append([total(drift.get(None, zero), *(product(number(-1), slopes[j], variable(j)) for j in slopes))])
-        return entries.problem([A, field(B, (d, d)), field(f, (d,)), g], x0, validate=False, solve_start=solve_start)
+            f.append(total(drift.get(None, zero), *(product(number(-1), slopes[j], variable(j)) for j in slopes)))
+        rest, noise = truncated(nonnegative, A, B := table(B), [without_braces(node) for node in f], g)
+        fields = [mass, field(B, (d, d)), field([[node] for node in rest], (d,)), field(noise, (d, len(names)))]
+        return entries.problem(fields, x0, validate=False, solve_start=solve_start)
 
     problem = split(np.zeros((d, d)))
-    keep_split = keep_split or any("{" in text for text in texts)
+    keep_split = keep_split or any(re.search(r"(?<![_^])\{", text) for text in texts)
     if not keep_split and (slope := _lagging_slope(problem)).any():
         problem = split(slope)
-    if validate:
-        require_index_one(problem)
-    return problem
+    try:
+        if validate:
+            require_index_one(problem)
+    except NoisyConstraintError as error:
+        rewriting = "" if correlations else without_noisy_constraints(rows, entries.names)
+        raise NoisyConstraintError(f"{error}{rewriting}") from None
+    problem.as_understood = partial(_as_text, rows, correlations, entries.names)
+    return settings.completed(problem, data, entries)
+
+
+def _as_text(rows: list[Terms], correlations: list[Correlation], names: list[str]) -> list[str]:
+    values = [float(constant_value("", one.value)) for one in correlations]
+    pairs = [f"{one.first}*{one.second} = {value!r} dt" for one, value in zip(correlations, values, strict=True)]
+    return [row.text(names) for row in rows] + pairs
+
+
+def _with_constant_mass(label: str, row: Terms, names: list[str], has_noise: bool) -> Terms:
+    """dS/S = r dt becomes dS = r*S dt. The equation is divided by the factor, so no variable is changed."""
+    for j, factor in row.mass.items():
+        if factor.variables - {0}:
+            if len(row.mass) > 1:
+                raise varying_mass(f"{label}: the factor of d{names[j]}", factor, j, names, has_noise=has_noise)
+            inverse = reciprocal(without_braces(factor))
+            noise, circled = (
+                {name: product(node, inverse) for name, node in part.items()} for part in (row.noise, row.stratonovich)
+            )
+            return replace(
+                row, mass={j: number(1)}, drift=product(row.drift, inverse), noise=noise, stratonovich=circled
+            )
+    return row
 
 
 def _require_square(rows: list[Terms], names: list[str], start: dict[str, Any]) -> None:
@@ -96,18 +143,6 @@ def _require_square(rows: list[Terms], names: list[str], start: dict[str, Any]) 
             f"there are {len(rows)} equations, but [start] names {len(start)} variables.{hint} Give one equation for "
             "each variable. A constant goes under [parameters], and T and t0 above [start]."
         )
-
-
-def _noises(rows: list[Terms]) -> list[str]:
-    """The name of each column of g. dW3 is the third, whether or not dW2 appears."""
-    names = {name for row in rows for name in row.noise}
-    if names <= {"dW"}:
-        return ["dW"]
-    if "dW" in names:
-        raise ProblemFileError("the equations have both dW and a numbered dW. Number them all: dW1, dW2, ….")
-    if (m := max(int(name[2:]) for name in names)) > MAX_NOISES:
-        raise ProblemFileError(f"dW{m} is above the limit of {MAX_NOISES:,} noises. Number them from dW1.")
-    return [f"dW{k + 1}" for k in range(m)]
 
 
 def _lagging_slope(problem: Problem) -> Array:

@@ -13,8 +13,10 @@ from typing import Any
 from refsdae._arguments import suggestion
 from refsdae._files import PathLike, read_text
 from refsdae.errors import InputError, ProblemError, ProblemFileError
+from refsdae.model.expressions.spelling import NO_LATEX
 from refsdae.model.files.equations import PRINTED_START
 from refsdae.model.files.reader import read_problem
+from refsdae.model.files.settings import GIVEN
 from refsdae.model.polynomial_problem import PolynomialProblem
 from refsdae.model.problem import Problem
 
@@ -42,23 +44,33 @@ def built_in_text(name: str) -> str:
 def from_equations(
     equations: str | Sequence[str],
     start: Mapping[str, Any],
-    T: Any = 1.0,
+    T: Any = None,
     *,
     parameters: Mapping[str, Any] | None = None,
-    t0: Any = 0.0,
+    t0: Any = None,
     validate: bool = True,
+    calculus: str = "ito",
+    nonnegative: Sequence[str] = (),
+    ranges: Mapping[str, Sequence[Any]] | None = None,
 ) -> Problem:
     """A problem from equations as people write them. The arguments are the keys of a file in the equation form.
 
         from_equations(["du = -u^3 dt + s*v dW", "v = u/2"], {"u": 1, "v": 0}, parameters={"s": 0.5})
 
     ``equations`` may also be one text, with an equation a line. The start of an algebraic variable is only a guess.
+    If left out, T is 1 and t0 is 0.
     """
     tables = {"start": start, "parameters": {} if parameters is None else parameters}
     for name, table in tables.items():
         if not isinstance(table, Mapping) or not all(isinstance(key, str) for key in table):
             raise ProblemError(f'{name} is {table!r:.60}. Give a dictionary from names to values, such as {{"u": 1}}.')
-    data = {"equations": list(equations) if isinstance(equations, tuple) else equations, "T": T, "t0": t0}
+    data: dict[str, Any] = {
+        "equations": list(equations) if isinstance(equations, tuple) else equations,
+        "T": 1.0,
+        "t0": 0.0,
+    }
+    data |= (times := {name: value for name, value in (("T", T), ("t0", t0)) if value is not None}) | {GIVEN: times}
+    data |= {"calculus": calculus, "nonnegative": nonnegative, "ranges": {} if ranges is None else ranges}
     return read_problem(data | {name: dict(table) for name, table in tables.items()}, validate=validate)
 
 
@@ -142,5 +154,5 @@ def _decode(text: str, named_json: bool) -> dict[str, Any]:
     line = f" The line is: {lines[int(place[1]) - 1].strip():.120}" if place and int(place[1]) <= len(lines) else ""
     raise ProblemFileError(
         f"not valid {'JSON' if is_json else 'TOML'}: {cause}. Put expressions in quotes and commas between entries, "
-        f"write decimals with a point, and give each key once.{line}"
+        f"write decimals with a point, and give each key once.{f' {NO_LATEX}.' * (chr(92) in line)}{line}"
     )

@@ -1,17 +1,32 @@
 """From the keys and values of a problem file to a problem: which form it is in, and the matrix form itself."""
 
+from functools import partial
 from typing import Any
+
+import numpy as np
 
 from refsdae._arguments import suggestion
 from refsdae.errors import ProblemFileError, ShapeError
-from refsdae.model.expressions.parser import normal_name
+from refsdae.model.expressions.advice import unsupported
+from refsdae.model.expressions.equation import Terms
+from refsdae.model.expressions.linear import product, total
+from refsdae.model.expressions.spelling import normal_name
+from refsdae.model.expressions.tree import Node, is_zero, variable
+from refsdae.model.files import settings
 from refsdae.model.files.entries import MAX_VARIABLES, Entries
 from refsdae.model.files.equations import read_equations, with_printed_start
-from refsdae.model.files.state_dependent_mass import varying_mass
+from refsdae.model.files.nonnegative import truncated
+from refsdae.model.files.rewritings import varying_mass
+from refsdae.model.files.stratonovich import ito_corrections
 from refsdae.model.problem import Problem
 
 FORMAT = 1
-_SHARED = ("t0", "parameters", "name", "description", "format", "solve_start")
+_SHARED = ("t0", "parameters", "name", "description", "format", "solve_start", "calculus", "nonnegative", "ranges")
+_NOT_KEYS = {
+    "dt h N steps paths seed method tol": " That is no part of a model: give it to solve, as with --steps.",
+    "correlation correlations corr": ' Write a correlation as one more equation, such as "dW1*dW2 = rho dt".',
+    "positive non_negative": " Did you mean 'nonnegative'?",
+}
 _MATRIX_FORM = ("T", "x0", "A", "B", "f"), ("g", "variables")
 _EQUATION_FORM = ("T", "equations", "start"), ()
 """The keys that each form needs, and those that it may have."""
@@ -37,8 +52,10 @@ def read_problem(data: dict[str, Any], *, validate: bool, solve_start: bool = Fa
 def _require_keys(data: dict[str, Any], needed: tuple[str, ...], optional: tuple[str, ...]) -> None:
     keys = (*needed, *optional, *_SHARED)
     for key in data:
-        if key not in keys:
-            hint = suggestion(key, [*keys, "equations"]) or " A constant of your own goes under [parameters]."
+        if key not in (*keys, settings.GIVEN):
+            hint = suggestion(key, [*keys, "equations"]) + " A constant of your own goes under [parameters]."
+            hint = next((text for words, text in _NOT_KEYS.items() if key in words.split()), hint)
+            hint = f" {limit}." if (limit := unsupported(key, ())) else hint
             if key in sum(_MATRIX_FORM + _EQUATION_FORM, ()):
                 hint = " Give either equations and [start], or the matrices and x0."
             raise ProblemFileError(f"unknown key {key!r:.40}.{hint} The keys are: {', '.join(keys)}.")
@@ -49,6 +66,11 @@ def _require_keys(data: dict[str, Any], needed: tuple[str, ...], optional: tuple
                 raise ProblemFileError(f"{key} stands under [{name}]. Move it above the first such line.")
         if key not in data and key in needed:
             raise ProblemFileError(f"{key} is missing. A problem needs {', '.join(needed)}.")
+    for key in ("calculus", "nonnegative", "ranges"):  # Written after a [table], TOML puts them inside it.
+        for name in ("parameters", "start", "ranges"):
+            if isinstance(data.get(name), dict) and isinstance(value := data[name].get(key), list | dict | str):
+                if not isinstance(value, str) or value.lower() in ("ito", "stratonovich"):
+                    raise ProblemFileError(f"{key} stands under [{name}]. Move it above the first such line.")
     if not isinstance(data.get("solve_start", True), bool):
         raise ProblemFileError("solve_start must be true or false, without quotes.")
 
@@ -65,15 +87,42 @@ def _read_matrices(data: dict[str, Any], **options: bool) -> Problem:
         )
     shapes = {"A": (d, d), "B": (d, d), "f": (d,), "g": (d, len(g[0]) if isinstance(g, list) and g else 1)}
     arrays = {name: entries.array(name, data.get(name, 0), shape) for name, shape in shapes.items()}
+    A, B, g = (
+        [[node for _, node in arrays[name][i * shapes[name][1] :][: shapes[name][1]]] for i in range(d)]
+        for name in "ABg"
+    )
     for k, (label, node) in enumerate(arrays["A"]):
         if node.variables - {0}:
-            raise varying_mass(label, node, k % d + 1, entries.names)
+            raise varying_mass(
+                label, node, k % d + 1, entries.names, has_noise=not all(is_zero(entry) for _, entry in arrays["g"])
+            )
     for label, node in arrays["B"]:
         if node.variables - {0}:
             name = entries.names[max(node.variables)]
             raise ProblemFileError(f"{label} depends on {name}. It may depend on t only: move such terms into f.")
-    coefficients = [entries.field(arrays[name], shape) for name, shape in shapes.items()]
-    return entries.problem(coefficients, entries.constants(entries.array("x0", data["x0"], (d,)), (d,)), **options)
+    x0, f = entries.constants(entries.array("x0", data["x0"], (d,)), (d,)), [node for _, node in arrays["f"]]
+    if settings.is_stratonovich(data):
+        gains = ito_corrections(A, _drifts(B, f), g, g, np.append(entries.start_time(), x0(0.0)))
+        f = [total(*terms) for terms in zip(f, gains, strict=True)]
+    rest, noise = truncated(settings.nonnegative(data, entries.variables), A, B, f, g)
+    for name, nodes in (("f", rest), ("g", [node for row in noise for node in row])):
+        arrays[name] = [(label, node) for (label, _), node in zip(arrays[name], nodes, strict=True)]
+    problem = entries.problem([entries.field(arrays[name], shape) for name, shape in shapes.items()], x0, **options)
+    problem.as_understood = partial(_as_text, A, B, f, g, entries.names)
+    return settings.completed(problem, data, entries)
+
+
+def _drifts(B: list[list[Node]], f: list[Node]) -> list[Node]:
+    linear = ([product(node, variable(j)) for j, node in enumerate(row, 1) if not is_zero(node)] for row in B)
+    return [total(*terms, rest) for terms, rest in zip(linear, f, strict=True)]
+
+
+def _as_text(
+    A: list[list[Node]], B: list[list[Node]], f: list[Node], g: list[list[Node]], names: list[str]
+) -> list[str]:
+    masses = ({j: node for j, node in enumerate(row, 1) if not is_zero(node)} for row in A)
+    noises = ({f"dW{k}": node for k, node in enumerate(row, 1) if not is_zero(node)} for row in g)
+    return [Terms(*parts).text(names) for parts in zip(masses, _drifts(B, f), noises, strict=True)]
 
 
 def _variables(given: Any, d: int) -> list[str]:

@@ -11,7 +11,10 @@ from refsdae.model.problem import Problem
 
 
 def matrix_form(problem: Problem) -> str:
-    """TOML that loads as the same problem, to rounding. Parameters are written out."""
+    """TOML that loads as the same problem, to rounding. Parameters are written out.
+
+    It begins with the equations in Itô's form, as comments.
+    """
     names = ["t", *problem.variables]
 
     def quoted(text: str) -> str:
@@ -23,7 +26,9 @@ def matrix_form(problem: Problem) -> str:
         assert isinstance(field, ExpressionField)
         return [quoted(expression_text(node, names)) for node in field.nodes]
 
-    lines = [f"t0 = {problem.t0!r}"] * bool(problem.t0) + [
+    lines = ["# In Itô's form:", *(f"#   {line}" for line in problem.as_understood())]
+    lines += [f"nonnegative = [{', '.join(map(quoted, problem.nonnegative))}]"] * bool(problem.nonnegative)
+    lines += [f"t0 = {problem.t0!r}"] * bool(problem.t0) + [
         f"T = {problem.T!r}",
         f"variables = [{', '.join(map(quoted, problem.variables))}]",
         f"x0 = [{', '.join(quoted(number_text(value)) for value in problem.x0.tolist())}]",

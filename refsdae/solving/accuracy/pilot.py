@@ -13,6 +13,7 @@ import numpy as np
 from refsdae._types import Array, NamedProgress
 from refsdae.errors import DeadEndError, NewtonError
 from refsdae.model.coefficients.field import ConstantField
+from refsdae.model.domain import advice_on_domain
 from refsdae.model.problem import Problem
 from refsdae.schemes import STIFF, STURDY
 from refsdae.solving.accuracy.diagnostics import Diagnostics
@@ -71,7 +72,9 @@ def piloted(problem: Problem, grid: Grid, tol: float, progress: NamedProgress) -
             continue
         if error == np.inf or (error > 1 and np.any(miss > np.abs(A) @ (_LEAP * np.maximum(sizes, abs(x)) + rounding))):
             if problem.g.is_zero:
-                raise DeadEndError(len(points), float(times_of(problem, grid.base, np.array(start))))
+                raise DeadEndError(
+                    len(points), float(times_of(problem, grid.base, np.array(start))), advice_on_domain(problem)
+                )
             break
         stepper, sizes, waited = trial, np.maximum(sizes, np.abs(x)), waited + 1
         points.append(start + length)

@@ -11,6 +11,7 @@ import numpy as np
 from refsdae._text import percent
 from refsdae._types import Array, NamedProgress
 from refsdae.errors import AccuracyWarning, InputError, NewtonError, ProblemError
+from refsdae.model.domain import advice_on_domain
 from refsdae.model.problem import Problem
 from refsdae.schemes import DEFAULT, STIFF, lookup
 from refsdae.solving.accuracy.estimate import Accuracy, Comparison
@@ -145,7 +146,7 @@ def _why_not(problem: Problem, best: Attempt, tol: float, is_chosen: bool) -> st
     if not np.isfinite(accuracy.error):
         return (
             f"{head}a path is not finite, or a step has no solution. The solution may blow up, or leave the domain of "
-            f"f or g: guard a root as in sqrt(max(u, 0)).{other}"
+            f"f or g.{advice_on_domain(problem)}{other}"
         )
     head += f"the error in {name} is about {percent(accuracy.error)}"
     if accuracy.error >= NO_DIGIT:

@@ -1,6 +1,7 @@
 """The warnings of a run whose result may be far from the solution."""
 
 import warnings
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from refsdae._text import percent
 from refsdae._types import Array
 from refsdae.errors import AccuracyWarning, LagGainWarning, SchemeWarning, TamingWarning
 from refsdae.model.coefficients.callable import CallableField
+from refsdae.model.domain import advice_on_domain
 from refsdae.model.pencil import ZERO_TOLERANCE, Pencil, pencils_at
 from refsdae.model.problem import Problem
 from refsdae.schemes import lookup
@@ -18,20 +20,18 @@ LARGE = 0.05
 """A relative error above this gets a warning."""
 
 
-def warn_of_trouble(problem: Problem, method: str | None, steps: int, t: Array, x: Array) -> None:
-    """Warn the caller's caller if the states x, at the times t of a run of ``steps`` steps, are suspect.
+def warn_of_lost_paths(problem: Problem, lost: Sequence[tuple[Array, Array]], count: int = 1, paths: int = 1) -> None:
+    """Warn the caller's caller that ``count`` of so many paths are not finite. ``lost`` has some, each as (t, x)."""
+    ends = [max(int(np.argmin(np.isfinite(x).all(axis=1))) - 1, 0) for _, x in lost]
+    states = [(float(t[n]), x[n]) for (t, x), n in zip(lost, ends, strict=True)]
+    which = "The path is" if paths == 1 else f"{count:,} of {paths:,} paths are"
+    since = f" after t = {states[0][0]:.6g}" if paths == 1 and states else ""
+    cause = advice_on_domain(problem, states) or " That is an overflow, or a step out of the domain of f or g."
+    warnings.warn(f"{which} not finite{since}.{cause}", SchemeWarning, stacklevel=3)
 
-    Without a method, only that they are finite is checked.
-    """
-    finite = np.isfinite(x).all(axis=1)
-    if not finite.all():
-        text = (
-            f"The path is not finite from t = {t[np.argmin(finite)]:.6g} on: it overflowed or left the domain "
-            "of f or g."
-        )
-        warnings.warn(text, SchemeWarning, stacklevel=3)
-    if method is None:
-        return
+
+def warn_of_trouble(problem: Problem, method: str, steps: int, t: Array, x: Array) -> None:
+    """Warn the caller's caller if the states x, at the times t of a run of ``steps`` steps, are suspect."""
     one_by_one = isinstance(problem.f, CallableField) or problem.A.varies or problem.B.varies
     sample = np.flatnonzero(np.isfinite(x[:-1]).all(axis=1))[:: 1 + len(t) // (32 if one_by_one else 2048)]
     with np.errstate(all="ignore"):
@@ -50,7 +50,7 @@ def warn_of_error(problem: Problem, accuracy: Accuracy) -> None:
     advice = "Pass --tol 1e-2 to have the method and the steps chosen."
     if not np.isfinite(accuracy.error):
         text = "The error cannot be estimated: this run, or one with half its step, is not finite or finds no root."
-        warnings.warn(f"{text} {advice}", AccuracyWarning, stacklevel=2)
+        warnings.warn(text + (advice_on_domain(problem) or f" {advice}"), AccuracyWarning, stacklevel=2)
     elif accuracy.error > LARGE:
         name = problem.variables[int(np.argmax(accuracy.errors))]
         text = f"The error in {name} is estimated at {percent(accuracy.error)} of its largest size."

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from refsdae._types import Array
+from refsdae.model.domain import advice_on_domain
 from refsdae.model.pencil import RATE_TOLERANCE, ZERO_TOLERANCE
 from refsdae.model.problem import Problem
 from refsdae.model.validation import vector_text
@@ -196,7 +197,8 @@ def domain(problem: Problem, samples: Samples) -> Finding | None:
             if np.isnan(problem.f(t, x)).any() or np.isnan(problem.g(t, x)).any():
                 text = (
                     f"f or g is not defined at x = {_short(x)}. A step can overshoot into such a place even if the "
-                    "solution never goes there, and the path is then NaN. Guard the expression, as in sqrt(abs(u))."
+                    "solution never goes there, and the path is then NaN."
+                    + (advice_on_domain(problem) or advice_on_domain(problem, [(t, x)]))
                 )
                 return refuted("domain", text, t, x, status="caution")
     return None
@@ -209,6 +211,6 @@ def trial_run(samples: Samples) -> Finding | None:
     x = samples.X[-1, np.argmax(np.abs(samples.X[-1]).max(axis=1))]
     text = (
         f"A trial run by drift-implicit Euler found no root at t = {samples.failure.time:.4g}: the solution may end "
-        "there, or leave the domain of f or g. Nothing later was sampled."
+        "there, or leave the domain of f or g. Nothing later was sampled." + samples.failure.advice
     )
     return refuted("trial-run", text, samples.t[-1], x)

@@ -38,11 +38,16 @@ def _write(path: PathLike, arrays: dict[str, Any], header: Sequence[str], rows: 
 def write_paths(path: PathLike, variables: Sequence[str], t: Array, x: Array) -> None:
     """``x`` is (paths, times, d). One path is written without the axis or column of paths."""
     several = len(x) > 1
-    rows = ([*[k] * several, *row] for k, X in enumerate(x) for row in np.column_stack([t, X]).tolist())
+    rows = (
+        [*[k] * several, time, *state.tolist()]
+        for k, X in enumerate(x)
+        for time, state in zip(map(float, t), X, strict=True)
+    )
+    column = next(name for k in range(len(variables) + 1) if (name := "path" + "_" * k) not in variables)
     _write(
         path,
         {"t": t, "x": x if several else x[0], "variables": variables},
-        [*["path"] * several, "t", *variables],
+        [*[column] * several, "t", *variables],
         rows,
     )
 

@@ -16,6 +16,7 @@ from refsdae._numbers import EPS, row_norms
 from refsdae._types import Array
 from refsdae.errors import NewtonError
 from refsdae.model.coefficients.expression import ExpressionField
+from refsdae.model.domain import advice_on_domain
 from refsdae.model.pencil import Pencil
 from refsdae.model.problem import Problem
 from refsdae.model.roots import newton
@@ -42,7 +43,7 @@ class Batch(Step):
         X, *self.memory = states.reshape(len(states), -1, problem.d, 1).swapaxes(0, 1)
         Y = self._method.step(self, X, dW[..., None])
         if self._failed.any():
-            raise NewtonError(n + 1, self.end)
+            raise NewtonError(n + 1, self.end, advice_on_domain(problem, [(self.t, X[self._failed][0, :, 0])]))
         return (np.hstack([Y, *self.memory]) if self.memory else Y)[..., 0]
 
     def A(self, t: float) -> Array:

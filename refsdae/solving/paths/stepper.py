@@ -57,7 +57,7 @@ class Stepper:
                     states = self._batch.take(self.n + k, h, h if k else self._last_h, states, dW[:, k])
                     out[:, k // every] = states[:, :d]
         self._states, self._last_h, self.n = states, h, self.n + count
-        return out
+        return self._problem.visible(out)
 
 
 def many_paths(problem: Problem, dW: Array, method: str = DEFAULT, *, fast: bool = True) -> Array:

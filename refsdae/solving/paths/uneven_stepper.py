@@ -47,7 +47,9 @@ class UnevenStepper:
         except NewtonError as error:
             self._retries += 1
             if halvings == _MOST_HALVINGS or self._retries > _MOST_RETRIES or start + length / 4 == start:
-                raise DeadEndError(int(np.searchsorted(self.grid.points, start, "right")), error.time) from None
+                raise DeadEndError(
+                    int(np.searchsorted(self.grid.points, start, "right")), error.time, error.advice
+                ) from None
         first = block.first_halves(dW, np.array([start + length / 2]), np.array([length]))
         self._step(block, start, length / 2, first, halvings + 1)
         return self._step(block, start + length / 2, length / 2, dW - first, halvings + 1)

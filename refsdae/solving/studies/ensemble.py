@@ -16,13 +16,16 @@ from refsdae.model.problem import Problem, require_problem
 from refsdae.schemes import DEFAULT
 from refsdae.solving.accuracy.estimate import MOST_PATHS, Accuracy, accuracy_of
 from refsdae.solving.accuracy.tolerance import BASE_STEPS, as_tolerance, meet
-from refsdae.solving.accuracy.warnings import warn_of_trouble
+from refsdae.solving.accuracy.warnings import warn_of_lost_paths, warn_of_trouble
 from refsdae.solving.paths.bridge import Motion
 from refsdae.solving.paths.brownian import Noise
 from refsdae.solving.paths.grid import Grid
 from refsdae.solving.paths.stepper import Stepper, is_native, require_runnable
 from refsdae.solving.paths.uneven_stepper import UnevenStepper
-from refsdae.solving.studies.parallel import Job, block_steps, chunks, run_chunks
+from refsdae.solving.studies.parallel import BLOCK_VALUES, Job, block_steps, chunks, run_chunks
+
+_LOOKED_INTO = 8
+"""So many lost paths are run again step by step, to see where they went."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -79,6 +82,9 @@ class _Summary:
     low: Array
     high: Array
     kept: list[Array]
+    lost: int
+    first_lost: list[int]
+    """How many paths are not finite, and the numbers of the first few."""
 
     def merge(self, other: "_Summary") -> "_Summary":
         """The pairwise update of Chan, Golub and LeVeque, which does not cancel."""
@@ -90,6 +96,8 @@ class _Summary:
             np.minimum(self.low, other.low),
             np.maximum(self.high, other.high),
             self.kept + other.kept,
+            self.lost + other.lost,
+            (self.first_lost + other.first_lost)[:_LOOKED_INTO],
         )
 
 
@@ -141,8 +149,13 @@ def ensemble(
         total = reduce(_Summary.merge, run_chunks(job, parts, executor, threads, progress))
     t = np.append(problem.t0 + np.arange(0, steps, stride) * (problem.duration / steps), problem.T)
     x = np.concatenate(total.kept)
-    watched = np.where(np.isfinite(total.mean), x[0], np.nan)
-    warn_of_trouble(problem, None if best else method, steps, t, watched)
+    if total.lost:
+        numbers = total.first_lost[: BLOCK_VALUES * 16 // (steps * problem.d)] if not best else []
+        again = [_on_equal_steps(problem, steps, 1, seed, method, range(k, k + 1), lambda share: None) for k in numbers]
+        times = np.linspace(problem.t0, problem.T, steps + 1 if again else 0)
+        warn_of_lost_paths(problem, [(times, path[0]) for path in again], total.lost, paths)
+    if not best:
+        warn_of_trouble(problem, method, steps, t, x[0])
     std = np.sqrt(total.squares / max(paths - 1, 1))
     steps, estimate = (len(best.grid), best.accuracy) if best else (steps, partial(accuracy_of, problem, method, first))
     return Ensemble(
@@ -196,4 +209,6 @@ def _summarise(states: Job[Array], keep: int, paths: range, tick: Progress) -> _
     with np.errstate(all="ignore"):
         mean = X.mean(axis=0)
         kept = [X[: keep - paths.start].copy()] if paths.start < keep else []
-        return _Summary(len(X), mean, ((X - mean) ** 2).sum(axis=0), X.min(axis=0), X.max(axis=0), kept)
+        lost = (paths.start + np.flatnonzero(~np.isfinite(X[:, -1]).all(axis=1))).tolist()
+        squares = ((X - mean) ** 2).sum(axis=0)
+        return _Summary(len(X), mean, squares, X.min(axis=0), X.max(axis=0), kept, len(lost), lost[:_LOOKED_INTO])

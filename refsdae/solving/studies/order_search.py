@@ -13,6 +13,7 @@ import numpy as np
 
 from refsdae._types import Array, NamedProgress
 from refsdae.errors import NewtonError, SingularStepError
+from refsdae.model.domain import advice_on_domain
 from refsdae.model.polynomial_problem import PolynomialProblem
 from refsdae.model.problem import Problem
 from refsdae.schemes import DEFAULT, STURDY, lookup
@@ -72,7 +73,7 @@ def find_order(
         study = refitted(study, _straight_part(study), seed)
         if study.fitted.any() or (study.share < _SMALLEST_SHARE).any():
             break
-    return replace(study, notes=(*notes, *_reasons(study)))
+    return replace(study, notes=(*notes, *_reasons(problem, study)))
 
 
 def _straight_part(study: OrderStudy) -> Array:
@@ -95,15 +96,15 @@ def _straight_part(study: OrderStudy) -> Array:
     return best
 
 
-def _reasons(study: OrderStudy) -> list[str]:
+def _reasons(problem: Problem, study: OrderStudy) -> list[str]:
     if study.fitted.any():
         return ["The levels left out fail, or lie off the line on which the finer ones fall."] * (
             not study.fitted.all()
         )
     if not np.isfinite(study.error[-1]):
         return [
-            "The finest runs fail too: a path overflows, leaves the domain of f or g, or has no root. Guard a root "
-            "as in sqrt(max(u, 0)), and see what refsdae inspect says."
+            "The finest runs fail too: a path overflows, leaves the domain of f or g, or has no root."
+            f"{advice_on_domain(problem)} See what refsdae inspect says."
         ]
     if study.share[-1] < _SMALLEST_SHARE:
         return ["The errors are those of rounding: the method solves this model all but exactly."]
