@@ -23,7 +23,7 @@ from refsdae.solving.paths.brownian import brownian
 
 WHOLE_PATHS, IN_DISTRIBUTION = "by whole paths", "in distribution only"
 _BLOCKS = 16
-_BUDGET = 1_500_000
+_BUDGET = 600_000
 """In steps of the solver."""
 
 
@@ -110,7 +110,7 @@ def by_whole_paths(solver: Solver, case: LocalCase, order: float) -> Judgement:
             sizes.append(sums + np.sqrt(np.mean(row_norms(in_v) ** 2, axis=1)))
         return np.resize(np.transpose(sizes), (count, len(steps)))
 
-    first = int(most > 256)  # Runs this long are past the start of the sequential test, and so may refute at once.
+    first = 2 * (most > 256)  # Runs this long are in the last window of the sequential test, and may refute at once.
     steps = (most // 16 // 4**first, most // 4**first)
     floor = 1e-5 if case.late else 1e-9
     experiment = Experiment("whole paths", case.unit.until(span), at_least(order), measure, steps, floor=floor)

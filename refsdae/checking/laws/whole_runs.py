@@ -87,13 +87,10 @@ def order_without_noise(solver: Solver, case: LocalCase, enough: float) -> Judge
         return found(orders[-1])
     # A tolerance, or rounding, ends the fall of the error. What counts is how it fell until then.
     best = max(orders[1:] or orders, default=enough)
-    if best >= enough - 0.2 and (floor or sizes[-1] <= LOOSEST_TOLERANCE):
-        return found(enough)
-    if not floor and sizes[-1] > max(LOOSEST_TOLERANCE, min(sizes[:-1]) * 2 ** (1 - enough)):
-        return Judgement(
-            None, doubt=f"the error at T is still {sizes[-1]:.2g} at N = {N // 2}, and does not fall steadily"
-        )
-    return Judgement(None)
+    if not floor and sizes[-1] > max(LOOSEST_TOLERANCE * N, min(sizes[:-1]) * 2 ** (1 - enough)):
+        doubt = f"the error at T is still {sizes[-1]:.2g} at N = {N // 2}, and does not fall steadily"
+        return Judgement(None, doubt=doubt)
+    return found(enough) if best >= enough - 0.2 and (floor or min(sizes) <= LOOSEST_TOLERANCE) else Judgement(None)
 
 
 def _has_deterministic_order(solver: Solver, case: LocalCase) -> Judgement:

@@ -1,7 +1,8 @@
 """The account of a run: what the solver claims, and the evidence for each claim."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -34,12 +35,13 @@ class Account:
     """The evidence that one exact law has gathered, by kind of case."""
 
     def __init__(self, law: ExactLaw) -> None:
-        self._law, self.tried = law, set[int]()
+        self._law = law
         self.judged: list[tuple[Any, Judgement]] = []
         self._shown: dict[str, list[tuple[Any, Judgement]]] = {}
-        self._doubts: dict[str, str] = {}
-        self.undecided: dict[str, list[Any]] = defaultdict(list)
-        """The cases that have not shown their kind, and have not had a second look."""
+        self._doubts: list[tuple[Any, Judgement]] = []
+        self._undecided: list[Any] = []
+        """The cases that have not shown all their kinds."""
+        self._looked_again: set[Any] = set()
         self.obstacle = ""
         """Why the plan could not be finished, or some of it not be judged."""
 
@@ -50,19 +52,30 @@ class Account:
         """Note the case's kinds as claimed. Returns whether any of them still lacks evidence."""
         return not all([self._shown.setdefault(kind, []) for kind in self._kinds(case)])  # noqa: C419
 
-    def enter(self, case: Any, judgement: Judgement, *, is_final: bool = False) -> None:
+    def enter(self, case: Any, judgement: Judgement) -> None:
         """Enter a judgement that is no failure. It counts for the case that it names, which may be a simpler one."""
         decided = [] if judgement.ratio is None else self._kinds(judgement.case or case)
         self.obstacle = self.obstacle or judgement.obstacle
         if judgement.ratio is not None:
             self.judged.append((judgement.case or case, judgement))
-        for kind in self._kinds(case):
-            if judgement.doubt:
-                self._doubts.setdefault(kind, judgement.doubt)
-            elif kind not in decided and not is_final:
-                self.undecided[kind].append(case)
+        if judgement.doubt:
+            self._doubts.append((case, judgement))
+        elif set(self._kinds(case)) - set(decided):
+            self._undecided.append(case)
         for kind in self._shown.keys() & decided:
             self._shown[kind].append(self.judged[-1])
+
+    def next_in_doubt(self) -> tuple[Any, Judgement] | None:
+        """A case that needs a second look, with its first judgement."""
+        needed = ((case, Judgement(None)) for case in self._undecided if set(self._kinds(case)) & set(self.lacking))
+        return next((pair for pair in chain(self._doubts, needed) if pair[0] not in self._looked_again), None)
+
+    def enter_again(self, case: Any, judgement: Judgement) -> None:
+        """Enter a second look. Only one that decides the case lifts a doubt on it."""
+        self._looked_again.add(case)
+        if judgement.ratio is not None or judgement.doubt:
+            self._doubts = [pair for pair in self._doubts if pair[0] is not case]
+        self.enter(case, judgement)
 
     @property
     def lacking(self) -> list[str]:
@@ -73,11 +86,9 @@ class Account:
         """One for each kind."""
 
         def of(kind: str) -> Claim:
-            if kind in self._doubts:
-                advice = "Look at the solver on such a case, or claim a lower order."
-                return Claim(
-                    self._law.id, claim, kind, "open", f"It is unexplained that {self._doubts[kind]}. {advice}"
-                )
+            if doubt := next((one.doubt for case, one in self._doubts if kind in self._kinds(case)), None):
+                advice = self.obstacle or "Look at the solver on such a case, or claim a lower order."
+                return Claim(self._law.id, claim, kind, "open", f"It is unexplained that {doubt}. {advice}")
             if not self._shown[kind]:
                 return Claim(self._law.id, claim, kind, "open", self.obstacle or f"No case was decided. {_UNDECIDED}")
             return Claim(self._law.id, claim, kind, "shown", _evidence(self._shown[kind]))

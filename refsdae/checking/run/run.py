@@ -2,13 +2,11 @@
 
 import time
 import zlib
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
-
-import numpy as np
 
 from refsdae._arguments import one_of, whole
 from refsdae._types import NamedProgress
@@ -20,13 +18,13 @@ from refsdae.checking.laws import SUITES
 from refsdae.checking.laws.law import AnyCase, BreachError, ExactLaw, Judgement, Law, OutOfTimeError, UnseenNoiseError
 from refsdae.checking.laws.rate import Experiment, Rate, RateLaw, run_experiment
 from refsdae.checking.laws.whole_paths import PathJudgement
-from refsdae.checking.problems.choices import Choices, SeededChoices
+from refsdae.checking.problems.choices import SeededChoices
 from refsdae.checking.problems.local_case import LocalCase
 from refsdae.checking.problems.one_step_cases import Case
-from refsdae.checking.run.claims import Account
 from refsdae.checking.run.counterexample import Counterexample
+from refsdae.checking.run.exact import ExactRun
 from refsdae.checking.run.results import LawResult
-from refsdae.checking.run.shrink import Trial, judged, shrink
+from refsdae.checking.run.shrink import Trial, shrink
 
 
 @dataclass(frozen=True)
@@ -50,8 +48,6 @@ PROFILES = {
 _UNSUPPORTED = "it needs a feature declared unsupported"
 _FEWEST_EXPERIMENTS = 2
 """Of a statistical law, for a solver that is short of time or of calls."""
-_MOST_SECOND_LOOKS = 16
-"""In one law. Each may be an experiment, and so takes a share of the budget for false alarms."""
 
 
 @dataclass(frozen=True)
@@ -84,10 +80,9 @@ class Run:
         one_of("level", self.level, SUITES)
         self._profile = PROFILES[one_of("profile", self.profile, PROFILES)]
         self.seed = whole("seed", self.seed, 0)
-        self._accounts: dict[str, Account] = {}
+        self._exact_runs: dict[str, ExactRun] = {}
         self._rates: dict[tuple[str, str], Rate] = {}
         self._seconds: dict[str, float] = defaultdict(float)
-        self._second_looks: Counter[str] = Counter()
         self.unexplained: Outcome | None = None
         """A failure as it was found, while it is being shrunk and diagnosed."""
 
@@ -129,78 +124,9 @@ class Run:
         return replace(outcome, result=replace(outcome.result, seconds=self._seconds[law.id]))
 
     def _exact(self, law: ExactLaw, is_least: bool) -> Outcome:
-        """Run the plan. While fewer than half as many cases could be judged, run it again on new draws.
-
-        A solver that is short of time first gets one case of every kind, and then the rest while the time lasts.
-        """
-        plan = [pins for pins in law.plan(self._profile.effort) if law.suits(self.candidate.declaration, pins)]
-        account, put_off, is_cut = self._accounts.setdefault(law.id, Account(law)), [], False
-        for k, given in enumerate(list(plan) * law.rounds):
-            if k >= len(plan) and (is_cut or put_off or (2 * len(account.judged) >= len(plan) and not account.lacking)):
-                break
-            if k in account.tried:
-                continue
-            self.progress(law.id, min(k / len(plan), 1))
-            choices = SeededChoices(f"{self.seed} {law.id} {k}", given)
-            case = choices.build(law.build, self.candidate.limits)
-            if not account.expect(case) and (is_least or self.candidate.pace.is_slow):
-                put_off.append((k, choices, case))
-            elif not is_cut:
-                is_cut, failure = self._tried(law, account, k, choices, case)
-                if failure:
-                    return self._explained(law, failure)
-        waiting = [(None, Choices(), case) for kind in account.lacking for case in account.undecided.pop(kind, [])[:3]]
-        for number, choices, case in [*waiting * bool(law.second_look), *put_off * (not is_least)]:
-            if not is_cut and (number is not None or account.expect(case)):
-                is_cut, failure = self._tried(law, account, number, choices, case)
-                if failure:
-                    return self._explained(law, failure)
-        return Outcome(self._result(law, account, len(plan)))
-
-    def _tried(
-        self, law: ExactLaw, account: Account, number: int | None, choices: Choices, case: AnyCase
-    ) -> tuple[bool, Trial | None]:
-        """Judge a case of the plan; or, without a ``number``, look again at one that was undecided.
-
-        Returns whether the solver has run out of time, and the failure if there is one.
-        """
-        try:
-            trial = (
-                Trial(choices, case, Judgement(None), ())
-                if number is None
-                else judged(law, self.candidate, choices, case)
-            )
-            if (number is None or trial.judgement.doubt) and self._second_looks[law.id] < _MOST_SECOND_LOOKS:
-                self._second_looks[law.id] += 1
-                trial = replace(trial, judgement=law.judge(self.candidate, case, trial.judgement))
-        except OutOfTimeError as obstacle:
-            account.obstacle = str(obstacle)
-            return True, None
-        if trial.judgement.failed:
-            return False, trial
-        account.enter(case, trial.judgement, is_final=number is None)
-        account.tried |= {number} - {None}  # type: ignore[arg-type]
-        return False, None
-
-    def _result(self, law: ExactLaw, account: Account, planned: int) -> LawResult:
-        claims = account.claims(law.claim(self.candidate.declaration) if law.claim else law.statement.rstrip("."))
-        count, tried = len(account.judged), len(account.tried)
-        if lacking := [claim for claim in claims if claim.status == "open"]:
-            kinds = ", ".join(claim.kind for claim in lacking)
-            detail = f"Not shown for {kinds}. " * bool(kinds) + lacking[0].evidence
-            return LawResult(law.id, law.statement, "inconclusive", detail, claims=claims)
-        if 2 * count < min(tried, planned) and not law.second_look:
-            how = "could be read" if law.is_local else "were within the reach of the number format"
-            return LawResult(law.id, law.statement, "inconclusive", f"Only {count} of {tried} cases {how}.")
-        margin = max(judgement.ratio or 0 for _, judgement in account.judged)
-        detail = f"{count} case{'s' * (count > 1)}" + f", of {planned} planned" * (tried < planned)
-        if resolutions := [one.resolution for _, one in account.judged if one.resolution is not None]:
-            decided = f"{min(count, planned)} of {planned} cases decided"
-            detail = f"{decided}; half rule out errors of {np.median(resolutions):.0e}"
-        elif margin:
-            detail += f", error ≤ {margin:.1g} of the bound"
-        result = LawResult(law.id, law.statement, "pass", detail, margin, cases=count)
-        return replace(result, claims=claims, reach=account.reach()) if law.kinds else result
+        run = self._exact_runs.setdefault(law.id, ExactRun(law, self.candidate, self.seed, self._profile.effort))
+        failure = run.first_failure(lambda share: self.progress(law.id, share), is_least=is_least)
+        return self._explained(law, failure) if failure else Outcome(run.result())
 
     def _explained(self, law: ExactLaw, found: Trial) -> Outcome:
         self.candidate.pace.stop_law()
@@ -208,7 +134,10 @@ class Run:
         if not self.explain:
             return self.unexplained
         self.progress("shrinking", 0)
-        budget, is_final = self._profile, law.is_final or isinstance(found.judgement, PathJudgement)
+        budget, is_final = (
+            self._profile,
+            law.is_final or not found.choices.made or isinstance(found.judgement, PathJudgement),
+        )
         try:
             small = found if is_final else shrink(law, self.candidate, found, budget.attempts, budget.seconds)
             self.progress("diagnosing", 0)
