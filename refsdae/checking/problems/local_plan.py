@@ -44,7 +44,7 @@ def _small(count: int) -> list[Pins]:
     return plan + [full(k, 1 + k % 3, m=1 + k // 2 % 3) for k in range(count)] + _varying()
 
 
-def _stretched(kinds: list[str], *, is_full: bool) -> list[Pins]:
+def _stretched(kinds: list[str], *, is_full: bool, is_strong: bool = False) -> list[Pins]:
     """One stretch at a time. A far one of time needs A = I, and one equation's needs another differential one.
 
     If the plan is not full, each kind is stretched once each way.
@@ -69,6 +69,8 @@ def _stretched(kinds: list[str], *, is_full: bool) -> list[Pins]:
         # A threshold on h or ΔW shows only where there is a drift and a noise to lose, also from a start of 0.
         case |= {"noise": "parallel", "g.0.0": 1, "f.0.0": 1} if kind in ("time", "increments") else {}
         case |= {"x0.0": 1, "f.0.0": 1, "noise": "parallel", "g.0.0": 1} if kind == "state" else {}
+        # A fault beyond a threshold on x is also there further out. So those cases add a second noise and a history.
+        case |= {"m": 2, "N": 3} if is_strong and kind == "state" and abs(bits) >= 30 else {}
         plan.append(case | {"x0.zero": kind != "state" and k % 2 == 0})
     return plan
 
@@ -105,6 +107,9 @@ def _late_and_long(effort: float) -> list[Pins]:
     long = [_late_case(k, noise) | {"N": LONG_RUNS[effort >= 1]} for k, noise in enumerate(("parallel", "none"))]
     long[0] |= {"time in B": False, "time in the constraint": False}  # The other has both, and they make steps slow.
     plan = [*_late(max(3, round(4 * effort))), _late_case(0, "additive"), *long]
+    if effort >= 1:
+        long[0]["m"] = 2
+        plan.append(_late_case(0, "none") | {"d": 8, "rank": 7, "constraint": "linear"})
     return sorted(plan, key=lambda pins: pins["noise"] != "none")
 
 
@@ -124,7 +129,7 @@ def strong_plan(effort: float) -> list[Pins]:
         plan += [full(k, 2, m=2, dW="zeros") for k in range(2)]
     else:
         plan.append(full(1, 5, m=2, N=1))
-    plan += _stretched(list(STRETCHES)[1:], is_full=effort >= 1) + _late_and_long(effort)
+    plan += _stretched(list(STRETCHES)[1:], is_full=effort >= 1, is_strong=True) + _late_and_long(effort)
     return plan + [{"d": 1 + k % 4, "m": 1 + k % 3} for k in range(round(8 * effort))]
 
 

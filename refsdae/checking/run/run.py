@@ -134,10 +134,8 @@ class Run:
         if not self.explain:
             return self.unexplained
         self.progress("shrinking", 0)
-        budget, is_final = (
-            self._profile,
-            law.is_final or not found.choices.made or isinstance(found.judgement, PathJudgement),
-        )
+        budget = self._profile
+        is_final = law.is_final or not found.choices.made or isinstance(found.judgement, PathJudgement)
         try:
             small = found if is_final else shrink(law, self.candidate, found, budget.attempts, budget.seconds)
             self.progress("diagnosing", 0)
