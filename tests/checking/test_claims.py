@@ -153,3 +153,9 @@ def test_nan_is_excused_only_where_the_true_solution_can_blow_up():
     assert not STRONG.judge(solver, case).failed
     always = FunctionCandidate(lambda problem, dW: np.full((len(dW) + 1, 1), np.nan))
     assert STRONG.judge(always, case).failed
+
+
+@pytest.mark.long
+def test_whole_paths_do_not_fail_a_safeguard_that_still_holds_at_a_large_state():
+    """At this seed, single steps leave a state of 2^10 undecided, and the first whole paths show order 0.13."""
+    assert refsdae.check(schemes.RIGHT["balanced"], laws=["local.strong"], seed=3007).verdict == "pass"

@@ -10,7 +10,7 @@ import numpy as np
 
 from refsdae._numbers import row_norms
 from refsdae._types import Array
-from refsdae.checking.laws.explanations import LOOSEST_TOLERANCE
+from refsdae.checking.laws.explanations import LOOSEST_TOLERANCE, SAFEGUARD
 from refsdae.checking.laws.law import BreachError, Judgement, Solver, seed_of
 from refsdae.checking.laws.normality import SIGMAS
 from refsdae.checking.laws.rate import Experiment, Rate, at_least, run_experiment
@@ -25,6 +25,8 @@ WHOLE_PATHS, IN_DISTRIBUTION = "by whole paths", "in distribution only"
 _BLOCKS = 16
 _BUDGET = 600_000
 """In steps of the solver."""
+_SHORTEST = 2.0**-24
+"""The most by which a run is shortened. Its errors, near 1e-11, then still stand clear of rounding."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,10 +94,27 @@ def long_run(solver: Solver, case: LocalCase, order: float) -> Judgement:
 
 
 def by_whole_paths(solver: Solver, case: LocalCase, order: float) -> Judgement:
-    """The sequential test of the statistical laws, on runs as long as those that left the case undecided."""
+    """The sequential test of the statistical laws, on runs as long as those that left the case undecided.
+
+    At a scale s, a safeguard may still hold these steps back. It lets go in a run that is s² times shorter.
+    """
+    rate = _rate(solver, case, order, 1.0)
+    if rate.verdict == "pass":
+        return Judgement(0.0, basis=WHOLE_PATHS)
+    share = 1.0 if case.late or (case.stretch == "state" and case.bits < 0) else 4.0 ** -abs(case.bits)
+    if share < 1 and _rate(solver, case, order, max(share, _SHORTEST)).verdict == "pass":
+        return Judgement(0.0, basis=f"explained by {SAFEGUARD}")
+    tolerance = LOOSEST_TOLERANCE * rate.steps[-1] / min(1, 1 if case.stretch == "time" else case.factor(case.stretch))
+    if rate.verdict == "fail" and (case.late or rate.values[-1] > tolerance) and share >= _SHORTEST:
+        return PathJudgement(np.inf, words=_failure(rate))
+    return Judgement(None, doubt=f"neither single steps nor whole paths show the order ({rate.message})")
+
+
+def _rate(solver: Solver, case: LocalCase, order: float, share: float) -> Rate:
+    """Of runs that have this ``share`` of the usual length. The errors, and so their floor, shrink with it."""
     is_own = solver.declaration.own_noise
     # A polynomial g can blow a path up. That takes a Brownian path that goes far, so those are avoided.
-    span = case.unit.T if case.late else case.largest_step / (4 if is_own else 1)
+    span = case.unit.T if case.late else share * case.largest_step / (4 if is_own else 1)
     most = case.steps if case.is_long else 256 if not case.late or (is_own and is_additive(case)) else 2048
 
     def measure(solver: Solver, steps: tuple[int, ...], dW: Array) -> Array:
@@ -112,15 +131,9 @@ def by_whole_paths(solver: Solver, case: LocalCase, order: float) -> Judgement:
 
     first = 2 * (most > 256)  # Runs this long are in the last window of the sequential test, and may refute at once.
     steps = (most // 16 // 4**first, most // 4**first)
-    floor = 1e-5 if case.late else 1e-9
+    floor = 1e-5 if case.late else max(1e-9 * share, 1e-13)
     experiment = Experiment("whole paths", case.unit.until(span), at_least(order), measure, steps, floor=floor)
-    rate = run_experiment(solver, experiment, seed_of(case.pattern), _BUDGET, first)
-    if rate.verdict == "pass":
-        return Judgement(0.0, basis=WHOLE_PATHS)
-    tolerance = LOOSEST_TOLERANCE * rate.steps[-1] / min(1, 1 if case.stretch == "time" else case.factor(case.stretch))
-    if rate.verdict == "fail" and (case.late or rate.values[-1] > tolerance):
-        return PathJudgement(np.inf, words=_failure(rate))
-    return Judgement(None, doubt=f"neither single steps nor whole paths show the order ({rate.message})")
+    return run_experiment(solver, experiment, seed_of(case.pattern), _BUDGET, first)
 
 
 def _failure(rate: Rate) -> str:
