@@ -13,7 +13,7 @@ MOST_PATH_STEPS = 10**14
 
 
 def require_room(numbers: int, fix: str, overhead: int = 0) -> None:
-    """Raise unless a result of so many numbers may be held. Putting it together takes a copy, and ``overhead`` bytes."""
+    """Raise unless so many numbers may be held. Putting them together takes a copy, and ``overhead`` bytes."""
     if numbers > MOST_NUMBERS:
         raise InputError(f"The result would hold {numbers:.2g} numbers, and the limit is {MOST_NUMBERS:.0e}. {fix}")
     require_memory(16 * numbers + overhead, fix)

@@ -55,7 +55,8 @@ class NewtonError(RefsdaeError, ArithmeticError):
     def __str__(self) -> str:
         return (
             f"Newton's method did not converge in step {self.step}, at t = {self.time:.6g}. Take more "
-            f"steps; if it fails at the same time, the solution blows up or the constraint has no root there.{self.advice}"
+            "steps; if it fails at the same time, the solution blows up or the constraint has no root there."
+            f"{self.advice}"
         )
 
 

@@ -31,7 +31,7 @@ def below_zero(problem: Equation, t: float, x: Array) -> list[int]:
 
 
 def advice_on_domain(problem: Equation, states: Iterable[tuple[float, Array]] = ()) -> str:
-    """Sentences on the variables that leave the domain at these states (t, x); or on those that could, near the start."""
+    """Which variables leave the domain at these states (t, x); or which could, near the start."""
     states, names = [(t, x) for t, x in states if np.isfinite(x).all()], problem.variables
     found, verb = sorted({j for t, x in states for j in below_zero(problem, t, x)}), "went"
     outside = [(t, x) for t, x in states if not _is_defined(problem, t, x) and np.abs(x).max() < 1e100]
@@ -55,4 +55,5 @@ def advice_on_domain(problem: Equation, states: Iterable[tuple[float, Array]] = 
     listed = json.dumps([*problem.nonnegative, *(names[j] for j in found)], ensure_ascii=False)
     is_code = any(isinstance(field, CallableField) for field in (problem.f, problem.g))
     fix = "let f and g use np.maximum(…, 0) of it" if is_code else f"add nonnegative = {listed} above any [table]"
-    return f" {', '.join(names[j] for j in found)} {verb} below 0, where f or g is not defined. If it cannot be negative, {fix}."
+    culprits = ", ".join(names[j] for j in found)
+    return f" {culprits} {verb} below 0, where f or g is not defined. If it cannot be negative, {fix}."

@@ -72,8 +72,9 @@ def noise_leak(problem: Equation, times: Sequence[float]) -> tuple[str, float, A
                 message = (
                     f"Noise enters the constraint: Rg ≠ 0 in column {column + 1} of g, equation {equations}, at "
                     f"t = {t:g}, x = {vector_text(x)}. An algebraic variable would be white noise, which has no "
-                    "value at a time. Do not drop that noise, since it reaches the other variables. Solve the constraint "
-                    "for that variable times dt, put the result into the other equations, and leave the variable out."
+                    "value at a time. Do not drop that noise, since it reaches the other variables. Solve the "
+                    "constraint for that variable times dt, put the result into the other equations, and leave the "
+                    "variable out."
                 )
                 return message, t, x
     return None
@@ -92,10 +93,9 @@ def index_trouble(problem: Equation, pencil: Pencil) -> HighIndexError | None:
         return None
     return HighIndexError(
         "The index is above 1: the constraint does not fix the algebraic variables (G = A + RB is singular, "
-        "with f′(x0) added to B or not). Check that each variable has an equation. If so, reduce the index: start on the "
-        "constraint, and replace it by its time derivative, with the equations put in for the variables' derivatives."
-        + " With noise, that derivative needs Itô's formula."
-        * (not problem.g.is_zero)
+        "with f′(x0) added to B or not). Check that each variable has an equation. If so, reduce the index: start "
+        "on the constraint, and replace it by its time derivative, with the equations put in for the variables' "
+        "derivatives." + " With noise, that derivative needs Itô's formula." * (not problem.g.is_zero)
     )
 
 

@@ -39,7 +39,7 @@ GOOD = {
         ({"T": 0}, errors.ProblemError, "end time above 0"),
         ({"f": lambda x: x}, errors.ProblemError, r"called as f\(t, x\)"),
         ({"g": [[1], [1e-3]]}, errors.NoisyConstraintError, "equation 2"),
-        ({"g": lambda t, x: [[1], [x[0] - 1]]}, errors.NoisyConstraintError, "range of A"),
+        ({"g": lambda t, x: [[1], [x[0] - 1]]}, errors.NoisyConstraintError, "Do not drop that noise"),
         ({"B": [[0, 1], [1, 0]], "x0": [0, 0]}, errors.HighIndexError, "index is above 1"),
         ({"A": lambda t: [[1 - t, 0], [0, 0]], "g": None}, errors.HighIndexError, "rank of A"),
         ({"x0": [1, 3]}, errors.InconsistentStartError, r"misses the constraint by 2.*x0 = \[1, 1\]"),

@@ -1,5 +1,6 @@
 import json
 import math
+import re
 import tomllib
 
 import mpmath
@@ -67,7 +68,7 @@ def test_a_saved_polynomial_problem_loads(load):
     ("old", "new", "words"),
     [
         ("sigma*u", "sigam*u", r"g\[1\]\[1\].*Did you mean 'sigma'"),
-        ("-u^3", "2u", r"f\[1\].*Write \* between factors"),
+        ("-u^3", "1/2u", r"f\[1\].*two readings"),
         ("-u^3", "ln(u)", "Did you mean 'log'"),
         ("-u^3", "(u", "close every bracket"),
         ("-u^3", "0,5*u", "decimals with a point"),
@@ -186,9 +187,7 @@ def test_any_text_is_an_expression_or_a_clear_error(text):
         parsed = field(text)
     except ExpressionError as error:
         message = str(error)
-        assert any(
-            word in message for word in ("unexpected", "unknown", "early", "zero", "limit", "function", "float64")
-        )
+        assert re.search("unexpected|unknown|early|zero|limit|function|float64|backslash|readings|index", message)
     else:
         with np.errstate(all="ignore"):
             assert parsed(0.5, [2]).dtype == float

@@ -6,6 +6,8 @@ So a similar name is offered only where it is surely a slip of the fingers: k2 i
 import re
 from collections.abc import Collection
 
+from refsdae.model.expressions.spelling import NAME
+
 _OTHER_NAMES = {"ln": "log", "heaviside": "step", "sgn": "sign", "maximum": "max", "minimum": "min", "fabs": "abs"}
 _WHITE_NOISE = re.compile(r"(?i)(xi|eta|zeta|ξ|η|ζ|noise|white|randn?|normal|gauss\w*)(_?[0-9]+|_\w+)?")
 _BROWNIAN = re.compile(r"[WB]_?[0-9]*(_t)?")
@@ -18,7 +20,8 @@ INDICES = "Indices, arrays and sums over them are not supported: write each vari
 JUMPS = "Jump processes are not supported: the only noise is Brownian, written dW, dB or dZ with any suffix"
 EVENTS = "Resets, events and stopping are not supported: the state moves continuously, up to the time T"
 _UNSUPPORTED = {
-    r"(?i)\b(when|then|reset\w*|until|stop\w*|events?|spikes?|threshold|absorb\w*|reflect\w*)\b|->|:=|[→←]|\bif\s+\w": EVENTS,
+    r"(?i)\b(when|then|reset\w*|until|stop\w*|events?|spikes?|threshold|absorb\w*|reflect\w*)\b": EVENTS,
+    r"->|:=|[→←]|\bif\s+\w": EVENTS,
     r"(?i:\b(poisson|jumps?|levy)\b)|\bd[NJLPQq](_\w+|[0-9]*)\b": JUMPS,
     r"(?i)\b(delay\w*|lag|history|past)\b": DELAYS,
     r"(?i:\b(sum|for|range|mean)\b)|[Σ∑]|\w\[|\w_[ijk]\b": INDICES,
@@ -35,7 +38,7 @@ HINTS = {
     "or": "Write max(u < 0, u > 1)",
     "'": "Only a variable may have a prime, and only in an equation. Write any other derivative out",
     "|": "Write abs(u)",
-    "∘": "Put ∘ directly before a noise, as in s*u ∘ dW",
+    "∘": "Put ∘ directly before a noise, which is dW, dB or dZ with any suffix, as in s*u ∘ dW",
 }
 
 
@@ -48,20 +51,41 @@ def unsupported(text: str, names: Collection[str]) -> str:
     return ""
 
 
-def about_name(name: str, names: Collection[str]) -> str:
-    """What an unknown name may be."""
+def about_name(name: str, names: Collection[str], text: str = "") -> str:
+    """What an unknown name in this text may be."""
     own = [known for known in names if known not in ("T", "t0")]  # In kT, T is hardly the end time.
-    halves = [(name[:k], name[k:]) for k in range(len(name)) if {name[:k], name[k:]} <= set(own)]
     slips = [known for known in own if len(name) > 3 and _is_a_slip(name, known)]
     if _WHITE_NOISE.fullmatch(name):
         return f" {_AS_DW}"
     if _BROWNIAN.fullmatch(name):
-        return ' If it is a Brownian motion, make it a variable Y with the equation "dY = dW" and the start 0.'
+        return f' {_AS_DW} If it is the Brownian motion itself, make it a variable Y with "dY = dW" and the start 0.'
     if name == "e":
         return " For Euler's number write exp(1), or e^(…) with a power that is no plain number."
-    if halves:
-        return f" If it is a product, write {'*'.join(halves[0])}."
+    if name == "d":
+        return (
+            " For the differential of a function, such as d log(r), make that function a variable: write dy for it, "
+            'add the equation "y = log(r)", and give y that value under [start].'
+        )
+    if factors := _factors(name, own):
+        words = dict.fromkeys(word for word in re.findall(NAME, text) if word not in (name, *names))
+        others = [f"{word} as {'*'.join(parts)}" for word in words if len(parts := _factors(word, own)) > 1]
+        more = f" Likewise write {', '.join(others):.300}." * bool(others)
+        return f" If it is a product, write {'*'.join(factors)}.{more}"
     return f" Did you mean {slips[0]!r}?" if slips else ""
+
+
+def _factors(word: str, names: Collection[str]) -> list[str]:
+    """The fewest known names that spell the word, as βSI is spelt by β, S and I. A differential may come last."""
+    best: dict[int, list[str]] = {len(word): []}
+    for k in reversed(range(len(word) * (len(word) <= 40))):
+        ways = [
+            [word[k:end], *rest]
+            for end, rest in best.items()
+            if word[k:end].removesuffix("_t") in names or (not rest and re.fullmatch(r"dt|d[WBZ]\w*", word[k:]))
+        ]
+        if ways:
+            best[k] = min(ways, key=len)
+    return best.get(0, [])
 
 
 def _is_a_slip(name: str, known: str) -> bool:
@@ -72,11 +96,9 @@ def _is_a_slip(name: str, known: str) -> bool:
     return name.isalpha() and known.isalpha() and (known in swapped or short in dropped)
 
 
-def about_function(name: str, functions: Collection[str]) -> str:
+def about_function(name: str, functions: Collection[str], names: Collection[str], text: str) -> str:
     """Only another name of the very same function is offered: sinc is no misspelt sin."""
     same = _OTHER_NAMES.get(name.lower(), name.lower().replace("arc", "a", 1))
     if same in functions:
         return f" Did you mean {same!r}?"
-    if _WHITE_NOISE.fullmatch(name) or _BROWNIAN.fullmatch(name):
-        return about_name(name, ())
-    return f" {HINTS['.']}." if name in ("np", "numpy", "math") else ""
+    return f" {HINTS['.']}." if name in ("np", "numpy", "math") else about_name(name, names, text)

@@ -21,6 +21,8 @@ _BRACES = "{}"
 """The operator that marks a term in braces, until ``without_braces`` removes it."""
 _PRODUCT = re.compile(rf"(?:E\s*[\[(]|[<⟨])?\s*({NAME})(?:\s*[*,]\s*|\s+)({NAME})\s*[\])>⟩]?\s*=(.*)", re.S)
 _BRACKET = re.compile(rf"d\s*[<⟨\[]\s*({NAME})\s*,\s*({NAME})\s*[>⟩\]](?:_t)?\s*=")
+_JOINED = re.compile(r"^(d[WBZ](?:_?[0-9]*|_[^\W_]))(?=d[WBZ]|dt$)")
+"""The first of two differentials with no space between them, as in dW1dW2."""
 _CIRCLE = "_with_circle"
 """Ends the name of a noise that stands after ∘."""
 
@@ -29,7 +31,7 @@ _CIRCLE = "_with_circle"
 class Terms:
     """Σ mass[j] dx_j = drift dt + Σ noise[name] name. Variables count from 1.
 
-    ``stratonovich`` is the part of ``noise`` that stands after ∘, and ``written`` lists each differential as it appears.
+    ``stratonovich`` is the part of ``noise`` that stands after ∘, and ``written`` lists the differentials in turn.
     """
 
     mass: dict[int, Node]
@@ -51,7 +53,8 @@ class Terms:
 
         if not (self.mass or self.noise):
             return f"0 = {expression_text(without_braces(self.drift), names)}"
-        return f"{terms({f'd{names[j]}': node for j, node in self.mass.items()})} = {terms({'dt': self.drift} | self.noise)}"
+        left = terms({f"d{names[j]}": node for j, node in self.mass.items()})
+        return f"{left} = {terms({'dt': self.drift} | self.noise)}"
 
 
 @dataclass(frozen=True)
@@ -82,16 +85,18 @@ def parse_equation(
             return word if word in known else ""
         if (bare := word.removesuffix("_t")) in known or not NOISE.fullmatch(bare):
             return bare if bare in known else ""
-        return bare[:2] + bare[2:].lstrip("_")
+        suffix = bare[2:].lstrip("_")
+        return bare[:2] + "_" * suffix[:1].isalpha() + suffix
 
+    text = re.sub(NAME, lambda word: word[0] if word[0] in (*names, *known) else _JOINED.sub(r"\1 ", word[0]), text)
     text = re.sub(rf"({NAME})\(t\)", lambda call: f"{call[1]} " if differential(call[1]) else call[0], text)
     if (pair := _PRODUCT.fullmatch(_BRACKET.sub(r"d\1*d\2 =", text))) and all(
         differential(word) not in ("", *known) for word in pair.group(1, 2)
     ):
-        right = parse_equation(f"0 = {pair[3]}", variables, names, lookup, warn)
-        if isinstance(right, Correlation) or right.written != ("dt",) or right.drift.variables:
+        rate = parse_equation(f"0 = {pair[3]}", variables, names, lookup, warn)
+        if isinstance(rate, Correlation) or rate.written != ("dt",) or rate.drift.variables:
             raise ExpressionError("a correlation must be a constant times dt, as in dW1*dW2 = rho dt")
-        return Correlation(differential(pair[1]), differential(pair[2]), right.drift)
+        return Correlation(differential(pair[1]), differential(pair[2]), rate.drift)
     written = [one for word in re.findall(NAME, text) if (one := differential(word))]
     if clash := next((word for word in written if word in names), None):
         raise ExpressionError(f"{clash} is both a differential and a name of yours. Rename yours")
@@ -180,13 +185,11 @@ class _EquationParser(Parser):
         return left, right
 
     def _unknown(self, name: str) -> ExpressionError:
-        if any(name.endswith(word) and name.removesuffix(word) in self._names for word in ("dt", "dW")):
-            return ExpressionError(f"unknown name {name!r:.40}. Put a space or * before a differential")
         if not name.startswith("d") or (len(name) > 3 and name.isalpha()):
             return super()._unknown(name)
         return ExpressionError(
-            f"unknown name {name!r:.40}.{about_name(name, self._names)} A differential is dt; dW, dB or dZ with any "
-            "suffix; or d and a variable that is listed under [start]. A constant goes under [parameters]"
+            f"unknown name {name!r:.40}.{about_name(name, self._names, self._text)} A differential is dt; dW, dB or dZ "
+            "with any suffix; or d and a variable that is listed under [start]. A constant goes under [parameters]"
         )
 
     def _is_differential(self) -> bool:

@@ -203,7 +203,7 @@ class Parser:
         if self._kind != 2:
             raise self.unexpected()
         name = self._next()
-        if name in self._functions and self.token == "(" and (name not in self._names or self._is_attached):
+        if name in self._functions and self.token in ("(", "[") and (name not in self._names or self._is_attached):
             return require_within_limits(self._call(name))
         if self.token == "[" and self._is_attached:
             raise ExpressionError(f"{name}[…] has an index. If a product is meant, write {name}*(…)")
@@ -216,9 +216,11 @@ class Parser:
         if name in ("pi", "π"):
             return Node("pi")
         if self.token == "." or (self.token == "(" and self._is_attached):
+            hint = advice.about_function(name, self._functions, self._names, self._text)
             raise ExpressionError(
-                f"unknown function {name!r:.40}.{advice.about_function(name, self._functions)} Write yours out, or define "
-                f"it under [parameters] in terms of the variables. The functions are {', '.join(self._functions)}"
+                f"unknown function {name!r:.40}.{hint} Write a function of your own out, or "
+                "define it under [parameters] in terms of the variables. "
+                f"The functions are {', '.join(self._functions)}"
             )
         raise self._unknown(name)
 
@@ -247,15 +249,14 @@ class Parser:
                 if has_t and node.variables
                 else f"For a function, define {name} under [parameters] by its formula, and write {name} alone"
             )
-            raise ExpressionError(
-                f"{self._since(start):.60} has two readings. For a product, write {name}*{self._since(column):.60}. {why}"
-            )
+            product = f"For a product, write {name}*{self._since(column):.60}"
+            raise ExpressionError(f"{self._since(start):.60} has two readings. {product}. {why}")
         return node
 
     def _unknown(self, name: str) -> ExpressionError:
         return ExpressionError(
-            f"unknown name {name!r:.40}.{advice.about_name(name, self._names)} A constant goes under [parameters]. "
-            f"The names so far are: {', '.join(self._names):.200}"
+            f"unknown name {name!r:.40}.{advice.about_name(name, self._names, self._text)} A constant goes under "
+            f"[parameters]. The names so far are: {', '.join(self._names):.200}"
         )
 
     def _enclosed(self, closing: str) -> Node:
@@ -267,11 +268,11 @@ class Parser:
         return node
 
     def _call(self, name: str) -> Node:
-        arguments, start = list[Node](), self._column
+        arguments, start, closing = list[Node](), self._column, ")" if self.token == "(" else "]"
         while not arguments or self.token == ",":
             self._next()
             arguments.append(self.whole())
-        if self.token != ")":
+        if self.token != closing:
             raise self.unexpected()
         self._next()
         if name in ("min", "max") and len(arguments) > 2:

@@ -68,9 +68,9 @@ def _require_keys(data: dict[str, Any], needed: tuple[str, ...], optional: tuple
             raise ProblemFileError(f"{key} is missing. A problem needs {', '.join(needed)}.")
     for key in ("calculus", "nonnegative", "ranges"):  # Written after a [table], TOML puts them inside it.
         for name in ("parameters", "start", "ranges"):
-            if isinstance(data.get(name), dict) and isinstance(value := data[name].get(key), list | dict | str):
-                if not isinstance(value, str) or value.lower() in ("ito", "stratonovich"):
-                    raise ProblemFileError(f"{key} stands under [{name}]. Move it above the first such line.")
+            value = data[name].get(key) if isinstance(data.get(name), dict) else None
+            if isinstance(value, list | dict) or str(value).lower() in ("ito", "stratonovich"):
+                raise ProblemFileError(f"{key} stands under [{name}]. Move it above the first such line.")
     if not isinstance(data.get("solve_start", True), bool):
         raise ProblemFileError("solve_start must be true or false, without quotes.")
 

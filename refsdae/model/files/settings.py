@@ -36,7 +36,7 @@ def nonnegative(data: Mapping[str, Any], variables: list[str]) -> list[int]:
 def completed(problem: Problem, data: Mapping[str, Any], entries: Entries) -> Problem:
     """The problem with its parameters, ranges and notes. Call it once every entry of the model has been read."""
     used, own = entries.used(), [normal_name(name) for name in data.get("parameters", {})]
-    notes, doubts = [], list(dict.fromkeys(entries.warnings))
+    notes, doubts = list[str](), list(dict.fromkeys(entries.warnings))
     for name, word in _TIMES.items():
         if name in own and name not in data.get(GIVEN, data):
             fix = f"To set the {word} time, give {name} by itself: in a file, above the first [table]."
@@ -67,7 +67,8 @@ def _ranges(data: Mapping[str, Any], entries: Entries) -> dict[str, tuple[float,
     for key, ends in given.items():
         if (name := normal_name(str(key))) not in known:
             raise ProblemFileError(
-                f"ranges has {key!r:.40}, which is no variable or constant parameter. Choose from: {', '.join(known):.200}."
+                f"ranges has {key!r:.40}, which is no variable or constant parameter. "
+                f"Choose from: {', '.join(known):.200}."
             )
         listed = entries.array(f"the range of {name}", list(ends) if isinstance(ends, tuple) else ends, (2,))
         ranges[name] = low, high = tuple(entries.constants(listed, (2,))(0.0).tolist())

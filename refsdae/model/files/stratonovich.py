@@ -29,7 +29,7 @@ def ito_corrections(
     s: Sequence[Sequence[Node]],
     near: Array,
 ) -> list[Node]:
-    """What each equation's drift gains. ``s`` is the part of g in Stratonovich's sense, and ``near`` is (t, x) at the start."""
+    """What each equation's drift gains. ``s`` is g's Stratonovich part, and ``near`` is (t, x) at the start."""
     if not any(node.variables - {0} for row in s for node in row):
         return [_ZERO] * len(A)
     from refsdae.model.expressions.symbolic import differentiate, simplified  # SymPy is slow to import.
