@@ -155,7 +155,13 @@ def test_nan_is_excused_only_where_the_true_solution_can_blow_up():
     assert STRONG.judge(always, case).failed
 
 
-@pytest.mark.long
-def test_whole_paths_do_not_fail_a_safeguard_that_still_holds_at_a_large_state():
-    """At this seed, single steps leave a state of 2^10 undecided, and the first whole paths show order 0.13."""
-    assert refsdae.check(schemes.RIGHT["balanced"], laws=["local.strong"], seed=3007).verdict == "pass"
+@long
+@pytest.mark.parametrize(
+    ("name", "seed"),
+    [
+        ("balanced", 3007),  # Its safeguard still holds in the first whole paths at a state of 2^10.
+        ("milstein-by-differences", 3016),  # Its quotient would overflow on a cubic g at the shortest time scale.
+    ],
+)
+def test_a_right_solver_passes_at_far_scales(name, seed):
+    assert refsdae.check(schemes.RIGHT[name], laws=["local.strong"], seed=seed).verdict == "pass"

@@ -178,7 +178,8 @@ def local_case(choices: Choices, limits: Limits) -> LocalCase:
     y, in_f = variables(d), highest if limits.allow("superlinear-drift") else 1
     v, B_of_v, q = _constraint(choices, limits, y, r, in_f, can_vary)
     B_of_u, p = _drift(choices, y, r, in_f, can_vary)
-    sigma = _diffusion(choices, limits, y, r, m, highest, can_vary)
+    # In the shortest time scales g is 10⁶ or more, and a difference quotient along it would overflow on a polynomial.
+    sigma = _diffusion(choices, limits, y, r, m, 1 if stretch == "time" and bits < -24 else highest, can_vary)
     on_constraint = np.concatenate([y[:r], v])
     a, b = substituted(B_of_u @ y + p, on_constraint), substituted(sigma, on_constraint)
     canonical = CanonicalForm(disguise.F_matrix, a, b, v, limits.stratonovich)
