@@ -155,7 +155,7 @@ def test_nan_is_excused_only_where_the_true_solution_can_blow_up():
     assert STRONG.judge(always, case).failed
 
 
-@long
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "seed"),
     [
