@@ -14,6 +14,8 @@ from refsdae.checking.run.shrink import Trial, judged
 
 _MOST_SECOND_LOOKS = 16
 """Each may be a statistical experiment, and so takes a share of the budget for false alarms."""
+_PATIENCE = 3
+"""A later case often fails outright, so doubts wait. But each costs many runs, so not more than this many."""
 
 
 class ExactRun:
@@ -22,7 +24,7 @@ class ExactRun:
     def __init__(self, law: ExactLaw, candidate: Candidate, seed: int, effort: float) -> None:
         self._law, self._candidate, self._seed, self._account = law, candidate, seed, Account(law)
         self._plan = [pins for pins in law.plan(effort) if law.suits(candidate.declaration, pins)]
-        self._tried, self._looks = set[int](), 0
+        self._tried, self._looks, self._doubts = set[int](), 0, 0
 
     def first_failure(self, progress: Callable[[float], None], *, is_least: bool) -> Trial | None:
         """A solver that is short of time first gets one case of every kind, and then the rest while the time lasts.
@@ -64,10 +66,11 @@ class ExactRun:
         if trial.judgement.failed:
             return trial
         self._account.enter(case, trial.judgement)
-        return None
+        self._doubts += bool(trial.judgement.doubt)
+        return self._second_looks() if trial.judgement.doubt and self._doubts >= _PATIENCE else None
 
     def _second_looks(self) -> Trial | None:
-        """They are slow, so they come after the plan: at each doubt, and at each kind that has no evidence."""
+        """At each doubt, and at each kind that has no evidence."""
         while self._law.second_look and self._looks < _MOST_SECOND_LOOKS and (waiting := self._account.next_in_doubt()):
             judgement = self._law.judge(self._candidate, *waiting)
             if judgement.failed:
