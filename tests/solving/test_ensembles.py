@@ -139,6 +139,7 @@ def test_ctrl_c_stops_a_long_run_and_leaves_the_old_file_alone(tmp_path, options
         "--paths",
         "1024",
         "--stats",
+        "--no-estimate",
         "-o",
         "out.csv",
     ]

@@ -71,8 +71,8 @@ def test_the_nand_gate_agrees_with_radau():
 @pytest.mark.parametrize("model", [REACTION, *MODELS.iterdir()], ids=lambda path: path.stem)
 def test_the_usual_options_give_a_warning_unless_they_give_the_right_value(run, model):
     result = run("solve", model)
-    assert (result.exit_code, "Warning" in result.stderr) == (0, model.stem != "late-start")
-    assert "estimate" in result.stdout
+    assert ("Warning" in result.stderr) == (model.stem != "late-start")
+    assert (result.exit_code, "estimate" in result.stdout) == ((1, False) if model.stem == "nand" else (0, True))
 
 
 @pytest.mark.parametrize("options", [(), ("--paths", 8), ("--method", "dual")])

@@ -131,7 +131,7 @@ def test_a_start_at_the_edge_of_a_callables_domain_is_solved(method):
 @pytest.mark.filterwarnings("error")
 def test_a_sound_run_warns_of_nothing_and_an_overflow_is_announced():
     assert np.isfinite(refsdae.solve(MODEL, steps=64).x).all()
-    with pytest.warns(errors.SchemeWarning, match="not finite from t"):
+    with pytest.warns(errors.SchemeWarning, match="not finite after t.*overflow"):
         refsdae.solve(scalar(lambda t, x: -100 * x**3), steps=10, method="untamed")
 
 

@@ -35,10 +35,17 @@ def test_the_variable_that_leaves_its_domain_is_named_and_the_advice_works(run, 
     assert (result.exit_code, "nan" in result.stdout) == (0, False)
 
 
-def test_a_root_of_more_than_a_variable_is_not_told_to_be_nonnegative():
-    problem = from_equations("dx = 3*sqrt(1 - x^2) dW", {"x": 0.9})
+@pytest.mark.parametrize("drift", ["-100*x^3", "-exp(-x)", "-100*x^9"])
+def test_an_overflow_below_zero_is_not_taken_for_a_step_out_of_the_domain(drift):
+    with pytest.warns(SchemeWarning, match="That is an overflow"):
+        refsdae.solve(from_equations(f"dx = {drift} dt", {"x": -1}), steps=16, method="untamed")
+
+
+@pytest.mark.parametrize("increment", [1, -1])
+def test_a_domain_that_does_not_end_at_zero_gets_no_advice_to_be_nonnegative(increment):
+    problem = from_equations("dx = 9*sqrt(1 - x^2) dW", {"x": 0.9})
     with pytest.warns(SchemeWarning, match=r"not defined at x = .*sqrt\(max") as caught:
-        refsdae.solve(problem, steps=64, seed=1)
+        refsdae.solve(problem, [[increment], [1]])
     assert "nonnegative" not in str(caught[0].message)
 
 
@@ -47,6 +54,12 @@ def test_the_coefficients_and_the_output_see_the_positive_part(method):
     problem = from_equations("dv = (1 - 2v) dt + sqrt(v) dW", {"v": 0.25}, 0.02, nonnegative=["v"])
     assert (problem.B(0) @ [-3] + problem.f(0, [-3]), problem.g(0, [-3])) == ([1], [[0]])
     assert refsdae.solve(problem, [[-2], [1]], method=method).x[:, 0].tolist() == [0.25, 0, 0]
+
+
+def test_no_tolerance_is_advised_where_paths_keep_coming_back_to_zero(run):
+    Path("m.toml").write_text(CIR + 'nonnegative = ["r"]')
+    output = run("solve", "m.toml", "--paths", 256, "--stats", "--seed", 1).output
+    assert ("compare them at two numbers of steps" in output, "--tol" in output) == (True, False)
 
 
 def test_cir_has_its_mean():

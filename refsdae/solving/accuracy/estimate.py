@@ -26,6 +26,8 @@ MOST_PATHS = 256
 """An ensemble's error is estimated on its first paths."""
 MOST_STEPS = 2**24
 _SAMPLED_TIMES, _SAMPLED_PATHS = 128, 4
+NO_DIGIT = 0.3
+"""An error this large says nothing of how fast it will fall. Such a run is refined up to 1/2 of the most work."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,10 +11,10 @@ import numpy as np
 from refsdae._text import percent
 from refsdae._types import Array, NamedProgress
 from refsdae.errors import AccuracyWarning, InputError, NewtonError, ProblemError
-from refsdae.model.domain import advice_on_domain
+from refsdae.model.domain import advice_near_zero, advice_on_domain
 from refsdae.model.problem import Problem
 from refsdae.schemes import DEFAULT, STIFF, lookup
-from refsdae.solving.accuracy.estimate import Accuracy, Comparison
+from refsdae.solving.accuracy.estimate import NO_DIGIT, Accuracy, Comparison
 from refsdae.solving.accuracy.pilot import piloted
 from refsdae.solving.accuracy.sources import resolving_sources
 from refsdae.solving.paths.bridge import Motion
@@ -29,8 +29,6 @@ MOST_WORK = 2**22
 """In steps without Newton's method."""
 _NEWTON_WORK = 32
 _OUT_OF_PHASE = 0.03
-NO_DIGIT = 0.3
-"""An error this large says nothing of how fast it will fall. Such a run is refined up to 1/2 of the most work."""
 
 
 def as_tolerance(tol: Any) -> float:
@@ -150,10 +148,11 @@ def _why_not(problem: Problem, best: Attempt, tol: float, is_chosen: bool) -> st
         )
     head += f"the error in {name} is about {percent(accuracy.error)}"
     if accuracy.error >= NO_DIGIT:
-        return (
-            f"{head}: runs with different steps do not agree. The model may be chaotic, move faster than these steps, "
-            f"chatter at a jump, or blow up. Try a shorter time, or soften a jump with tanh.{other}"
+        cause = advice_near_zero(problem, name) or (
+            "The model may be chaotic, move faster than these steps, chatter at a jump, or blow up. Try a shorter "
+            f"time. Softening a jump with tanh also helps, but changes the model.{other}"
         )
+        return f"{head}: runs with different steps do not agree. {cause}"
     most = int(MOST_WORK * steps / best.work(0))
     return (
         f"{head}. It would take about {steps * 2 ** min(accuracy.halvings_to(tol), 200):.0e} steps, and the limit is "

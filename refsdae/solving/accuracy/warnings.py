@@ -10,11 +10,11 @@ from refsdae._text import percent
 from refsdae._types import Array
 from refsdae.errors import AccuracyWarning, LagGainWarning, SchemeWarning, TamingWarning
 from refsdae.model.coefficients.callable import CallableField
-from refsdae.model.domain import advice_on_domain
+from refsdae.model.domain import advice_near_zero, advice_on_domain
 from refsdae.model.pencil import ZERO_TOLERANCE, Pencil, pencils_at
 from refsdae.model.problem import Problem
 from refsdae.schemes import lookup
-from refsdae.solving.accuracy.estimate import Accuracy
+from refsdae.solving.accuracy.estimate import NO_DIGIT, Accuracy
 
 LARGE = 0.05
 """A relative error above this gets a warning."""
@@ -54,6 +54,7 @@ def warn_of_error(problem: Problem, accuracy: Accuracy) -> None:
     elif accuracy.error > LARGE:
         name = problem.variables[int(np.argmax(accuracy.errors))]
         text = f"The error in {name} is estimated at {percent(accuracy.error)} of its largest size."
+        advice = advice_near_zero(problem, name) * (accuracy.error >= NO_DIGIT) or advice
         warnings.warn(f"{text} {advice}", AccuracyWarning, stacklevel=2)
     if accuracy.residual > LARGE:
         text = f"The path misses the constraint by {percent(accuracy.residual)} of its largest term."
