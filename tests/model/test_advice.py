@@ -114,3 +114,37 @@ def test_the_advised_reduction_of_the_index_keeps_the_solution():
     assert "replace it by its time derivative" in refusal(["du = v dt", "u = t^2"], {"u": 0, "v": 0})
     solution = refsdae.solve(from_equations(["du = v dt", "v = 2t"], {"u": 0, "v": 0}), steps=1000, method="implicit")
     assert solution.x[-1] == pytest.approx([1, 2], abs=1.001e-3)  # Euler's error in u is h.
+
+
+@pytest.mark.parametrize(
+    ("typed", "hint", "mended", "a", "b"),
+    [
+        (["du = 1 - u dt", "dv = dt"], "du = (a - u) dt", ["du = (1 - u) dt", "dv = dt"], [-1, 1], [0, 0]),
+        (["u'' = -u", "dv = dt"], "dx/dt = v and dv/dt = -x", ["du/dt = v", "dv/dt = -u"], [5, -2], [0, 0]),
+        (["du = dW", "dv = dW2"], "Number them all", ["du = dW1", "dv = dW2"], [0, 0], [1, 1]),
+        (["du = k*sqrt(dt)", "dv = dt"], "Write dW for sqrt(dt) times", ["du = k*dW", "dv = dt"], [0, 1], [9, 0]),
+        (["du/dt = v + dW", "dv = dt"], "du = (…) dt + (…) dW", ["du = (v) dt + dW", "dv = dt"], [5, 1], [1, 0]),
+        (["du = u ∘ dw", "dv = dt"], "which is dW, dB or dZ", ["du = u ∘ dW", "dv = dt"], [1, 1], [4, 0]),
+        (["du = kdW", "dv = dt"], "write k*dW", ["du = k*dW", "dv = dt"], [0, 1], [9, 0]),
+    ],
+)
+def test_a_hint_on_an_equation(typed, hint, mended, a, b):
+    start = {"u": 2, "v": 5}
+    assert hint in refusal(typed, start)
+    problem = from_equations(mended, start, parameters=PARAMETERS)
+    assert (drift(problem, [2, 5]).tolist(), covariance(problem, [2, 5]).tolist()) == (a, np.diag(b).tolist())
+
+
+def test_the_split_that_inspect_advises_is_the_same_equation_without_the_lag(tmp_path):
+    model = {"T": 1, "variables": ["u", "v"], "x0": [2, 1], "A": [[1, 0], [0, 0]], "B": [[-1, 0], [1, 1]]}
+    model["f"] = ["0", "-3*v"]
+    (path := tmp_path / "m.json").write_text(json.dumps(model))
+    before = refsdae.load(path)
+    advice = refsdae.inspect(before)["lag-gain"].text
+    to_B, i, j, to_f = re.search(r"add (\S+) to B\[(\d)\]\[(\d)\] and (\S+) to f", advice).groups()
+    model["B"][int(i) - 1][int(j) - 1] += float(to_B)
+    model["f"][int(i) - 1] += f" + {to_f}"
+    path.write_text(json.dumps(model))
+    after = refsdae.load(path)
+    assert drift(after, [0.3, 0.7]) == pytest.approx(drift(before, [0.3, 0.7]))
+    assert refsdae.Pencil(after).lag_gain(after.x0) == 0
