@@ -165,3 +165,12 @@ def test_nan_is_excused_only_where_the_true_solution_can_blow_up():
 )
 def test_a_right_solver_passes_at_far_scales(name, seed):
     assert refsdae.check(schemes.RIGHT[name], laws=["local.strong"], seed=seed).verdict == "pass"
+
+
+def test_an_exact_constraint_is_also_judged_after_the_first_steps():
+    def drifts_off(problem, dW):
+        X = schemes.RIGHT["newton-euler"](problem, dW)
+        X[5:] += 0.01 * refsdae.Pencil(problem).Q.sum(axis=1)
+        return X
+
+    assert refsdae.check(drifts_off, laws=["solver.exact-constraint"], exact_constraint=True).verdict == "fail"

@@ -99,7 +99,7 @@ def _constraint(
         if r:
             C[j, j % r] += 1 + TIME * (timed and kind == "linear")
         if kind != "linear":
-            q[j] = _polynomial(choices, f"q.{j}", u, 1 if kind == IN_F[1] else min(highest, 2), timed)
+            q[j] = _polynomial(choices, f"q.{j}", u, min(highest, 2), timed)
             q[j] -= q[j].terms.get((), 0) if r else 0
     solved = q + C @ u if r else q
     if kind in IN_F:

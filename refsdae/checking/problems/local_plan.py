@@ -109,7 +109,7 @@ def _late_and_long(effort: float) -> list[Pins]:
     plan = [*_late(max(3, round(4 * effort))), _late_case(0, "additive"), *long]
     if effort >= 1:
         long[0]["m"] = 2
-        plan.append(_late_case(0, "none") | {"d": 8, "rank": 7, "constraint": "linear"})
+        plan.append(_late_case(0, "none") | {"d": 8, "rank": 7, "m": 9, "constraint": "linear"})
     return sorted(plan, key=lambda pins: pins["noise"] != "none")
 
 
@@ -183,8 +183,10 @@ def constraint_plan(effort: float) -> list[Pins]:
     for k in range(max(8, round(32 * effort))):
         d = (2, 2, 3, 2, 4, 3, 6, 2)[k % 8]
         kind = (IN_F[1], "output", IN_F[0], "lagged", IN_F[1], "linear", IN_F[1])[k % 7]
-        case = full(k, d, rank=max(1, d - 1 - k // 8 % 2), m=1 + k % 2, N=(1, 3, 2)[k % 3], constraint=kind)
+        case = full(k, d, rank=max(1, d - 1 - k // 8 % 2), m=1 + k % 2, N=(1, 2, 12)[k % 3], constraint=kind)
         case |= {"degree of f": 1, "degree of g": 1, "time in the constraint": k % 5 > 1}
+        # Two large increments can carry u so far that a drift in a quadratic v leaves an implicit step no root.
+        case["the drift sees v"] = case["N"] == 1 or kind == IN_F[1]
         # One increment of size 1 or so: Newton's method needs several iterations, and converges.
         plan.append(case | {"N": 1, "noise": "parallel", "g.0.0": 1, "x0.zero": True} if kind == IN_F[1] else case)
     return plan
