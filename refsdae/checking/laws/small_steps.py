@@ -51,7 +51,9 @@ def level_with_given_noise(
     """A run of ``count`` steps over [0, ``span``]. Its last steps have this noise, and those before have none."""
     steps, h = noise.xi.shape[1], span / count
     whole = noise.after_rest(count - steps)
-    given = Increments(whole.xi * h**0.5, span, lambda: whole.eta * h**0.5, lambda: whole.alpha * h)
+    # A weak method may keep only the sign of each increment. A long rest of zeros would push it one way, to √N.
+    tremor = 2.0**-60 * (-1.0) ** np.arange(count)[:, None] * (case.late and weights is not None)
+    given = Increments((whole.xi + tremor) * h**0.5, span, lambda: whole.eta * h**0.5, lambda: whole.alpha * h)
     X = run_with_given_noise(solver, case, given)
     return Level(span, count, X[:, -steps - 1 :], noise, None if weights is None else weights[None])
 
