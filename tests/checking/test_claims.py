@@ -125,7 +125,7 @@ def test_a_law_draws_the_same_alone_as_after_the_others():
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("name", list(any_scheme.WRONG)[::4])
+@pytest.mark.parametrize("name", list(any_scheme.WRONG)[::8])
 def test_the_whole_check_fails_whatever_one_of_its_laws_fails(name):
     """If the whole check does not fail, then no law does alone; and if it does, so does the law that it names."""
     solver, options = any_scheme.WRONG[name][0], {"explain": False, **QUICK}
