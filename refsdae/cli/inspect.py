@@ -5,15 +5,15 @@ import sys
 
 import click
 
-from refsdae._files import require_apart, require_writable, write_text
-from refsdae.cli.options import model_argument
+from refsdae._files import require_apart, write_text
+from refsdae.cli.options import model_argument, writable
 from refsdae.cli.shared import load_model
 from refsdae.cli.terminal import plain_warnings, progress_bar, show
 
 
 @click.command()
 @model_argument
-@click.option("--json", "json_file", metavar="FILE", help="Write the findings as JSON.")
+@click.option("--json", "json_file", metavar="FILE", callback=writable, help="Write the findings as JSON.")
 def inspect(model: str, solve_start: bool, json_file: str | None) -> None:
     """Say whether the scheme can be trusted on a model.
 
@@ -21,8 +21,6 @@ def inspect(model: str, solve_start: bool, json_file: str | None) -> None:
     """
     from refsdae.solving.inspection.inspect import inspect
 
-    if json_file:
-        require_writable(json_file)
     require_apart([json_file], [model])
     problem = load_model(model, solve_start, validate=False)
     with plain_warnings(), progress_bar() as progress:

@@ -84,28 +84,28 @@ def assert_close(X, expected):
     assert np.abs(X - expected).max() <= 1e-9 * np.abs(expected).max()
 
 
+def assert_native_throughout(model, method, steps, numpy_steps):
+    problem = refsdae.load(model)
+    dW = refsdae.brownian(steps, problem.m, T=problem.duration, paths=2)
+    X = many_paths(problem, dW, method)
+    assert not numpy_steps
+    assert_close(X, many_paths(problem, dW, method, fast=False))
+
+
 @pytest.mark.parametrize(
     ("model", "method"),
     [("amplifier", "bdf2"), ("paper", "implicit"), ("ascher", "bdf2"), (MODELS / "nand.toml", "implicit")],
     ids=["damped", "singular", "varying", "kinks"],
 )
 def test_it_takes_every_step_of_these_models(model, method, numpy_steps):
-    problem = refsdae.load(model)
-    dW = refsdae.brownian(128, problem.m, T=problem.duration, paths=2)
-    X = many_paths(problem, dW, method)
-    assert not numpy_steps
-    assert_close(X, many_paths(problem, dW, method, fast=False))
+    assert_native_throughout(model, method, 128, numpy_steps)
 
 
 @pytest.mark.long
 @pytest.mark.parametrize("method", ["implicit", "bdf2"])
 @pytest.mark.parametrize("model", ["amplifier", "circuit", MODELS / "nand.toml"], ids=["amplifier", "circuit", "nand"])
 def test_longer_runs_of_the_circuits_are_numpys_too(model, method, numpy_steps):
-    problem = refsdae.load(model)
-    dW = refsdae.brownian(512, problem.m, T=problem.duration, paths=2)
-    X = many_paths(problem, dW, method)
-    assert not numpy_steps
-    assert_close(X, many_paths(problem, dW, method, fast=False))
+    assert_native_throughout(model, method, 512, numpy_steps)
 
 
 @pytest.mark.parametrize("drift", ["if(u < 1.2, 2, 0.5)", "-2*sign(u) + sin(9*t)"], ids=["crossing", "sliding"])

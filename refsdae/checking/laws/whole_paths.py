@@ -41,6 +41,14 @@ class PathJudgement(Judgement):
         return self.words
 
 
+def _along(case: LocalCase, X: Array, h: float) -> tuple[Array, Array, Array, TrueSteps]:
+    """t, u and v of the paths X (paths, N + 1, d), and the true steps from every state but the last."""
+    t = np.tile(np.arange(X.shape[1]) * h, (len(X), 1))
+    u, v = case.canonical.split(t, X)
+    starts = t[:, :-1].ravel()
+    return t, u, v, TrueSteps(case.canonical.expansion, starts, u[:, :-1].reshape(len(starts), -1))
+
+
 def _defects(solver: Solver, case: LocalCase, noise: Increments, order: float) -> tuple[Array, Array]:
     """Each step's defect in u and in v, (paths, N, ·). For a solver with its own noise, ``noise`` gives the seeds."""
     (paths, N, m), h = noise.dW.shape, noise.T / noise.dW.shape[1]
@@ -49,9 +57,7 @@ def _defects(solver: Solver, case: LocalCase, noise: Increments, order: float) -
         X, noise = run_with_own_noise(solver, case, noise.T, N, seeds, areas_to_record(solver, case))
     else:
         X = run_with_given_noise(solver, case, noise)
-    t = np.tile(np.arange(N + 1) * h, (paths, 1))
-    u, v = case.canonical.split(t, X)
-    true = TrueSteps(case.canonical.expansion, t[:, :-1].ravel(), u[:, :-1].reshape(paths * N, -1))
+    t, u, v, true = _along(case, X, h)
     xi = noise.dW.reshape(-1, m) / h**0.5
     eta = noise.H.reshape(-1, m) / h**0.5 if order > 1 else 0 * xi
     alpha = noise.area.reshape(-1, m, m) / h if "area" in solver.declaration.needs else np.zeros((len(xi), m, m))
@@ -149,9 +155,7 @@ def in_distribution(solver: Solver, case: LocalCase) -> Judgement:
     span, N, seeds = case.unit.T if case.late else case.largest_step / 4, 128, 48
     h, first = span / N, seed_of(case.pattern)
     X = require_finite(case, draw_at_scale(solver, case.unit, span, N, range(first, first + seeds), case), h)
-    t = np.tile(np.arange(N + 1) * h, (seeds, 1))
-    u, _ = case.canonical.split(t, X)
-    true = TrueSteps(case.canonical.expansion, t[:, :-1].ravel(), u[:, :-1].reshape(seeds * N, -1))
+    _, u, _, true = _along(case, X, h)
     b = row_norms(true["b"]).reshape(seeds, N, -1)
     z = (np.diff(u, axis=1) - h * true["a"].reshape(b.shape)) / (b * h**0.5)
     halves = [z[:, half][b[:, half] > 0.25] for half in (slice(N // 2), slice(N // 2, N))]

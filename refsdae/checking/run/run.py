@@ -124,7 +124,9 @@ class Run:
         return replace(outcome, result=replace(outcome.result, seconds=self._seconds[law.id]))
 
     def _exact(self, law: ExactLaw, is_least: bool) -> Outcome:
-        run = self._exact_runs.setdefault(law.id, ExactRun(law, self.candidate, self.seed, self._profile.effort))
+        if law.id not in self._exact_runs:
+            self._exact_runs[law.id] = ExactRun(law, self.candidate, self.seed, self._profile.effort)
+        run = self._exact_runs[law.id]
         failure = run.first_failure(lambda share: self.progress(law.id, share), is_least=is_least)
         return self._explained(law, failure) if failure else Outcome(run.result())
 

@@ -58,13 +58,8 @@ class Parser:
 
     def __init__(self, text: str, names: list[str], lookup: Callable[[str], Node], warn: Callable[[str], None]) -> None:
         self._functions = [name for name in (*FUNCTIONS, *FORMULAS) if name not in _COMPARISONS]
-        self._text, self._matches, self._names, self._lookup, self._warn = (
-            text,
-            _TOKEN.finditer(text),
-            names,
-            lookup,
-            warn,
-        )
+        self._text, self._matches = text, _TOKEN.finditer(text)
+        self._names, self._lookup, self._warn = names, lookup, warn
         self.token, self._kind, self._column, self._depth, self._square = "", 0, 0, 0, 0
         self._end = self._last_end = 0
         self._next()
@@ -164,7 +159,9 @@ class Parser:
             negative ^= self._next() == "-"
         start, is_e = self._column, self.token == "e" and "e" not in self._names
         is_e = is_e and bool(re.match(r"\s*(\^|\*\*)", self._text[self._end :]))
-        node = apply("exp", number(len(self._next()))) if is_e else self._atom()
+        if is_e:
+            self._next()
+        node = apply("exp", number(1)) if is_e else self._atom()
         if self.token in ("^", "**"):
             self._next()
             base, column, power = self._since(start), self._column, self._signed()

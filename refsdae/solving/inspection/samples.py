@@ -14,7 +14,7 @@ from refsdae.model.constraint import project
 from refsdae.model.pencil import Pencil, pencils_at
 from refsdae.model.problem import Problem
 from refsdae.schemes import STURDY
-from refsdae.solving.paths.brownian import brownian
+from refsdae.solving.paths.brownian import brownian, coarsen
 from refsdae.solving.paths.stepper import Stepper, is_native
 
 _STEPS, _PATHS = 2000, 8
@@ -103,7 +103,7 @@ class Samples:
         They do not if the steps damp an oscillation or miss a fast change. The later half is also compared alone.
         """
         dW, spans = self._noise(2 * _FEW_STEPS), []
-        for noise in (dW[:, ::2] + dW[:, 1::2], dW):
+        for noise in (coarsen(dW, 2), dW):
             self._run(noise)
             if self.failure:
                 return False
