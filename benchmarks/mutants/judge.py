@@ -23,6 +23,8 @@ from benchmarks.mutants.probes import Array, Probe, T
 from benchmarks.mutants.solvers import DECLARED, SOLVERS, Solver
 
 ROUNDING = 1e-11
+STOPS_AT = {"theta_method": 1e-6}
+"""Where a solver ends its iteration. A wrong Jacobian may leave a gap below this, which falls only once h is as small."""
 EARLY = 3
 MARGIN = 30
 """How far beyond the onset's size the states are put."""
@@ -162,7 +164,7 @@ def require_order(name: str, solver: Solver, probe: Probe) -> None:
     for coarse, fine, paths, cleared, wrong in STAGES:
         chosen = range(1 if probe.noise == "none" else paths)
         before, after = (size_of([gap(name, solver, probe, N, path) for path in chosen]) for N in (coarse, fine))
-        if after < ROUNDING:
+        if after < STOPS_AT.get(name, ROUNDING):
             return
         found = np.log(max(before, ROUNDING) / after) / np.log(fine / coarse)
         if order - found <= cleared:

@@ -46,12 +46,13 @@ class Tolerances:
 
 def tolerances(solver: Solver, case: LocalCase) -> Tolerances:
     """Long runs and float32 allow fewer levels. At a stretched scale, rounding can bias a term."""
-    if case.late or solver.limits.precision.name == "float32":
+    if solver.limits.precision.name == "float32":
         floor = 3e-2 if case.late or case.bits else 3e-3
         return Tolerances(5, floor, floor, largest_error=1e-2, resolution=0.1)
-    return Tolerances(
-        8, 1e-2 if case.bits else 2.5e-7, 1e-2 if case.bits else 1e-4, largest_error=1e-3, resolution=2e-2
-    )
+    if case.late:
+        return Tolerances(5, 1e-4, 3e-2, largest_error=1e-2, resolution=0.1)
+    floor = 2.5e-7 if not case.bits else 1e-4 if case.stretch == "state" else 1e-2
+    return Tolerances(8, floor, 1e-2 if case.bits else 1e-4, largest_error=1e-3, resolution=2e-2)
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,13 +6,15 @@ iteration's *tolerance* lets go once they are larger. A fixed threshold, such as
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from refsdae.checking.laws.defects import STAGES, DefectEstimator, Finding
-from refsdae.checking.laws.law import BreachError
+from refsdae.checking.laws.law import BreachError, Solver
 from refsdae.checking.laws.richardson import Condition
+from refsdae.checking.problems.local_case import LocalCase
 
 SAFEGUARD = "a safeguard that lets go as h falls"
 TOLERANCE = "an iteration's tolerance"
@@ -49,6 +51,18 @@ def explanation(estimator: DefectEstimator, finding: Finding) -> str:
         bits = 2 * holds if 0 < 2 * abs(holds) < abs(fails) else (holds + fails) / 2
     # Right at a fixed threshold, larger steps would cross it too. So this looks a little beyond the onset.
     return TOLERANCE * _is_a_tolerance(*at(fails + np.sign(case.bits)))
+
+
+def is_held_back(solver: Solver, case: LocalCase, conditions: Sequence[Condition]) -> bool:
+    """Whether a safeguard or a tolerance may spoil the late steps of a case at a far scale.
+
+    Those cannot be made small enough for a safeguard to let go. So the control is the first steps, about as long and 4
+    times further out. If they are right, neither cause acts at this scale, and late steps must be right too.
+    """
+    further = replace(case, late=False, steps=1, bits=case.bits + math.copysign(2, case.bits))
+    control = DefectEstimator(solver, further, 0)
+    estimates = (control.estimate(condition, 0) for condition in conditions)
+    return any(e is None or e.size + e.error > control.tolerances.largest_error * e.scale for e in estimates)
 
 
 def _lets_go(estimator: DefectEstimator, finding: Finding, condition: Condition) -> bool:

@@ -33,6 +33,8 @@ def _of_time(problem: PolynomialProblem) -> list[str]:
 
 def local_kinds(case: LocalCase) -> list[str]:
     """A case counts only for what it can show. Steps that shrink towards t = 0 say nothing of dependence on t."""
+    if case.is_late_and_far:  # A right solver's safeguard can make them unreadable, so nothing is claimed of them.
+        return []
     if case.late:
         noise = "without noise" if case.unit.g.is_zero else "with noise"
         return [f"a long run {noise}"] if case.is_long else [f"late steps {noise}", *_of_time(case.unit)]

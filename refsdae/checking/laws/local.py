@@ -10,7 +10,7 @@ import numpy as np
 
 from refsdae.checking.laws.declaration import Declaration
 from refsdae.checking.laws.defects import DefectEstimator, Finding
-from refsdae.checking.laws.explanations import explanation
+from refsdae.checking.laws.explanations import explanation, is_held_back
 from refsdae.checking.laws.kinds import local_kinds
 from refsdae.checking.laws.law import ExactLaw, Judgement, Solver, UnseenNoiseError
 from refsdae.checking.laws.recording import can_record
@@ -126,7 +126,7 @@ def _has_digits(case: LocalCase) -> bool:
 def _order(declared: Declaration, case: LocalCase) -> float:
     """The strong order that the case is held to. Without noise, a weak method has order ½ too."""
     order = declared.order_on(commuting=case.canonical.expansion.commutes) or 0.5
-    return order if _has_digits(case) else min(order, 0.5)
+    return order if _has_digits(case) and not case.is_late_and_far else min(order, 0.5)
 
 
 def claimed_conditions(declared: Declaration, case: LocalCase, *, weak: bool) -> list[Condition]:
@@ -147,6 +147,8 @@ def _has_order(solver: Solver, case: LocalCase, *, weak: bool) -> Judgement:
     try:
         if case.is_long:
             return long_run(solver, case, _order(declared, case))
+        if case.is_late_and_far and is_held_back(solver, case, claimed_conditions(declared, case, weak=weak)):
+            return Judgement(None)
         if case.late and is_noisy and declared.own_noise and can_record(solver):  # No two runs reach the same state.
             return (by_whole_paths if is_additive(case) else long_run)(solver, case, _order(declared, case))
         judgement = judge_conditions(solver, case, claimed_conditions(declared, case, weak=weak), weak=weak)

@@ -103,6 +103,11 @@ class LocalCase:
         return self.late and self.steps in LONG_RUNS
 
     @property
+    def is_late_and_far(self) -> bool:
+        """Whether late steps are judged at very large or very small states."""
+        return self.late and self.stretch == "state"
+
+    @property
     def longest_run(self) -> int:
         """The steps that a decided case has at least been run for."""
         return 16 * FEWEST_LATE_STEPS if self.late and not self.is_long and self.unit.g.is_zero else self.steps

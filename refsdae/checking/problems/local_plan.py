@@ -84,10 +84,10 @@ def _moving(noise: str) -> Pins:
     return pins | ({"g.0.0.0": 1, "g.0.0.t": 0.5} if noise == "additive" else {})
 
 
-def _late_case(k: int, noise: str, variation: str = "constant") -> Pins:
+def _late_case(k: int, noise: str, variation: str = "constant", *, is_linear: bool = False) -> Pins:
     """With noise the problem is linear, so that no Brownian path can blow it up."""
     late = {"late": True, "degree of f": 2, "degree of g": 1, "x0.zero": False, "time in B": True}
-    linear = {} if noise == "none" else {"degree of f": 1, "constraint": "linear"}
+    linear = {} if noise == "none" and not is_linear else {"degree of f": 1, "constraint": "linear"}
     pins = full(k, 2, rank=1, m=1, noise=noise, variation=variation) | late | _moving(noise) | linear
     pins |= {"g.0.t.degree": 1, "g.0.t.0": 0} if noise == "parallel" and k % 4 == 0 else {}  # Its slope depends on t.
     return {name: value for name, value in pins.items() if not (linear and name == "f.0.2")}
@@ -102,6 +102,22 @@ def _late(count: int) -> list[Pins]:
     ]
 
 
+def _late_and_far() -> list[Pins]:
+    """Large states come twice: once with all of the drift in B, which the paper's scheme does not tame.
+
+    Neither the drift nor the noise is 0 at the start, so that first steps show whether a safeguard acts on them.
+    """
+    plan = []
+    for noise in ("none", "parallel"):
+        pins = _late_case(0, noise, is_linear=True) | {"stretch": "state", "bits": 30}
+        in_B = {name: value for name, value in pins.items() if not name.startswith("f.")} | {
+            "drift": False,
+            "J.0.0": -1,
+        }
+        plan += [pins, in_B, pins | {"bits": -30}]
+    return plan
+
+
 def _late_and_long(effort: float) -> list[Pins]:
     """Those without noise come first, since one path decides them."""
     long = [_late_case(k, noise) | {"N": LONG_RUNS[effort >= 1]} for k, noise in enumerate(("parallel", "none"))]
@@ -109,7 +125,7 @@ def _late_and_long(effort: float) -> list[Pins]:
     plan = [*_late(max(3, round(4 * effort))), _late_case(0, "additive"), *long]
     if effort >= 1:
         long[0]["m"] = 2
-        plan.append(_late_case(0, "none") | {"d": 8, "rank": 7, "m": 9, "constraint": "linear"})
+        plan += [_late_case(0, "none") | {"d": 8, "rank": 7, "m": 9, "constraint": "linear"}, *_late_and_far()]
     return sorted(plan, key=lambda pins: pins["noise"] != "none")
 
 
@@ -140,6 +156,8 @@ def needs_no_chosen_noise(pins: Pins) -> bool:
     tolerance would not end at the farthest scales.
     """
     reach = {"state": 30, "time": 6, "equations": 10, "one equation": 6}.get(pins.get("stretch", ""), 0)
+    if pins.get("late") and pins.get("stretch") == "state":
+        return bool(pins["noise"] == "none")
     return abs(pins.get("bits", 0)) <= reach and bool(pins.get("late") or pins.get("N", 1) <= 12)
 
 
@@ -150,6 +168,7 @@ def weak_plan(effort: float) -> list[Pins]:
         shapes = [(8, 7, 1), (6, 4, 2), (4, 4, 4), (2, 2, 5), (2, 1, 9)]
         plan += [full(3 * k, d, rank=rank, m=m, N=1) for k, (d, rank, m) in enumerate(shapes)]
     late = [pins for pins in _late_and_long(effort) if pins["noise"] == "none" or pins["N"] not in LONG_RUNS]
+    late = [pins for pins in late if pins["noise"] == "none" or pins.get("stretch") != "state"]
     return plan + _stretched(["state", "time", "equations"], is_full=effort > 1) + late
 
 
@@ -172,7 +191,7 @@ def deterministic_plan(effort: float) -> list[Pins]:
     """Problems without noise. Every fourth has step counts for which T/h does not round to N."""
     sizes = (1, 2, 3, 2, 2, 4, 3, 7)
     return [
-        full(k, sizes[k % 8], m=1, noise=NOISES[0], N=49 if k % 4 == 3 else 1) | {"x0.zero": False}
+        full(k, sizes[k % 8], m=9 if k % 8 == 5 else 1, noise=NOISES[0], N=49 if k % 4 == 3 else 1) | {"x0.zero": False}
         for k in range(max(4, round(8 * effort)))
     ] + [case | {"noise": NOISES[0]} for case in _varying()[: 3 * (effort >= 1)]]
 
