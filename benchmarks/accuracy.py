@@ -16,19 +16,19 @@ import refsdae
 from refsdae.checking.problems.choices import Limits, SeededChoices
 from refsdae.checking.problems.convergent import convergent_problem
 from refsdae.solving.accuracy.estimate import accuracy_of
+from refsdae.solving.accuracy.result import LARGE
 from refsdae.solving.accuracy.tolerance import meet
-from refsdae.solving.accuracy.warnings import LARGE
 from refsdae.solving.paths.bridge import Motion
 from refsdae.solving.paths.grid import Grid
-from refsdae.solving.paths.uneven_stepper import Walk
+from refsdae.solving.paths.uneven_stepper import UnevenStepper
 
 BUILT_IN = ("ginzburg-landau", "ascher", "circuit", "amplifier", "lag-counterexample")
 STEPS, PATHS, TOL = 256, 8, 3e-2
 
 
 def states(motion: Motion, grid: Grid, method: str) -> np.ndarray:
-    walk = Walk(motion.problem, grid, len(motion.paths), method)
-    return np.hstack([walk.through(block)[:, block.start > 0 :] for block in motion.blocks(len(grid))])
+    run = UnevenStepper(motion.problem, grid, len(motion.paths), method)
+    return np.hstack([run.through(block)[:, block.start > 0 :] for block in motion.blocks(len(grid))])
 
 
 def errors(X: np.ndarray, truth: np.ndarray) -> np.ndarray:

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from refsdae.model.pencil import Pencil as Pencil
     from refsdae.model.polynomial_problem import PolynomialProblem as PolynomialProblem
     from refsdae.model.problem import Problem as Problem
+    from refsdae.solving.expectation.expect import Expectation as Expectation, expect as expect
     from refsdae.solving.inspection.findings import Inspection as Inspection
     from refsdae.solving.inspection.inspect import inspect as inspect
     from refsdae.solving.paths.brownian import brownian as brownian, coarsen as coarsen
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "checking.adapters.declare": ("declare",),
     "errors": ("ProblemError", "RefsdaeError"),
+    "solving.expectation.expect": ("Expectation", "expect"),
     "solving.inspection.findings": ("Inspection",),
     "solving.inspection.inspect": ("inspect",),
     "model.inherent": ("InherentSDE",),

@@ -1,6 +1,7 @@
 """The pieces of which terminal views are made."""
 
 import io
+import math
 import re
 from collections.abc import Sequence
 
@@ -20,6 +21,19 @@ def printable(text: str) -> str:
 def percent(share: float) -> str:
     """A relative error, to two digits."""
     return "100% or more" if share >= 0.995 else f"{100 * share:.2g}%" if share >= 1e-4 else f"{share:.2g}"
+
+
+def with_error(value: float, error: float) -> str:
+    """Such as "105.1 ± 1.2". The error is rounded up to one digit, or two if the first is 1. The value ends there."""
+    if not (math.isfinite(value) and 0 < error < math.inf):
+        return f"{value:.{3 if error else 10}g} ± {error:g}"
+    error = max(error, 1e-15 * abs(value), 1e-300)
+    place = math.floor(math.log10(error / 2))
+    digits, bound = round(value / 10.0**place), math.ceil(error / 10.0**place - 1e-9)
+    top = place + len(str(max(abs(digits), bound))) - 1
+    power = 0 if place <= 0 and top > -5 else top
+    texts = (f"{n * 10.0 ** (place - power):.{power - place}f}" for n in (digits, bound))
+    return " ± ".join(text + f"e{power:+03}" * bool(power and float(text)) for text in texts)
 
 
 def some_values(names: Sequence[str], values: Sequence[str]) -> str:

@@ -70,6 +70,10 @@ class DeadEndError(NewtonError):
         )
 
 
+class NoMeanError(RefsdaeError):
+    """An expectation cannot be taken, since some paths or values are not finite however short the steps."""
+
+
 class SchemeWarning(UserWarning):
     """The result is the scheme's, but it may be far from the solution."""
 

@@ -24,7 +24,7 @@ from benchmarks.mutants.solvers import DECLARED, SOLVERS, Solver
 
 ROUNDING = 1e-11
 STOPS_AT = {"theta_method": 1e-6}
-"""Where a solver ends its iteration. A wrong Jacobian may leave a gap below this, which falls only once h is as small."""
+"""Where a solver ends its iteration. A wrong Jacobian may leave a smaller gap, which falls once h is as small."""
 EARLY = 3
 MARGIN = 30
 """How far beyond the onset's size the states are put."""

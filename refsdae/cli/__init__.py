@@ -11,11 +11,11 @@ import click
 from refsdae._version import __version__
 from refsdae.checking.adapters import supervisor_state
 from refsdae.checking.adapters.forks import install_handler
-from refsdae.cli import check, compare, inspect, measure, models, order, replay, show, solve, vectors
+from refsdae.cli import check, compare, expect, inspect, measure, models, order, replay, show, solve, vectors
 from refsdae.cli.ascii_fallback import HANDLER
 from refsdae.cli.supervisor import submit
 from refsdae.cli.terminal import say
-from refsdae.errors import NewtonError, RefsdaeError
+from refsdae.errors import NewtonError, NoMeanError, RefsdaeError
 
 
 class _Commands(click.Group):
@@ -29,7 +29,7 @@ class _Commands(click.Group):
             vars(error).update(message=printable(error.message))
             raise
         except RefsdaeError as error:
-            status, message = 1 if isinstance(error, NewtonError) else 2, f"Error: {error}"
+            status, message = 1 if isinstance(error, NewtonError | NoMeanError) else 2, f"Error: {error}"
         except MemoryError:
             status, message = 2, "Error: out of memory. Ask for fewer steps, paths or points."
         except KeyboardInterrupt:
@@ -49,6 +49,7 @@ class _Commands(click.Group):
         inspect.inspect,
         show.show,
         solve.solve,
+        expect.expect,
         order.order,
         models.models,
     ],

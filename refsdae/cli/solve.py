@@ -44,12 +44,12 @@ def solve(
     """Solve a model, along one path or many.
 
     MODEL is a problem file or a built-in name. The state at T is printed, with an estimate of the error. The exit
-    status is 1 if the result is not finite, and 3 if --tol is not met.
+    status is 1 if the result is not finite, and 3 if --tol is not shown to be met.
     """
     from refsdae.solving.accuracy.estimate import MOST_STEPS
     from refsdae.solving.accuracy.warnings import warn_of_error
     from refsdae.solving.output import plots, tables
-    from refsdae.solving.output.text import accuracy_text
+    from refsdae.solving.output.text import accuracy_text, statistics_text
     from refsdae.solving.solve import solve
     from refsdae.solving.studies.ensemble import ensemble
 
@@ -61,7 +61,7 @@ def solve(
         with progress_bar() as progress:
             if paths == 1 and not (stats or points or workers or scheduler):
                 solution = solve(problem, progress=progress, **run)
-                t, x, spread, steps = solution.t, solution.x[None], None, len(solution.dW)
+                t, x, steps = solution.t, solution.x[None], len(solution.dW)
             else:
                 with open_executor(workers, scheduler) as executor:
                     result = ensemble(
@@ -73,25 +73,31 @@ def solve(
                         progress=lambda share: progress("solving", share),
                         **run,
                     )
-                t, x, spread, steps = result.t, result.x, result.std[-1] if paths > 1 else None, result.steps
+                t, x, steps = result.t, result.x, result.steps
         last, solved = result.mean[-1] if result else x[0, -1], result or solution
-        click.echo(f"At t = {problem.T:g}" + (f", mean ± standard deviation of {paths} paths:" if paths > 1 else ":"))
-        last = last * (abs(last) >= sys.float_info.min) + 0.0  # What underflow leaves of a 0 has no digits to show.
-        for j, name in enumerate(problem.variables):
-            click.echo(f"  {name} = {last[j]:.10g}" + ("" if spread is None else f" ± {spread[j]:.4g}"))
-        if out and stats and result:
+        accuracy, is_finite = None, all(map(math.isfinite, last))
+        if out and stats and result:  # The result is safe before the estimate begins.
             tables.write_statistics(out, problem.variables, result)
         elif out:
             tables.write_paths(out, problem.variables, t, x)
-        accuracy, is_finite = None, all(map(math.isfinite, last))
+        if paths == 1 or not is_finite:
+            click.echo(f"At t = {problem.T:g}:")
+            last = last * (abs(last) >= sys.float_info.min) + 0.0  # What underflow leaves of a 0 has no digits to show.
+            for name, value in zip(problem.variables, last, strict=True):
+                click.echo(f"  {name} = {value:.10g}")
         if is_finite and (run["tol"] or not no_estimate):
             with progress_bar() as progress:
                 accuracy = solved.estimate(lambda share: progress("estimating the error", share))
+        if result and paths > 1 and is_finite:
+            click.echo(statistics_text(problem, result, is_estimated=bool(accuracy)))
+        if accuracy:
             click.echo(f"By {solved.method}, in {steps:,} steps. {accuracy_text(problem, accuracy, paths)}")
             if not run["tol"]:
-                warn_of_error(problem, accuracy)
+                warn_of_error(problem, solved.method, accuracy)
+            if out and stats and result:
+                tables.write_statistics(out, problem.variables, result, errors=True)
         if plot:
             title = f"{Path(model).stem}: {solved.method}, N = {steps:,}, {accuracy or 'no error estimate'}"
             for note in plots.plot_solution(plot, title, problem.variables, t, x, result if stats else None):
                 say(f"Note: {note}", err=True)
-    sys.exit(1 if not is_finite else 3 if run["tol"] and solved.error > run["tol"] else 0)
+    sys.exit(1 if not is_finite else 3 if run["tol"] and not solved.accuracy.meets(run["tol"]) else 0)

@@ -13,6 +13,7 @@ from refsdae.errors import NonFiniteError, ProblemError, ShapeError
 from refsdae.model.coefficients.callable import CallableField
 from refsdae.model.coefficients.field import ConstantField, Field
 from refsdae.model.coefficients.polynomial import PolynomialField
+from refsdae.model.expressions.tree import Node
 
 
 class Equation:
@@ -55,6 +56,8 @@ class Equation:
         self.ranges: dict[str, tuple[float, float]] = {}
         self.nonnegative: tuple[str, ...] = ()
         """What a problem file says under these keys. Of its parameters, only the constant ones are listed."""
+        self.definitions: dict[str, Node] = {}
+        """What each of its parameters stands for."""
         if len(self.variables) != d:
             raise ShapeError(f"There are {len(self.variables)} variable names, but x0 has {d} entries.")
 

@@ -198,6 +198,11 @@ class Pencil:
         direct, through_v = self._inherent_terms(J)
         return self._inverse @ (direct - through_v)
 
+    def linearised(self, J: Array, g: Array) -> tuple[Array, Array, Array]:
+        """(K, b, M) for one finite Jacobian of Bx + f. A small deviation obeys dy = Ky dt + b dW, and moves x by My."""
+        v_slope = _pseudo_inverse(self.on_kernel(J[None]))[0] @ (self.W @ J @ self._Zr)
+        return self.inherent_jacobians(J[None])[0], self._inverse @ self._Wr @ g, self._Zr - self.Z @ v_slope
+
     def rates(self, J: Array) -> tuple[Array, Array]:
         """The r eigenvalues of each inherent Jacobian, and their uncertainty, which is NaN where J is not finite."""
         finite = np.isfinite(J).all(axis=(1, 2))

@@ -39,7 +39,7 @@ def newton(equations: Equations, jacobian: Callable[[Array, Array], Array], z: A
             # What is left of a well met equation is only noise. One that is barely met is corrected too, or its
             # rounding could carry it over the tolerance at every trial step.
             well_met = np.abs(residual) <= RESIDUAL_TOLERANCE / 2 * scale
-            step = _solve(J, np.where(well_met, 0.0, -residual))
+            step = solve_each(J, np.where(well_met, 0.0, -residual))
             # The solve leaves a residual of about eps·|J||step|, and mixes the rows' errors.
             floor = np.abs(J).sum(axis=2) * np.abs(step).max(axis=1, keepdims=True)
             weight = 1 / np.maximum(scale + floor, TINY)
@@ -60,7 +60,7 @@ def newton(equations: Equations, jacobian: Callable[[Array, Array], Array], z: A
     return z, solved
 
 
-def _solve(J: Array, b: Array) -> Array:
+def solve_each(J: Array, b: Array) -> Array:
     """J⁻¹b, or the least-squares step where J is singular, as it is in the paper's own example."""
     finite = np.isfinite(J).all(axis=(1, 2))
     if finite.all():

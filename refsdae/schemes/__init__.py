@@ -1,6 +1,6 @@
 """The methods. Each file here is one method, and is named after it: its formula in float64, then in mpmath.
 
-Only the three roles below name a method. ``lookup`` finds one by its file, so a new method is one new file.
+Only the roles below name a method. ``lookup`` finds one by its file, so a new method is one new file.
 """
 
 import dataclasses
@@ -16,7 +16,11 @@ if TYPE_CHECKING:
 
 DEFAULT = "tamed"
 STIFF = "bdf2"
-"""What ``tol`` tries beside the default."""
+"""For stiff models with little noise."""
+UNDAMPED = "trapezoid"
+"""For oscillations, and for noise that is faster than the steps."""
+MULTIPLICATIVE = "milstein"
+"""For noise that depends on x."""
 STURDY = "implicit"
 """For a first look at a model, with steps that may be far too long."""
 
@@ -28,9 +32,17 @@ def method_names() -> tuple[str, ...]:
     return tuple(sorted(names, key=lambda name: (name != DEFAULT, name)))
 
 
-def lookup(name: str) -> "Method":
-    """The method of this name."""
-    return _imported(one_of("method", name, method_names()))
+def lookup(name: "str | Method") -> "Method":
+    """The method of this name; or the method itself."""
+    from refsdae.schemes._method import Method
+
+    return name if isinstance(name, Method) else _imported(one_of("method", name, method_names()))
+
+
+def witness_of(name: str) -> "Method":
+    """A method that fails differently: one that does not damp if this one does, and the other way round."""
+    method = lookup(name)
+    return method.witness or lookup(UNDAMPED if method.damps else STIFF)
 
 
 @functools.cache

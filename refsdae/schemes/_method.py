@@ -1,7 +1,7 @@
 """What a method is."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
 from refsdae._types import Array
@@ -48,9 +48,17 @@ class Method:
     # The rest never changes what a step computes. It guides the error estimate, the warnings and the choice of N.
     drift_order: int = 1
     """Its order without noise."""
+    noise_order: float = 0.5
+    """Its strong order where g depends on x, if the noise commutes."""
+    claims: Mapping[str, Any] = field(default_factory=dict, compare=False)
+    """What it declares at the level "solver", as the arguments of ``declare``."""
+    damps: bool = True
+    """Whether it damps a mode that is too fast for its steps."""
+    witness: "Method | None" = None
+    """The method that must agree with it, if not the usual one. One of the two damps, and the other does not."""
     tames: bool = False
     """Whether it divides f by 1 + h‖f‖."""
     lags: bool = False
     """Whether it takes the constraint's f from the previous state."""
     iterates: bool = False
-    """Whether each step runs Newton's method, which costs about as much as 20 steps without it."""
+    """Whether each step runs Newton's method, which costs about as much as 5 to 20 steps without it."""

@@ -41,10 +41,14 @@ def singular_bases(problem: Problem, t: Any) -> tuple[Array, Array, Array]:
     return (Vt[:rank] / sigma[:rank]).T @ U[:, :rank].T + mp.zero, U[:, rank:].T, Vt[rank:].T
 
 
+def finite(slopes: Array) -> Array:
+    """With 0 in place of each slope that is infinite or undefined, as in float64."""
+    return np.array([value if mp.isfinite(value) else mp.zero for value in slopes.flat]).reshape(slopes.shape)
+
+
 def drift_jacobian(problem: Problem, t: Any, x: Array) -> Array:
-    """The Jacobian of f. An infinite slope is left out, as in float64."""
-    columns = (problem.f.derivative(j + 1).precise(t, x) for j in range(problem.d))
-    return np.array([[value if mp.isfinite(value) else mp.zero for value in column] for column in columns]).T
+    """The Jacobian of f."""
+    return finite(np.array([problem.f.derivative(j + 1).precise(t, x) for j in range(problem.d)]).T)
 
 
 def root(residual: Callable[[Array], Array], jacobian: Callable[[Array], Array], z: Array, near: Array) -> Array:

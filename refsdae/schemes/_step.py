@@ -53,14 +53,22 @@ class Step(Protocol):
     def f_jacobian(self, t: Number, X: Vector) -> Matrix:
         """An infinite slope, as of √x at 0, is left out: Newton's next iterate has a finite one."""
 
+    def g_slope(self, t: Number, X: Vector) -> Callable[[Vector], Matrix]:
+        """The derivative of g along any vector. An infinite slope is left out."""
+
     def f_rounding(self, t: Number, X: Vector) -> Vector:
         """The part of f's rounding error that changes with X, in units of eps."""
 
     def null_spaces(self, t: Number) -> tuple[Matrix, Matrix]:
         """W and Z, with W A = 0 and A Z = 0: the constraints, and the algebraic directions."""
 
-    def without_constraint(self, t: Number, v: Vector) -> Vector:
-        """(I − R) v."""
+    def constraint(self, t: Number) -> Matrix:
+        """R, which keeps only the constraints among the equations."""
+
+    def image(self, t: Number) -> Matrix:
+        """I − R, which keeps only the others."""
+
+    def column(self, M: Matrix, j: int) -> Vector: ...
 
     def zeros(self, size: int) -> Vector: ...
 

@@ -54,4 +54,12 @@ def rounding(step: TakenStep) -> float:
     return backward_rounding(step, 2 * step.h / 3, [step, step.previous])
 
 
-METHOD = Method(step=step, remembers=2, precise=PreciseSteps, rounding=rounding, drift_order=2, iterates=True)
+METHOD = Method(
+    step=step,
+    remembers=2,
+    precise=PreciseSteps,
+    rounding=rounding,
+    drift_order=2,
+    iterates=True,
+    claims={"weak_order": 1, "deterministic_order": 2, "exact_constraint": True},
+)

@@ -28,5 +28,9 @@ def precise_steps(problem: Problem, h: Any) -> PreciseStep:
 
 
 METHOD = Method(
-    step=step, precise=precise_steps, rounding=lambda step: backward_rounding(step, step.h, [step]), iterates=True
+    step=step,
+    precise=precise_steps,
+    rounding=lambda step: backward_rounding(step, step.h, [step]),
+    iterates=True,
+    claims={"weak_order": 1, "deterministic_order": 1, "exact_constraint": True},
 )

@@ -15,9 +15,10 @@ from refsdae.errors import InputError, ShapeError
 from refsdae.model.equation import as_increments
 from refsdae.model.problem import Problem, require_problem
 from refsdae.schemes import DEFAULT, lookup
-from refsdae.solving.accuracy.estimate import Accuracy, accuracy_of
+from refsdae.solving.accuracy.estimate import accuracy_of
+from refsdae.solving.accuracy.result import Accuracy
 from refsdae.solving.accuracy.tolerance import BASE_STEPS, as_tolerance, meet
-from refsdae.solving.accuracy.warnings import warn_of_lost_paths, warn_of_trouble
+from refsdae.solving.accuracy.warnings import warn_of_hidden_errors, warn_of_lost_paths, warn_of_trouble
 from refsdae.solving.dense import interpolate
 from refsdae.solving.paths.bridge import Motion
 from refsdae.solving.paths.brownian import brownian
@@ -47,7 +48,7 @@ class Solution:
 
     @property
     def accuracy(self) -> Accuracy:
-        """Each variable's estimated error, and the constraint's residual. It costs 2½ more runs, when first asked."""
+        """Each variable's estimated error, and the constraint's residual. It costs 3 more runs, when first asked."""
         return self.estimate()
 
     def estimate(self, progress: Progress | None = None) -> Accuracy:
@@ -58,6 +59,7 @@ class Solution:
             known = vars(self)["_known"] = accuracy_of(
                 self.problem, self.method, motion, self.x.astype(float), progress
             )
+            warn_of_hidden_errors(self.problem, self.method, known, stacklevel=3)
         return known
 
     @property
@@ -99,7 +101,8 @@ def solve(
 
     Args:
         dW: the increments, (N, m). Or give ``steps``, and they are drawn from ``seed`` (0 if left out).
-        method: "tamed" (the paper's scheme, and the default), "dual", "untamed", "projected", "implicit" or "bdf2".
+        method: "tamed" (the paper's scheme, and the default), "dual", "untamed", "projected", "implicit", "bdf2",
+            "trapezoid" or "milstein".
         digits: work in mpmath, and return ``t`` and ``x`` as mpf that are right to this many digits.
         tol: choose the steps, and the method unless one is given, so that ``error`` is at most this. The steps may
             then be unequal. They refine the Brownian path of ``dW`` or of ``steps``, which is 1,024 if left out.

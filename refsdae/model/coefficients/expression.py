@@ -27,6 +27,10 @@ class ExpressionField(Field):
         self._derivatives: dict[int, ExpressionField] = {}
 
     @cached_property
+    def may_depend_on_x(self) -> bool:
+        return any(node.variables - {0} for node in self.nodes)
+
+    @cached_property
     def values(self) -> Program:
         """The program of the entries."""
         return Program(self.nodes)

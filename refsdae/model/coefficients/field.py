@@ -35,6 +35,11 @@ class Field(ABC):
     def size(self, t: Any, X: Array | None = None) -> Array:
         """As ``many``, but with no cancellation: the scale of each entry's rounding error."""
 
+    @property
+    def may_depend_on_x(self) -> bool:
+        """False if it is known not to."""
+        return True
+
     def jitter(self, t: Any, X: Array) -> Array:
         """The part of ``size`` that differs from one x to the next, and so limits Newton's method.
 
@@ -67,7 +72,7 @@ def point_count(t: Any, X: Array | None) -> int:
 class ConstantField(Field):
     """An array. Integers, fractions and mpmath numbers keep their exact values."""
 
-    varies = False
+    varies = may_depend_on_x = False
     roundings = 1
 
     def __init__(self, name: str, values: Any) -> None:

@@ -37,6 +37,10 @@ class PolynomialField(Field):
         self._jacobians: dict[int, PolynomialField] = {}
 
     @cached_property
+    def may_depend_on_x(self) -> bool:
+        return any(map(any, self.monomials))
+
+    @cached_property
     def table(self) -> Array:
         """The float64 coefficients, (entries, monomials)."""
         column = {monomial: k for k, monomial in enumerate(self.monomials)}

@@ -74,9 +74,14 @@ class Entries:
         self._uses[""].clear()
 
     @property
+    def definitions(self) -> dict[str, Node]:
+        """The file's parameters."""
+        return {name: self._meanings[name] for name in self._labels}
+
+    @property
     def parameters(self) -> dict[str, float]:
         """The file's parameters that are constants."""
-        nodes = {name: self._meanings[name] for name in self._labels}
+        nodes = self.definitions
         with np.errstate(all="ignore"):
             return {name: float(ExpressionField([node], ())(0.0)) for name, node in nodes.items() if not node.variables}
 

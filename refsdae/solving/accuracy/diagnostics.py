@@ -1,4 +1,4 @@
-"""What a few states of a run say about it: the constraint's residual, the load on the taming, and what steps miss."""
+"""What a few states of a run say about it: the constraint's residual, the load on the taming, and the fast modes."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -8,9 +8,9 @@ import numpy as np
 
 from refsdae._numbers import EPS, row_norms
 from refsdae._types import Array
-from refsdae.model.coefficients.expression import ExpressionField
 from refsdae.model.pencil import RANK_TOLERANCE, Pencil, pencils_at
 from refsdae.model.problem import Problem
+from refsdae.solving.accuracy.modes import FastModes, fast_modes
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,36 +75,8 @@ class Diagnostics:
         # The median, since a step that is all but singular would excuse any error.
         return self._spill + (8 * EPS * np.median(moves, axis=0) if len(moves) else 0)
 
-    def outruns_steps(self) -> bool:
-        """Whether some mode of the first path grows by over e² in a step. An implicit step damps it, at any such h."""
+    def fast_modes(self) -> FastModes:
+        """Those of the first path."""
         every = slice(None, None, 1 + len(self.t) // 32)
-        found = zip(pencils_at(self.problem, self.t[every]), self.h[every], self._slopes(every), strict=True)
-        modes = ((h, *pencil.rates(J[:1])) for pencil, h, J in found)
-        return any(h * (rates.real.max(initial=0) - doubt[0]) > 2 for h, rates, doubt in modes)
-
-
-def stepped_over(problem: Problem, t: Array, x: Array) -> Array:
-    """How far each variable may be off, (d,), through pulses of f that lie between the states x of one path.
-
-    A pulse in x is placed by a threshold. So f is looked at where the line from one state to the next crosses one,
-    and between two such crossings. What it has there beyond its values at both states is counted for the whole step.
-    """
-    f = problem.f
-    if not (isinstance(f, ExpressionField) and f.thresholds.nodes):
-        return np.zeros(problem.d)
-    levels = f.thresholds.many(t, x)
-    n, k = np.nonzero(levels[:-1] * levels[1:] < 0)
-    places = np.unique(n + np.nan_to_num(levels[n, k] / (levels[n, k] - levels[n + 1, k])).clip(0, 1 - 1e-9))
-    places = np.concatenate([places, ((places[1:] + places[:-1]) / 2)[np.diff(places // 1) == 0]])
-    n, share = places.astype(int), places % 1
-    h = t[n + 1] - t[n]
-    inside = f.many(t[n] + share * h, x[n] + share[:, None] * (x[n + 1] - x[n]))
-    left, right = f.many(t[n], x[n]), f.many(t[n + 1], x[n + 1])
-    beyond = np.nan_to_num(np.maximum(inside - np.maximum(left, right), np.minimum(left, right) - inside), posinf=0)
-    missed = np.zeros_like(x[1:])
-    np.maximum.at(missed, n, h[:, None] * beyond)
-    n = np.flatnonzero(missed.any(axis=1))
-    J = problem.B.many(t[n]) + np.nan_to_num(f.jacobian(t[n], x[n]), posinf=0, neginf=0)
-    S = problem.A.many(t[n]) - np.diff(t)[n, None, None] * J
-    usable = np.isfinite(np.linalg.slogdet(S).logabsdet)
-    return np.einsum("nij,nj->i", np.abs(np.linalg.inv(S[usable])), missed[n[usable]])
+        t, X, slopes = self.t[every], self.X[every, 0], (J[0] for J in self._slopes(every))
+        return fast_modes(self.problem, zip(pencils_at(self.problem, t), t, self.h[every], X, slopes, strict=True))

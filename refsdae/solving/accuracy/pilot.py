@@ -33,13 +33,13 @@ _PATIENCE = 4
 """Steps between doublings. BDF2 overshoots a decay like 1/t if each step is twice the last."""
 
 
-def piloted(problem: Problem, grid: Grid, tol: float, progress: NamedProgress) -> Grid:
+def piloted(problem: Problem, grid: Grid, tol: float, progress: NamedProgress) -> Grid | None:
     """The grid, cut until each step of the pilot ends within ``tol`` of the parabola through the last three points.
 
     That is measured on A·x, which cannot jump. A part of it that is dying out must still keep a digit or so: a
     concentration that is let below 0 can make a reaction run away.
 
-    If the pilot needs too many steps, the grid stays as it is. So it does if the pilot of a noisy model ends early.
+    It is None if the pilot needs too many steps. If the pilot of a noisy model ends early, the grid stays as it is.
     """
     sizes, rounding = _sizes(problem, grid, progress)
     quiet = copy.copy(problem)
@@ -75,13 +75,13 @@ def piloted(problem: Problem, grid: Grid, tol: float, progress: NamedProgress) -
                 raise DeadEndError(
                     len(points), float(times_of(problem, grid.base, np.array(start))), advice_on_domain(problem)
                 )
-            break
+            return grid
         stepper, sizes, waited = trial, np.maximum(sizes, np.abs(x)), waited + 1
         points.append(start + length)
         recent.append((points[-1], x))
         if error < 1 / 8 and waited >= _PATIENCE and points[-1] % (2 * length) == 0:
             length, waited = 2 * length, 0
-    return grid
+    return None
 
 
 def _sizes(problem: Problem, grid: Grid, progress: NamedProgress) -> tuple[Array, Array]:

@@ -13,11 +13,8 @@ from refsdae.model.coefficients.callable import CallableField
 from refsdae.model.domain import advice_near_zero, advice_on_domain
 from refsdae.model.pencil import ZERO_TOLERANCE, Pencil, pencils_at
 from refsdae.model.problem import Problem
-from refsdae.schemes import lookup
-from refsdae.solving.accuracy.estimate import NO_DIGIT, Accuracy
-
-LARGE = 0.05
-"""A relative error above this gets a warning."""
+from refsdae.schemes import UNDAMPED, lookup
+from refsdae.solving.accuracy.result import LARGE, NO_DIGIT, Accuracy
 
 
 def warn_of_lost_paths(problem: Problem, lost: Sequence[tuple[Array, Array]], count: int = 1, paths: int = 1) -> None:
@@ -45,20 +42,52 @@ def warn_of_trouble(problem: Problem, method: str, steps: int, t: Array, x: Arra
             warnings.warn(found, TamingWarning, stacklevel=3)
 
 
-def warn_of_error(problem: Problem, accuracy: Accuracy) -> None:
+def cause_of(method: str, accuracy: Accuracy) -> str:
+    """Why the error is large, if that was shown."""
+    if not accuracy.is_damped:
+        return ""
+    what = "noise" if accuracy.halvings_for_noise else "noise or motion"
+    what = f"an oscillation, with a period of {2 * np.pi / accuracy.oscillation:.2g}," if accuracy.oscillation else what
+    if lookup(method).damps:
+        return f'The model has {what} that is too fast for these steps, and "{method}" damps it away.'
+    return f'The model has {what} that is too fast for these steps. "{method}" does not damp it, but cannot follow it.'
+
+
+def warn_of_hidden_errors(
+    problem: Problem, method: str, accuracy: Accuracy, stacklevel: int, tol: float = LARGE
+) -> None:
+    """Warn of what a small ``accuracy.error`` would hide."""
+    if accuracy.error <= max(tol, LARGE) < accuracy.spread_error:
+        j = int(np.argmax(accuracy.spread_errors))
+        text = (
+            f"The error in {problem.variables[j]} is only {percent(accuracy.errors[j])} of its size, but "
+            f"{percent(accuracy.spread_errors[j])} of how far it moves. {cause_of(method, accuracy)}"
+        ).strip()
+        other = f', or use "{UNDAMPED}", which does not damp' * (accuracy.is_damped and lookup(method).damps)
+        warnings.warn(f"{text} Take shorter steps{other}.", AccuracyWarning, stacklevel=stacklevel)
+    if accuracy.switches:
+        text = (
+            "The noise jumps at a threshold, which a path has crossed. The true path may cross it between two steps, "
+            "unseen, so the error may be far above its estimate. Statistics converge, but only like √h: refsdae expect "
+            "gives one with an interval."
+        )
+        warnings.warn(text, AccuracyWarning, stacklevel=stacklevel)
+
+
+def warn_of_error(problem: Problem, method: str, accuracy: Accuracy) -> None:
     """Warn if the estimated error or the residual is large."""
     advice = "Pass --tol 1e-2 to have the method and the steps chosen."
     if not np.isfinite(accuracy.error):
-        text = "The error cannot be estimated: this run, or one with half its step, is not finite or finds no root."
+        text = "The error cannot be estimated: a run with other steps or another method is not finite, or has no root."
         warnings.warn(text + (advice_on_domain(problem) or f" {advice}"), AccuracyWarning, stacklevel=2)
     elif accuracy.error > LARGE:
         name = problem.variables[int(np.argmax(accuracy.errors))]
         text = f"The error in {name} is estimated at {percent(accuracy.error)} of its largest size."
         advice = advice_near_zero(problem, name) * (accuracy.error >= NO_DIGIT) or advice
-        warnings.warn(f"{text} {advice}", AccuracyWarning, stacklevel=2)
+        warnings.warn(" ".join(filter(None, [text, cause_of(method, accuracy), advice])), AccuracyWarning, stacklevel=2)
     if accuracy.residual > LARGE:
         text = f"The path misses the constraint by {percent(accuracy.residual)} of its largest term."
-        warnings.warn(f'{text} The methods "projected", "implicit" and "bdf2" keep it.', AccuracyWarning, stacklevel=2)
+        warnings.warn(f'{text} The method "projected" and the implicit ones keep it.', AccuracyWarning, stacklevel=2)
 
 
 def _high_load(problem: Problem, h: float, t: Array, x: Array) -> str | None:

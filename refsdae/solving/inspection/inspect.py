@@ -6,7 +6,7 @@ from refsdae._types import NamedProgress
 from refsdae.model.pencil import Pencil
 from refsdae.model.problem import Problem, require_problem
 from refsdae.model.validation import require_finite_pencil, sample_times
-from refsdae.schemes import STURDY
+from refsdae.schemes import STURDY, UNDAMPED
 from refsdae.solving.inspection import dynamics, step_size, structure
 from refsdae.solving.inspection.findings import Finding, Inspection
 from refsdae.solving.inspection.proofs import Algebra
@@ -24,6 +24,7 @@ _TOPICS = (
     "diffusion-growth",
     "taming",
     "stiffness",
+    "damping",
 )
 _OF_THE_MODEL = {
     "rank": "the rank of A changes",
@@ -44,7 +45,11 @@ def inspect(problem: Problem, *, progress: NamedProgress | None = None) -> Inspe
     with np.errstate(all="ignore"):
         found, samples = _findings(defined_everywhere(problem), progress)
         method, advice = _recommend({id: finding.status for id, finding in found.items()})
-        steps, words = step_size.steps_needed(samples.problem, method, progress) if method else (None, "")
+        trials = step_size.Trials(samples.problem, progress)
+        if method and found.setdefault("damping", trials.damping(method)).status == "trouble":
+            method = UNDAMPED
+            advice = f'Do not trust the tamed scheme on this model, or any method that damps. Use "{method}".'
+        steps, words = trials.steps_needed(method) if method else (None, "")
     skipped = {id: Finding(id, "skipped", "", "Not defined until the troubles above are mended.") for id in _TOPICS}
     return Inspection(tuple((skipped | found).values()), f"{advice} {words}".strip(), method, steps)
 

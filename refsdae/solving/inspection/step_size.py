@@ -1,7 +1,7 @@
-"""The findings that depend on the step size: taming, stiffness, and how many steps a method needs."""
+"""The findings that depend on the step size: taming, stiffness, damping, and how many steps a method needs."""
 
 import math
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -10,10 +10,11 @@ from refsdae._text import percent
 from refsdae._types import NamedProgress
 from refsdae.errors import RefsdaeError
 from refsdae.model.problem import Problem
-from refsdae.schemes import lookup
+from refsdae.schemes import MULTIPLICATIVE, UNDAMPED, lookup
 from refsdae.solving.accuracy.estimate import accuracy_of
-from refsdae.solving.accuracy.tolerance import BASE_STEPS, NO_DIGIT
-from refsdae.solving.accuracy.warnings import is_in_constraint
+from refsdae.solving.accuracy.result import LARGE, NO_DIGIT, Accuracy
+from refsdae.solving.accuracy.tolerance import BASE_STEPS
+from refsdae.solving.accuracy.warnings import cause_of, is_in_constraint
 from refsdae.solving.inspection.findings import FAST, Finding, fine, refuted
 from refsdae.solving.inspection.samples import Samples
 from refsdae.solving.paths.bridge import Motion
@@ -69,17 +70,45 @@ def stiffness(samples: Samples) -> Finding:
     return refuted("stiffness", text, t, x, status="trouble" if foldings > 2 * BASE_STEPS else "caution")
 
 
-def steps_needed(problem: Problem, method: str, progress: NamedProgress) -> tuple[int | None, str]:
-    """About how many equal steps reach the goal, from the error estimate of a trial; and that as advice."""
-    advice = "refsdae solve --tol chooses the method and the steps for you."
-    for steps in (256, 1024) if lookup(method).iterates else (1024, 4096, 16384):
-        motion = Motion(problem, steps, 0, range(1 if problem.g.is_zero else 8))
+class Trials:
+    """Runs of a model with their error estimates, as ``solve`` makes them. Each is made once."""
+
+    def __init__(self, problem: Problem, progress: NamedProgress) -> None:
+        self._problem, self._progress, self._accuracy = problem, progress, cache(self._run)
+
+    def _run(self, method: str, steps: int) -> Accuracy:
+        problem, progress = self._problem, partial(self._progress, f"{method}, {steps:,} steps")
         try:
-            accuracy = accuracy_of(problem, method, motion, progress=partial(progress, f"{method}, {steps:,} steps"))
+            motion = Motion(problem, steps, 0, range(1 if problem.g.is_zero else 8))
+            return accuracy_of(problem, method, motion, progress=progress)
         except RefsdaeError:
-            continue
-        if accuracy.error < NO_DIGIT:
-            count = _roughly(max(steps / 4, steps * (accuracy.error / GOAL) ** (1 / accuracy.order)))
-            amount = f"about {_count(count)}" if count > steps / 3 else f"at most {_count(count)}"
-            return count, f"It needs {amount} steps for an error of {GOAL:.0%}; {advice}"
-    return None, f"It needs far more than {steps:,} equal steps, at which it has no right digit yet; {advice}"
+            return Accuracy.unknown(problem.d)
+
+    def damping(self, method: str) -> Finding:
+        """Whether a method that does not damp finds noise or motion that this one loses."""
+        accuracy = self._accuracy(method, 256 if lookup(method).iterates else BASE_STEPS)
+        if accuracy.is_damped and (accuracy := self._accuracy(method, BASE_STEPS)).is_damped:
+            name = self._problem.variables[int(np.argmax(accuracy.spread_errors))]
+            text = f"At N = {BASE_STEPS:,}, the spread of {name} is lost. {cause_of(method, accuracy)}"
+            return Finding("damping", "trouble", "sampled", text)
+        if not np.isfinite(accuracy.error):
+            return Finding("damping", "skipped", "", "A trial run was not finite, or found no root.")
+        return fine("damping", f'"{UNDAMPED}", which does not damp, finds no more noise or motion.', proved=False)
+
+    def _needed(self, method: str) -> tuple[int | None, str]:
+        for steps in (256, 1024) if lookup(method).iterates else (1024, 4096, 16384):
+            accuracy = self._accuracy(method, steps)
+            if max(accuracy.error, accuracy.spread_error) < NO_DIGIT:
+                excess = max(accuracy.error / GOAL, accuracy.spread_error / LARGE)
+                count = _roughly(max(steps / 4, steps * excess ** (1 / accuracy.order)))
+                return count, f"about {_count(count)}" if count > steps / 3 else f"at most {_count(count)}"
+        return None, f"far more than {steps:,}"
+
+    def steps_needed(self, method: str) -> tuple[int | None, str]:
+        """About how many equal steps reach the goal; and that as advice."""
+        advice, (count, amount) = "refsdae solve --tol chooses the method and the steps for you.", self._needed(method)
+        if count is None:
+            return None, f"It needs {amount} equal steps, at which it has no right digit yet; {advice}"
+        fewer, words = self._needed(MULTIPLICATIVE) if self._problem.g.may_depend_on_x else (None, "")
+        other = f', and "{MULTIPLICATIVE}" {words}' if fewer and 8 * fewer <= count else ""
+        return count, f"It needs {amount} steps for an error of {GOAL:.0%}{other}; {advice}"

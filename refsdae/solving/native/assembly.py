@@ -48,12 +48,13 @@ def assemble(step: Recording) -> Code:
     layout.compute([value(step.is_too_hard), *map(value, step.following)])
     if isinstance(step.is_too_hard, Value) or step.is_too_hard:
         body += [_Instruction("jump if none", 2, (value(step.is_too_hard),)), _Instruction("stop", 0)]
-    clock = {old: new for old, new in ((step.n, step.n + 1), (step.last_h, step.h)) if old in layout.known}
+    h, last_h, n = step.counters
+    clock = {old: new for old, new in ((n, n + 1), (last_h, h)) if old in layout.known}
     layout.assign(STEP, [*step.state, *clock], [*map(value, step.following), *clock.values()])
     body.append(_Instruction("count down", step.problem.d + 2, (STEPS_TO_WRITE,)))
     body += [*(_Instruction("write", 0, (x,)) for x in step.state[: step.problem.d]), _Instruction("rewind", 0)]
     body += [_Instruction("count down", -len(body), (STEPS_LEFT,)), _Instruction("stop", 0)]
-    return layout.encoded([step.h, step.last_h, step.n, *step.state], step.tape.constants)
+    return layout.encoded([*step.counters, *step.state], step.tape.constants)
 
 
 class _Layout:

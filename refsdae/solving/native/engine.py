@@ -53,20 +53,21 @@ class _Model:
     problem: Problem = field(compare=False)
 
 
-@functools.lru_cache(8)
-def _code(model: _Model, method: Method) -> Code | None:
+@functools.lru_cache(16)
+def _code(model: _Model, method: Method, period: float | None) -> Code | None:
     try:
         with np.errstate(all="ignore"):
-            return assemble(Recording(model.problem, method))
+            return assemble(Recording(model.problem, method, period))
     except UnrecordableError:
         return None
 
 
-def native_code(problem: Problem, method: Method, steps: float) -> Code | None:
-    """The recorded step; or None if a run of so many steps is left to NumPy."""
-    if steps < FEWEST_STEPS or not is_available():
+def native_code(problem: Problem, method: Method, steps: float, *, repeats: bool = False) -> Code | None:
+    """The recorded step; or None if a run of so many steps is left to NumPy. ``repeats`` is as for ``Stepper``."""
+    if (steps < FEWEST_STEPS and not repeats) or not is_available():
         return None
-    return _code(_Model((problem.A, problem.B, problem.f, problem.g, problem.t0), problem), method)
+    key = problem.A, problem.B, problem.f, problem.g, problem.t0, problem.x0.tobytes() * repeats
+    return _code(_Model(key, problem), method, problem.duration if repeats else None)
 
 
 def run(

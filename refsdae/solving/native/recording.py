@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from refsdae._types import Array
 from refsdae.model.coefficients.expression import ExpressionField
 from refsdae.model.coefficients.field import ConstantField, Field
 from refsdae.model.coefficients.polynomial import PolynomialField
@@ -19,23 +20,31 @@ from refsdae.solving.native.tape import RUN, STEP, Tape, UnrecordableError, choo
 
 
 class Recording(Step):
-    """Step number ``n``, with the increments ``dW``, from the ``state`` to the ``following`` one.
+    """One step, with the increments ``dW``, from the ``state`` to the ``following`` one.
 
-    A state is X, and then the method's memory.
+    A state is X, and then the method's memory. The ``counters`` are h, the h of the step before, and the step's number.
     """
 
-    def __init__(self, problem: Problem, method: Method) -> None:
+    def __init__(self, problem: Problem, method: Method, period: float | None = None) -> None:
+        """After each ``period`` of time, the run starts afresh from (t0, x0)."""
         assert method.step
         self.problem, self.tape, d = problem, Tape(), problem.d
         self._f, self._held = problem.f, list[Any]()
-        self.h = self.tape.unknown(RUN, is_shared=True)
-        self.n, self.last_h = (self.tape.unknown(STEP, is_shared=True) for _ in range(2))
-        self.t, self.end = problem.t0 + self.n * self.h, problem.t0 + (self.n + 1) * self.h
+        self.h: Any = self.tape.unknown(RUN, is_shared=True)
+        n: Any
+        n, self.last_h = (self.tape.unknown(STEP, is_shared=True) for _ in range(2))
+        self.counters = self.h, self.last_h, n
         self.dW = [self.tape.unknown(STEP) for _ in range(problem.m)]
         self.state = [self.tape.unknown(STEP) for _ in range(d * (1 + method.remembers))]
+        state = self.state
+        if period:
+            n = np.fmod(n, np.rint(period / self.h))
+            self.last_h = choose(n, self.last_h, 0)
+            state = chosen(n, state, [*problem.x0, *[0] * (len(state) - d)]).entries
+        self.t, self.end = problem.t0 + n * self.h, problem.t0 + (n + 1) * self.h
         self.is_too_hard: Any = 0
         """On which paths the step must be left to NumPy."""
-        X, *self.memory = (Vector(self.state[k : k + d]) for k in range(0, len(self.state), d))
+        X, *self.memory = (Vector(state[k : k + d]) for k in range(0, len(state), d))
         Y = method.step(self, X, Vector(self.dW))
         self.following = [entry for vector in (Y, *self.memory) for entry in vector]
 
@@ -60,19 +69,38 @@ class Recording(Step):
     def f_jacobian(self, t: Any, X: Vector) -> Matrix:
         return _jacobian(self._f, [t, *X, *self._held], self.problem.d)
 
+    def g_slope(self, t: Any, X: Vector) -> Callable[[Vector], Matrix]:
+        J, m = _jacobian(self.problem.g, [t, *X], self.problem.d), self.problem.m
+
+        def along(v: Vector) -> Matrix:
+            entries = (J @ v).entries
+            return Matrix.of(entries[k : k + m] for k in range(0, len(entries), m))
+
+        return along
+
     def null_spaces(self, t: Any) -> tuple[Matrix, Matrix]:
         if self.problem.A.varies:
             raise UnrecordableError
         pencil = Pencil(self.problem)
         return Matrix.of(pencil.W.tolist()), Matrix.of(pencil.Z.tolist())
 
-    def without_constraint(self, t: Any, v: Vector) -> Vector:
-        if not self.problem.A.varies or self.problem.g.is_zero:
-            return v
-        rows = self.A(t).rows
-        if Pencil(self.problem).rank < sum(map(bool, rows)):  # Then im A may move, and R with it.
+    def _projector(self, t: Any) -> Array:
+        pencil = Pencil(self.problem)
+        if not self.problem.A.varies:
+            return pencil.R
+        is_constraint = [not row for row in self.A(t).rows]
+        if pencil.rank + sum(is_constraint) < self.problem.d:  # Then im A may move, and R with it.
             raise UnrecordableError
-        return Vector(entry if row else 0 for entry, row in zip(v, rows, strict=True))
+        return np.diag(is_constraint).astype(float)
+
+    def constraint(self, t: Any) -> Matrix:
+        return Matrix.of(self._projector(t).tolist())
+
+    def image(self, t: Any) -> Matrix:
+        return Matrix.of((np.eye(self.problem.d) - self._projector(t)).tolist())
+
+    def column(self, M: Matrix, j: int) -> Vector:
+        return Vector(row.get(j, 0) for row in M.rows)
 
     def zeros(self, size: int) -> Vector:
         return Vector([0] * size)
@@ -152,8 +180,8 @@ def _sums(field: PolynomialField, point: list[Any], each: Callable[[Any], Any]) 
 
 
 def _jacobian(f: Field, point: list[Any], d: int) -> Matrix:
-    """The derivatives in the first d variables. One that is not finite counts as 0."""
-    J = Matrix({} for _ in range(f.shape[0]))
+    """The derivatives of each entry, in the first d variables. One that is not finite counts as 0."""
+    J = Matrix({} for _ in range(math.prod(f.shape)))
     if isinstance(f, ExpressionField) and f.composition:
         outer, inner, k = f.composition
         through = Matrix([*({j: 1} if j < d else {} for j in range(k)), *_jacobian(inner, point, d).rows])

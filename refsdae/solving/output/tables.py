@@ -52,11 +52,13 @@ def write_paths(path: PathLike, variables: Sequence[str], t: Array, x: Array) ->
     )
 
 
-def write_statistics(path: PathLike, variables: Sequence[str], ensemble: Ensemble) -> None:
-    """The mean, standard deviation, minimum and maximum of each variable at each time."""
-    arrays = {name: getattr(ensemble, name) for name in _STATISTICS}
-    header = ["t", *(f"{variable}_{name}" for variable in variables for name in _STATISTICS)]
-    table = np.column_stack([ensemble.t, np.stack(list(arrays.values()), axis=2).reshape(len(ensemble.t), -1)])
+def write_statistics(path: PathLike, variables: Sequence[str], ensemble: Ensemble, *, errors: bool = False) -> None:
+    """The mean, standard deviation, minimum and maximum of each variable at each time; then any ``errors``."""
+    groups = [_STATISTICS, *[("mean_error", "std_error")] * errors]
+    arrays = {name: getattr(ensemble, name) for names in groups for name in names}
+    columns = [(j, name) for names in groups for j in range(len(variables)) for name in names]
+    header = ["t", *(f"{variables[j]}_{name}" for j, name in columns)]
+    table = np.column_stack([ensemble.t, *(arrays[name][:, j] for j, name in columns)])
     _write(
         path,
         {"t": ensemble.t, **arrays, "variables": variables, "paths": ensemble.paths},

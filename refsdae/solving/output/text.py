@@ -1,12 +1,14 @@
-"""An error estimate and a convergence study, for a terminal."""
+"""An error estimate, an ensemble's statistics and a convergence study, for a terminal."""
 
 import numpy as np
 from rich.console import Group, RenderableType
 
-from refsdae._text import new_table, percent, styled, verbatim
+from refsdae._text import new_table, percent, styled, verbatim, with_error
 from refsdae.model.pencil import Pencil
 from refsdae.model.problem import Problem
-from refsdae.solving.accuracy.estimate import MOST_PATHS, Accuracy
+from refsdae.solving.accuracy.estimate import MOST_PATHS
+from refsdae.solving.accuracy.result import Accuracy
+from refsdae.solving.studies.ensemble import Ensemble
 from refsdae.solving.studies.study import OrderStudy
 
 
@@ -21,6 +23,21 @@ def accuracy_text(problem: Problem, accuracy: Accuracy, paths: int) -> str:
     lines[1] += ", and less in the others" * (problem.d > len(worst))
     if Pencil(problem).rank < problem.d:
         lines.append(f"  residual of the constraint: {percent(accuracy.residual)}")
+    return "\n".join(lines)
+
+
+def statistics_text(problem: Problem, ensemble: Ensemble, *, is_estimated: bool) -> str:
+    """The mean and the standard deviation at T, each with its error."""
+    sampling = ensemble.sampling_errors[:, -1]
+    step = ensemble.step_errors[:, -1] if is_estimated else 0 * sampling
+    source = "(from sampling + from the step)" if is_estimated else "from sampling alone"
+    lines = [f"At t = {problem.T:g}, the mean of {ensemble.paths:,} paths ± its error {source}:"]
+    for j, name in enumerate(problem.variables):
+        mean, std = (
+            with_error(value[-1, j], a + b) + f" ({a:.2g} + {b:.2g})" * is_estimated
+            for value, a, b in zip((ensemble.mean, ensemble.std), sampling[:, j], step[:, j], strict=True)
+        )
+        lines.append(f"  {name} = {mean}, standard deviation {std}")
     return "\n".join(lines)
 
 

@@ -16,10 +16,11 @@ from refsdae._numbers import EPS, row_norms
 from refsdae._types import Array
 from refsdae.errors import NewtonError
 from refsdae.model.coefficients.expression import ExpressionField
+from refsdae.model.coefficients.polynomial import PolynomialField
 from refsdae.model.domain import advice_on_domain
 from refsdae.model.pencil import Pencil
 from refsdae.model.problem import Problem
-from refsdae.model.roots import newton
+from refsdae.model.roots import newton, solve_each
 from refsdae.schemes._method import Method
 from refsdae.schemes._step import Equations, Step
 
@@ -76,16 +77,39 @@ class Batch(Step):
             J[..., j] = np.where(np.isnan(J[..., j]), quotient, J[..., j])
         return np.nan_to_num(J, posinf=0, neginf=0)
 
+    def g_slope(self, t: float, X: Array) -> Callable[[Array], Array]:
+        g, paths = self.problem.g, len(X)
+        if not isinstance(g, ExpressionField | PolynomialField):
+            J = np.nan_to_num(g.jacobian(t, X[..., 0]), posinf=0, neginf=0)
+            return lambda v: (J @ v[:, None])[..., 0]
+        (entries, variables), slopes = g.slopes[0].T, np.nan_to_num(g.slopes[1].many(t, X[..., 0]), posinf=0, neginf=0)
+
+        def along(v: Array) -> Array:
+            sums = np.zeros((np.prod(g.shape), paths))
+            np.add.at(sums, entries, (slopes * v[:, variables - 1, 0]).T)
+            return sums.T.reshape(paths, *g.shape)
+
+        return along
+
     @cached_property
     def _first_pencil(self) -> Pencil:
         return Pencil(self.problem)
 
+    def _pencil(self, t: float) -> Pencil:
+        return Pencil(self.problem, t) if self.problem.A.varies else self._first_pencil
+
     def null_spaces(self, t: float) -> tuple[Array, Array]:
-        pencil = Pencil(self.problem, t) if self.problem.A.varies else self._first_pencil
+        pencil = self._pencil(t)
         return pencil.W, pencil.Z
 
-    def without_constraint(self, t: float, v: Array) -> Array:
-        return v - Pencil(self.problem, t).R @ v if self.problem.A.varies else v
+    def constraint(self, t: float) -> Array:
+        return self._pencil(t).R
+
+    def image(self, t: float) -> Array:
+        return np.eye(self.problem.d) - self.constraint(t)
+
+    def column(self, M: Array, j: int) -> Array:
+        return M[..., j : j + 1]
 
     def zeros(self, size: int) -> Array:
         return np.zeros((len(self._failed), size, 1))
@@ -98,7 +122,7 @@ class Batch(Step):
 
     def solve(self, M: Array, b: Array) -> Array:
         if M.ndim == 3:
-            return np.linalg.solve(M, b)
+            return solve_each(M, b[..., 0])[..., None]
         if (key := M.tobytes()) != self._factored[0]:
             self._factored = key, *lu_factor(M)[:2]
         return lu_solve(*self._factored[1:], b[..., 0].T)[0].T[..., None]

@@ -47,6 +47,14 @@ class Grid:
         inner = self.points[:-1, None] + np.diff(self.points)[:, None] * (np.arange(2**times) / 2**times)
         return Grid(np.unique(np.append(inner, self.base)))
 
+    def graded(self) -> "Grid":
+        """With ever shorter steps towards the start: 4 of each length, down to 2⁻²⁴ of the first step.
+
+        Whatever its rate, a fast decay then meets steps with h|λ| near 2, in which the trapezoidal rule wipes it out.
+        """
+        added = np.outer(self.points[1] * 0.5 ** np.arange(1, 25), np.arange(1, 9))
+        return Grid(np.union1d(self.points, added[added < self.base]))
+
     def between(self, start: float, end: float) -> Array:
         """The points from start to end, both included."""
         return self.points[np.searchsorted(self.points, start) : np.searchsorted(self.points, end, "right")]

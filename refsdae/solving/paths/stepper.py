@@ -6,6 +6,7 @@ from refsdae._types import Array
 from refsdae.errors import InputError
 from refsdae.model.problem import Problem
 from refsdae.schemes import DEFAULT, lookup
+from refsdae.schemes._method import Method
 from refsdae.solving.native import engine
 from refsdae.solving.paths.batch import Batch
 
@@ -17,7 +18,7 @@ def require_runnable(problem: Problem, method: str, steps: int) -> None:
     lookup(method).require(problem, steps)
 
 
-def is_native(problem: Problem, method: str, steps: float) -> bool:
+def is_native(problem: Problem, method: str | Method, steps: float) -> bool:
     """Whether the native engine serves this problem and method, in a run of so many steps."""
     return engine.native_code(problem, lookup(method), steps) is not None
 
@@ -28,13 +29,26 @@ class Stepper:
     A shallow copy takes its steps without changing the original.
     """
 
-    def __init__(self, problem: Problem, steps: int, paths: int, method: str = DEFAULT, *, fast: bool = True) -> None:
-        """``fast=False`` keeps to NumPy."""
+    def __init__(
+        self,
+        problem: Problem,
+        steps: int,
+        paths: int,
+        method: str | Method = DEFAULT,
+        *,
+        fast: bool = True,
+        repeats: bool = False,
+    ) -> None:
+        """``fast=False`` keeps to NumPy.
+
+        With ``repeats``, each path starts afresh from x0 when it reaches T. Many short runs then cost one call.
+        """
         scheme = lookup(method)
         self._problem, self._batch = problem, Batch(problem, scheme)
-        self._code = engine.native_code(problem, scheme, steps) if fast else None
+        self._code = engine.native_code(problem, scheme, steps, repeats=repeats) if fast else None
         self.n, self._h, self._last_h = 0, problem.duration / steps, 0.0
-        self._states = np.tile(np.append(problem.x0, np.zeros(scheme.remembers * problem.d)), (paths, 1))
+        self._start, self._period = np.append(problem.x0, np.zeros(scheme.remembers * problem.d)), steps * repeats
+        self._states = np.tile(self._start, (paths, 1))
 
     @property
     def X(self) -> Array:
@@ -45,16 +59,21 @@ class Stepper:
         """Go on from the same time, which is point ``n`` of a grid of this many equal steps."""
         self.n, self._h = n, self._problem.duration / steps
 
+    def _on_numpy(self, n: int, h: float, last_h: float, states: Array, dW: Array) -> Array:
+        if self._period and not (n := n % self._period):
+            states, last_h = np.tile(self._start, (len(states), 1)), 0.0
+        return self._batch.take(n, h, last_h, states, dW)
+
     def advance(self, dW: Array, every: int = 1, out: Array | None = None) -> Array:
         """Take the steps dW (paths, n, m). Returns every ``every``-th new state; ``every`` must divide n."""
         (paths, count, _), d, h, states = dW.shape, self._problem.d, self._h, self._states
         out = np.empty((paths, count // every, d)) if out is None else out
         with np.errstate(all="ignore"):
             if self._code:
-                states = engine.run(self._code, self.n, h, self._last_h, states, dW, out, self._batch.take)
+                states = engine.run(self._code, self.n, h, self._last_h, states, dW, out, self._on_numpy)
             else:
                 for k in range(count):
-                    states = self._batch.take(self.n + k, h, h if k else self._last_h, states, dW[:, k])
+                    states = self._on_numpy(self.n + k, h, h if k else self._last_h, states, dW[:, k])
                     out[:, k // every] = states[:, :d]
         self._states, self._last_h, self.n = states, h, self.n + count
         return self._problem.visible(out)

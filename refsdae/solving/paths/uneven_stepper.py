@@ -7,6 +7,7 @@ import numpy as np
 from refsdae._types import Array
 from refsdae.errors import DeadEndError, NewtonError
 from refsdae.model.problem import Problem
+from refsdae.schemes._method import Method
 from refsdae.solving.paths.bridge import Block
 from refsdae.solving.paths.grid import Grid, stretches
 from refsdae.solving.paths.stepper import Stepper
@@ -19,7 +20,7 @@ _MOST_RETRIES = 256
 class UnevenStepper:
     """Paths that are advanced block by block. A step in which Newton's method fails is taken as two halves."""
 
-    def __init__(self, problem: Problem, grid: Grid, paths: int, method: str) -> None:
+    def __init__(self, problem: Problem, grid: Grid, paths: int, method: str | Method) -> None:
         self.grid, self._stepper = grid, Stepper(problem, max(grid.base, len(grid)), paths, method)
         self._retries = 0
 

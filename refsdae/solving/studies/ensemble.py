@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import partial, reduce
 
 import numpy as np
+from scipy.special import stdtrit
 
 from refsdae._arguments import whole
 from refsdae._limits import require_room, require_time
@@ -14,14 +15,16 @@ from refsdae._types import Array, Progress
 from refsdae.errors import InputError
 from refsdae.model.problem import Problem, require_problem
 from refsdae.schemes import DEFAULT
-from refsdae.solving.accuracy.estimate import MOST_PATHS, Accuracy, accuracy_of
+from refsdae.solving.accuracy.estimate import MOST_PATHS, accuracy_of
+from refsdae.solving.accuracy.result import Accuracy
 from refsdae.solving.accuracy.tolerance import BASE_STEPS, as_tolerance, meet
-from refsdae.solving.accuracy.warnings import warn_of_lost_paths, warn_of_trouble
+from refsdae.solving.accuracy.warnings import warn_of_hidden_errors, warn_of_lost_paths, warn_of_trouble
 from refsdae.solving.paths.bridge import Motion
 from refsdae.solving.paths.brownian import Noise
 from refsdae.solving.paths.grid import Grid
 from refsdae.solving.paths.stepper import Stepper, is_native, require_runnable
 from refsdae.solving.paths.uneven_stepper import UnevenStepper
+from refsdae.solving.studies.moments import Moments
 from refsdae.solving.studies.parallel import BLOCK_VALUES, Job, block_steps, chunks, run_chunks
 
 _LOOKED_INTO = 8
@@ -33,6 +36,7 @@ class Ensemble:
     """Statistics over the paths at the k times ``t``; each is (k, d). One path that is not finite shows in all.
 
     ``std`` is the sample standard deviation, and 0 for one path. ``x`` holds the kept paths, (kept, k, d).
+    ``mean_error`` and ``std_error`` say how far to trust the first two.
     """
 
     t: Array
@@ -46,6 +50,7 @@ class Ensemble:
     steps: int = 0
     _estimate: Callable[..., Accuracy] | Accuracy | None = None
     _variables: tuple[str, ...] = ()
+    _kurtosis: Array | float = 3.0
 
     def __repr__(self) -> str:
         values = [f"{mean:.4g} ± {std:.2g}" for mean, std in zip(self.mean[-1], self.std[-1], strict=True)]
@@ -70,15 +75,41 @@ class Ensemble:
 
     @property
     def error(self) -> float:
-        """The estimated error of the paths. That of ``mean`` also has a part from sampling, std/√paths."""
+        """The estimated error of the paths."""
         return self.accuracy.error
+
+    @property
+    def sampling_errors(self) -> Array:
+        """The half-widths of 95% intervals for ``mean`` and for ``std``, from sampling alone: (2, k, d).
+
+        The variance of a sample's standard deviation is σ²(κ − 1)/4n, where κ is the kurtosis. A sample tends to
+        understate κ, so it is taken as at least 3, that of a normal variable.
+        """
+        if self.paths == 1:
+            return np.full((2, *self.mean.shape), np.inf)
+        of_mean = stdtrit(self.paths - 1, 0.975) * self.std / self.paths**0.5
+        return np.array([of_mean, of_mean * np.sqrt(np.fmax(self._kurtosis, 3) - 1) / 2])
+
+    @property
+    def step_errors(self) -> Array:
+        """The estimated bias of ``mean`` and of ``std``, from the size of the steps: (2, k, d)."""
+        errors = self.accuracy.moment_errors
+        return np.full((2, *self.mean.shape), np.inf) if errors is None else errors
+
+    @property
+    def mean_error(self) -> Array:
+        """The error of ``mean``, from sampling and from the step: (k, d)."""
+        return self.sampling_errors[0] + self.step_errors[0]
+
+    @property
+    def std_error(self) -> Array:
+        """The same for ``std``."""
+        return self.sampling_errors[1] + self.step_errors[1]
 
 
 @dataclass(frozen=True)
 class _Summary:
-    count: int
-    mean: Array
-    squares: Array
+    moments: Moments
     low: Array
     high: Array
     kept: list[Array]
@@ -87,12 +118,8 @@ class _Summary:
     """How many paths are not finite, and the numbers of the first few."""
 
     def merge(self, other: "_Summary") -> "_Summary":
-        """The pairwise update of Chan, Golub and LeVeque, which does not cancel."""
-        count, gap = self.count + other.count, other.mean - self.mean
         return _Summary(
-            count,
-            self.mean + gap * (other.count / count),
-            self.squares + other.squares + gap**2 * (self.count * other.count / count),
+            self.moments + other.moments,
             np.minimum(self.low, other.low),
             np.maximum(self.high, other.high),
             self.kept + other.kept,
@@ -118,7 +145,7 @@ def ensemble(
     """Solve many paths, in memory that does not grow with ``steps``.
 
     Args:
-        method: "tamed" (the default), "untamed", "projected", "implicit" or "bdf2".
+        method: "tamed" (the default), "untamed", "projected", "implicit", "bdf2", "trapezoid" or "milstein".
         tol: as for ``solve``. The method and the steps are chosen on the first 256 paths.
         points: record the start and at most this many later times, evenly spaced, and ending at T.
         keep: also return this many of the paths themselves. Path i has the noise of ``brownian``'s path i.
@@ -136,11 +163,14 @@ def ensemble(
         (steps // stride + 2) * problem.d * (min(keep, paths) + min(paths, 512)), "Keep fewer paths or points."
     )
     first, best = Motion(problem, steps, seed, range(min(paths, MOST_PATHS))), None
+    recorded = np.append(np.arange(0, steps, stride), steps)
     if tol is None:
         require_runnable(problem, method := DEFAULT if method is None else method, steps)
         states = partial(_on_equal_steps, problem, steps, stride, seed, method)
     else:
-        best = meet(problem, as_tolerance(tol), method, first, progress and (lambda _, share: progress(share)))
+        best = meet(
+            problem, as_tolerance(tol), method, first, progress and (lambda _, share: progress(share)), recorded
+        )
         method = best.method
         states = partial(_on_grid, problem, best.grid, stride, seed, method)
     job = partial(_summarise, states, max(keep, 1))
@@ -156,11 +186,19 @@ def ensemble(
         warn_of_lost_paths(problem, [(times, path[0]) for path in again], total.lost, paths)
     if not best:
         warn_of_trouble(problem, method, steps, t, x[0])
-    std = np.sqrt(total.squares / max(paths - 1, 1))
-    steps, estimate = (len(best.grid), best.accuracy) if best else (steps, partial(accuracy_of, problem, method, first))
-    return Ensemble(
-        t, total.mean, std, total.low, total.high, x[:keep], paths, method, steps, estimate, problem.variables
+    steps, estimate = (
+        (len(best.grid), best.accuracy) if best else (steps, partial(_estimate, problem, method, first, recorded))
     )
+    mean, std, kurtosis = total.moments.mean, np.sqrt(total.moments.variance), total.moments.kurtosis
+    return Ensemble(
+        t, mean, std, total.low, total.high, x[:keep], paths, method, steps, estimate, problem.variables, kurtosis
+    )
+
+
+def _estimate(problem: Problem, method: str, motion: Motion, recorded: Array, progress: Progress | None) -> Accuracy:
+    accuracy = accuracy_of(problem, method, motion, progress=progress, recorded=recorded)
+    warn_of_hidden_errors(problem, method, accuracy, stacklevel=4)
+    return accuracy
 
 
 def _blocks(steps: int, stride: int, block: int) -> Iterator[tuple[int, int, bool]]:
@@ -207,8 +245,6 @@ def _on_grid(problem: Problem, grid: Grid, stride: int, seed: int, method: str, 
 def _summarise(states: Job[Array], keep: int, paths: range, tick: Progress) -> _Summary:
     X = states(paths, tick)
     with np.errstate(all="ignore"):
-        mean = X.mean(axis=0)
         kept = [X[: keep - paths.start].copy()] if paths.start < keep else []
         lost = (paths.start + np.flatnonzero(~np.isfinite(X[:, -1]).all(axis=1))).tolist()
-        squares = ((X - mean) ** 2).sum(axis=0)
-        return _Summary(len(X), mean, squares, X.min(axis=0), X.max(axis=0), kept, len(lost), lost[:_LOOKED_INTO])
+        return _Summary(Moments.of(X), X.min(axis=0), X.max(axis=0), kept, len(lost), lost[:_LOOKED_INTO])

@@ -1,0 +1,1 @@
+"""``expect``: the mean of a quantity at T, by multilevel Monte Carlo."""
