@@ -36,6 +36,7 @@ def natively(method):
     return batched(solver)
 
 
+OTHERS = ("projected", "implicit", "bdf2", "trapezoid", "milstein")
 STEPPERS = {
     "reference": one_path(),
     "dual": one_path(method="dual"),
@@ -45,10 +46,8 @@ STEPPERS = {
     "native": natively("tamed"),
     "tamed": all_paths("tamed"),  # Native in long runs if llvmlite is installed, and otherwise NumPy.
     "untamed": all_paths("untamed"),
-    "projected": all_paths("projected"),
-    "implicit": all_paths("implicit"),
-    "bdf2": all_paths("bdf2"),
-    **{f"native {method}": natively(method) for method in ("projected", "implicit", "bdf2")},
+    **{method: all_paths(method) for method in OTHERS},
+    **{f"native {method}": natively(method) for method in OTHERS},
 }
 
 

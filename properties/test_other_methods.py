@@ -8,21 +8,26 @@ from refsdae.checking.problems.choices import Limits, SeededChoices
 from refsdae.checking.problems.known import known_problem
 from refsdae.model.roots import RESIDUAL_TOLERANCE
 
-pytestmark = pytest.mark.parametrize("name", ["projected", "implicit", "bdf2"])
+of_order_a_half = pytest.mark.parametrize("name", ["projected", "implicit", "bdf2"])
+"""``test_declarations.py`` puts the others through the whole gate."""
 
 
+@pytest.mark.parametrize("name", ["projected", "implicit", "bdf2", "trapezoid", "milstein"])
 def test_each_step_matches_its_mpmath_counterpart(holds, name):
     holds(f"oracle.{name}", name, examples=20)
 
 
+@of_order_a_half
 def test_it_converges_to_the_true_solution(holds, name):
     holds("solver.order", name)
 
 
+@of_order_a_half
 def test_the_residual_vanishes(holds, name):
     holds("solver.constraint", name)
 
 
+@of_order_a_half
 @pytest.mark.parametrize("family", ["lagged", "turning", "ginzburg-landau"])
 @pytest.mark.parametrize("pinned", [None, 107, 109])
 def test_the_constraint_holds_to_rounding(seed, name, family, pinned):

@@ -77,3 +77,26 @@ refsdae.cli.cli("solve ginzburg-landau --method other --steps 64 --paths 2".spli
 """
     source = (Path(refsdae.__file__).parent / "schemes" / "implicit.py").read_text(encoding="utf-8")
     assert in_a_copy(tmp_path, source, program).startswith("At t = 1")
+
+
+def test_the_trapezoidal_rule_keeps_an_amplitude_and_does_not_ring_in_an_algebraic_variable():
+    problem = refsdae.from_equations(["dx = 1e3*w dt", "dv = -1e3*x dt", "w = v"], {"x": 1, "v": 0, "w": 0})
+    np.testing.assert_allclose(np.hypot(*refsdae.solve(problem, steps=16, method="trapezoid").x.T[:2]), 1, rtol=1e-10)
+    off = refsdae.Problem([[1, 0], [0, 0]], [[0, 0], [1, -1]], x0=[1, 2], validate=False)
+    np.testing.assert_allclose(refsdae.solve(off, steps=4, method="trapezoid").x[1:], 1, rtol=1e-14)
+
+
+@pytest.mark.parametrize("rate", [0.1, 1, 1e4])
+def test_the_trapezoidal_rule_keeps_the_stationary_variance_at_any_step(rate):
+    """One step is x₁ = R x₀ + S ΔW, so with h = 1 that variance is S²/(1 − R²)."""
+    problem = refsdae.from_equations(f"dx = -{rate}*x dt + dW", {"x": 1})
+    R, with_noise = refsdae.solve_paths(problem, [[[0]], [[1]]], method="trapezoid")[:, 1, 0]
+    assert (with_noise - R) ** 2 / (1 - R**2) == pytest.approx(1 / (2 * rate), rel=1e-10)
+
+
+@pytest.mark.parametrize("steps", [8, 64])
+def test_milstein_differentiates_g_through_the_constraint(steps):
+    """With v = u, this is geometric Brownian motion. 64 steps run on the native engine."""
+    problem, dW = refsdae.from_equations(["du = v dW", "v + v^3 = u + u^3"], {"u": 1, "v": 1}), refsdae.brownian(steps)
+    expected = np.cumprod(1 + dW + (dW**2 - 1 / steps) / 2)
+    np.testing.assert_allclose(refsdae.solve(problem, dW, method="milstein")["v"][1:], expected, rtol=1e-11)

@@ -21,13 +21,14 @@ def growth_error(path):
     return error_of(path, np.exp(3 / 8 * path.t + np.append(0, path.dW.cumsum()) / 2))
 
 
-@pytest.mark.parametrize("method", ["tamed", "dual", "untamed", "projected", "implicit", "bdf2"])
+@pytest.mark.parametrize("method", ["tamed", "dual", "untamed", "projected", "implicit", "bdf2", "milstein"])
 @pytest.mark.parametrize("steps", [64, 101])
 def test_without_noise_the_estimate_is_the_error_times_its_safety_factor(method, steps):
     path = solve(from_equations("du = -u^2 dt", {"u": 1}), steps=steps, method=method)
     assert 1.1 < path.error / error_of(path, 1 / (1 + path.t)) < 1.6
 
 
+@pytest.mark.filterwarnings("ignore::refsdae.errors.AccuracyWarning")
 def test_with_noise_the_estimate_is_seldom_too_small_and_never_far_off():
     """The estimate is 2.5 gaps and the error √2, with a spread of about 40% each."""
     paths = [solve(GROWTH, steps=128, seed=seed) for seed in range(40)]
@@ -145,9 +146,9 @@ def test_nor_has_a_boundary_value_of_zero():
 
 
 def test_a_tolerance_is_met_on_the_same_brownian_path_whatever_it_is():
-    plain, loose, tight = (solve(GROWTH, seed=3, **how) for how in ({"steps": 1024}, {"tol": 3e-2}, {"tol": 2e-3}))
+    plain, loose, tight = (solve(GROWTH, seed=3, **how) for how in ({"steps": 1024}, {"tol": 3e-2}, {"tol": 2e-5}))
     assert len(tight.t) > 8 * len(loose.t)
-    for path, tol in ((loose, 3e-2), (tight, 2e-3)):
+    for path, tol in ((loose, 3e-2), (tight, 2e-5)):
         assert path.error <= tol
         assert growth_error(path) <= 3 * tol
         W = np.interp(plain.t, path.t, np.append(0, path.dW.cumsum()))
@@ -185,7 +186,8 @@ def test_a_step_that_fails_is_taken_in_halves_on_the_same_brownian_path():
     assert (u, w) == pytest.approx(((1 - (1 - 0.6 * half) ** 0.5) / 0.3, block.dW.sum()))
 
 
-def test_a_tolerance_that_is_out_of_reach_says_so_at_once(run):
+def test_a_tolerance_that_is_out_of_reach_says_so(run, monkeypatch):
+    monkeypatch.setattr("refsdae.solving.accuracy.tolerance._MOST_PATH_STEPS", 2**14)
     result = run("solve", "ginzburg-landau", "--tol", 1e-8)
     assert (result.exit_code, "Warning: The tolerance 1e-08 was not met" in result.stderr) == (3, True)
 

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import refsdae
+from refsdae.solving.accuracy.result import Accuracy
 from refsdae.solving.inspection.samples import Samples
 from tests.marks import long
 
@@ -131,7 +132,7 @@ def chain(one, rest="-u^3 dt + 0.1 dW", tie="v + v^3 = u", last_tie=None, cells=
 @pytest.fixture
 def only_findings(monkeypatch):
     monkeypatch.setattr("refsdae.solving.inspection.samples._STEPS", 20)
-    monkeypatch.setattr("refsdae.solving.inspection.step_size.steps_needed", lambda *arguments: (None, ""))
+    monkeypatch.setattr("refsdae.solving.inspection.step_size.Trials._run", lambda *arguments: Accuracy.unknown(1))
 
 
 @pytest.mark.parametrize(

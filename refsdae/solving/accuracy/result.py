@@ -9,6 +9,8 @@ from refsdae._types import Array
 
 LARGE = 0.05
 """A relative error above this gets a warning."""
+LARGE_OF_SPREAD = 2 * LARGE
+"""The same against the spread. For a variable that swings about 0, that is twice its size."""
 NO_DIGIT = 0.3
 """An error this large says nothing of how fast it will fall."""
 
@@ -57,10 +59,12 @@ class Accuracy:
 
     def meets(self, tol: float) -> bool:
         """Whether the error is shown to be within ``tol``, with no variable's noise or motion lost."""
-        return self.error <= tol and self.spread_error <= max(tol, LARGE) and not self.switches
+        return self.error <= tol and self.spread_error <= max(tol, LARGE_OF_SPREAD) and not self.switches
 
     def __str__(self) -> str:
         if not np.isfinite(self.error):
             return "no error estimate"
-        hidden = f", but {percent(self.spread_error)} of the spread" * (self.error <= LARGE < self.spread_error)
+        hidden = f", but {percent(self.spread_error)} of the spread" * (
+            self.error <= LARGE and self.spread_error > LARGE_OF_SPREAD
+        )
         return f"estimated error {percent(self.error)}{hidden}"

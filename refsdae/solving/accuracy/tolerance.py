@@ -16,7 +16,7 @@ from refsdae.model.problem import Problem
 from refsdae.schemes import DEFAULT, MULTIPLICATIVE, STIFF, UNDAMPED, lookup, witness_of
 from refsdae.solving.accuracy.estimate import Comparison
 from refsdae.solving.accuracy.pilot import piloted
-from refsdae.solving.accuracy.result import LARGE, NO_DIGIT, Accuracy
+from refsdae.solving.accuracy.result import LARGE_OF_SPREAD, NO_DIGIT, Accuracy
 from refsdae.solving.accuracy.sources import resolving_sources
 from refsdae.solving.accuracy.warnings import cause_of, warn_of_hidden_errors
 from refsdae.solving.paths.bridge import Motion
@@ -74,7 +74,7 @@ class Attempt:
 
     def excess(self, tol: float) -> float:
         """By what factor the tolerance is missed."""
-        return max(self.accuracy.error / tol, self.spread_error / max(tol, LARGE), 1e-300)
+        return max(self.accuracy.error / tol, self.spread_error / max(tol, LARGE_OF_SPREAD), 1e-300)
 
     def order(self, hope: float) -> float:
         """The order that was seen; or with a ``hope`` of 1, the best that may yet show."""

@@ -14,7 +14,7 @@ from refsdae.model.domain import advice_near_zero, advice_on_domain
 from refsdae.model.pencil import ZERO_TOLERANCE, Pencil, pencils_at
 from refsdae.model.problem import Problem
 from refsdae.schemes import UNDAMPED, lookup
-from refsdae.solving.accuracy.result import LARGE, NO_DIGIT, Accuracy
+from refsdae.solving.accuracy.result import LARGE, LARGE_OF_SPREAD, NO_DIGIT, Accuracy
 
 
 def warn_of_lost_paths(problem: Problem, lost: Sequence[tuple[Array, Array]], count: int = 1, paths: int = 1) -> None:
@@ -57,7 +57,7 @@ def warn_of_hidden_errors(
     problem: Problem, method: str, accuracy: Accuracy, stacklevel: int, tol: float = LARGE
 ) -> None:
     """Warn of what a small ``accuracy.error`` would hide."""
-    if accuracy.error <= max(tol, LARGE) < accuracy.spread_error:
+    if accuracy.error <= max(tol, LARGE) and accuracy.spread_error > max(tol, LARGE_OF_SPREAD):
         j = int(np.argmax(accuracy.spread_errors))
         text = (
             f"The error in {problem.variables[j]} is only {percent(accuracy.errors[j])} of its size, but "

@@ -105,7 +105,7 @@ def expect(
     run = partial(run_chunks, executor=executor, threads=threads)
     found = Refinement(Sampler(problem, field, choice.method, seed), choice, budget, run, progress)
     obstacle = found.refine(within)
-    sampling, step = found.errors()
+    sampling, step = map(float, found.errors())
     if obstacle:
         warnings.warn(f"The error is not shown to be within {within:g}. {obstacle}", AccuracyWarning, stacklevel=2)
     levels = tuple((level.steps, level.count) for level in found.levels)

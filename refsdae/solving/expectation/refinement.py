@@ -7,6 +7,7 @@ from functools import partial, reduce
 
 import numpy as np
 
+from refsdae._numbers import EPS
 from refsdae._types import Array, NamedProgress
 from refsdae.errors import NoMeanError
 from refsdae.model.domain import advice_on_domain
@@ -140,7 +141,7 @@ class Refinement:
         is_known = self.levels[0].count >= self._fewest()
         sampling = sampling_error(self.levels) if is_known else math.inf
         bias = max(self._bias(), self._witness_gap())
-        rounding = self._finest * np.finfo(float).eps * abs(self.levels[0].mean)
+        rounding = self._finest * EPS * abs(self.levels[0].mean)
         return sampling, bias + rounding if self._is_resolved() else math.inf
 
     def _wanted(self, error: float) -> Array:

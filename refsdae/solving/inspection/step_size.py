@@ -12,7 +12,7 @@ from refsdae.errors import RefsdaeError
 from refsdae.model.problem import Problem
 from refsdae.schemes import MULTIPLICATIVE, UNDAMPED, lookup
 from refsdae.solving.accuracy.estimate import accuracy_of
-from refsdae.solving.accuracy.result import LARGE, NO_DIGIT, Accuracy
+from refsdae.solving.accuracy.result import LARGE_OF_SPREAD, NO_DIGIT, Accuracy
 from refsdae.solving.accuracy.tolerance import BASE_STEPS
 from refsdae.solving.accuracy.warnings import cause_of, is_in_constraint
 from refsdae.solving.inspection.findings import FAST, Finding, fine, refuted
@@ -99,7 +99,7 @@ class Trials:
         for steps in (256, 1024) if lookup(method).iterates else (1024, 4096, 16384):
             accuracy = self._accuracy(method, steps)
             if max(accuracy.error, accuracy.spread_error) < NO_DIGIT:
-                excess = max(accuracy.error / GOAL, accuracy.spread_error / LARGE)
+                excess = max(accuracy.error / GOAL, accuracy.spread_error / LARGE_OF_SPREAD)
                 count = _roughly(max(steps / 4, steps * excess ** (1 / accuracy.order)))
                 return count, f"about {_count(count)}" if count > steps / 3 else f"at most {_count(count)}"
         return None, f"far more than {steps:,}"
