@@ -65,7 +65,10 @@ def check(
 
     try:
         with progress_bar() as progress:
-            report, is_whole = check(solver, laws=laws or None, progress=progress, **given(options)), True
+            report, is_whole = (
+                check(solver, laws=laws or None, draw=bool(html_file), progress=progress, **given(options)),
+                True,
+            )
     except Interrupted as interrupt:
         report, is_whole = interrupt.report, False
     saved = ""

@@ -28,17 +28,24 @@ from refsdae.cli.terminal import progress_bar, show
 @interface_options
 @timeout_option
 @click.option("--json", "json_file", metavar="FILE", callback=writable, help="Write the findings as JSON.")
-def measure(solver: str | None, json_file: str | None, **options: Any) -> None:
-    """Find a solver's calculus and its orders, with no claims given.
+@click.option("--plot", metavar="FILE", help="Draw its stability regions as .png, .svg or .pdf.")
+def measure(solver: str | None, json_file: str | None, plot: str | None, **options: Any) -> None:
+    """Find a solver's calculus, orders and stability, with no claims given.
 
     SOLVER is as for check. The exit status is 1 if it has no order at all, and 3 if none could be read.
     """
-    prepare_solver(solver, options["command"], [json_file])
+    prepare_solver(solver, options["command"], [json_file, plot])
+    from refsdae.checking.reports.plots import plot_regions
     from refsdae.checking.run.measure import measure
+    from refsdae.solving.output.plots import require_plot_file
 
+    if plot:
+        require_plot_file(plot)
     with progress_bar() as progress:
-        found = measure(solver, progress=progress, **given(options))
+        found = measure(solver, draw=bool(plot), progress=progress, **given(options))
     show(found.view())
     if json_file:
         write_text(json_file, json.dumps(found.to_dict(), indent=1) + "\n")
+    if plot:
+        plot_regions(plot, found.solver, found.regions)
     sys.exit(0 if found.declaration else 1 if 0 in found.strong_order.values() else 3)

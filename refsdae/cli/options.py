@@ -65,6 +65,7 @@ claim_options = _all_of(
         "--calculus", type=click.Choice(["ito", "stratonovich"]), help="How it reads a problem.  [default: ito]"
     ),
     click.option("--exact-constraint", is_flag=True, help="Every state that it returns satisfies the constraint."),
+    click.option("--stability", multiple=True, metavar="A|L|mean-square", help="On stiff problems. May be repeated."),
 )
 interface_options = _all_of(
     click.option("--needs", multiple=True, metavar="H|area", help="An area that it takes. May be repeated."),

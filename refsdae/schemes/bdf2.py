@@ -61,5 +61,5 @@ METHOD = Method(
     rounding=rounding,
     drift_order=2,
     iterates=True,
-    claims={"weak_order": 1, "deterministic_order": 2, "exact_constraint": True},
+    claims={"weak_order": 1, "deterministic_order": 2, "exact_constraint": True, "stability": ["L", "mean-square"]},
 )

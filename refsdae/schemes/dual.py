@@ -72,4 +72,11 @@ class PreciseSteps:
         return self._u - GR @ (B @ self._u + F)
 
 
-METHOD = Method(require=require_regular, path=dual_path, precise=PreciseSteps, tames=True, lags=True)
+METHOD = Method(
+    require=require_regular,
+    path=dual_path,
+    precise=PreciseSteps,
+    tames=True,
+    lags=True,
+    claims={"stability": ["L", "mean-square"]},
+)

@@ -32,5 +32,5 @@ METHOD = Method(
     precise=precise_steps,
     rounding=lambda step: backward_rounding(step, step.h, [step]),
     iterates=True,
-    claims={"weak_order": 1, "deterministic_order": 1, "exact_constraint": True},
+    claims={"weak_order": 1, "deterministic_order": 1, "exact_constraint": True, "stability": ["L", "mean-square"]},
 )

@@ -77,5 +77,5 @@ METHOD = Method(
         trapezoid.METHOD, name="trapezoid", step=lambda s, X, dW: trapezoid.with_noise(s, X, noise(s, X, dW))
     ),
     noise_order=1,
-    claims={"order": 1, "weak_order": 1, "deterministic_order": 1, "exact_constraint": True},
+    claims={"order": 1, "weak_order": 1, "deterministic_order": 1, "exact_constraint": True, "stability": ["L"]},
 )

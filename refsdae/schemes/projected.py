@@ -65,4 +65,12 @@ def rounding(step: TakenStep) -> float:
     return float((1 + inverse * norm(slope)) * step.tamed_bound + own)
 
 
-METHOD = Method(step=step, precise=precise_steps, rounding=rounding, require=require_regular, tames=True, iterates=True)
+METHOD = Method(
+    step=step,
+    precise=precise_steps,
+    rounding=rounding,
+    require=require_regular,
+    tames=True,
+    iterates=True,
+    claims={"stability": ["L", "mean-square"]},
+)

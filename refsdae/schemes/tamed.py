@@ -61,4 +61,12 @@ def precise_steps(problem: Problem, h: Any, *, tame: bool = True) -> PreciseStep
     return step
 
 
-METHOD = Method(step=step, path=tamed_path, precise=precise_steps, require=require_regular, tames=True, lags=True)
+METHOD = Method(
+    step=step,
+    path=tamed_path,
+    precise=precise_steps,
+    require=require_regular,
+    tames=True,
+    lags=True,
+    claims={"stability": ["L", "mean-square"]},
+)

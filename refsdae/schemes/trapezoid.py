@@ -63,5 +63,5 @@ METHOD = Method(
     drift_order=2,
     iterates=True,
     damps=False,
-    claims={"weak_order": 1, "deterministic_order": 2, "exact_constraint": True},
+    claims={"weak_order": 1, "deterministic_order": 2, "exact_constraint": True, "stability": ["A", "mean-square"]},
 )

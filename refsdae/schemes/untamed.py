@@ -15,4 +15,5 @@ METHOD = Method(
     precise=partial(precise_steps, tame=False),
     step=partial(step, tame=False),
     lags=True,
+    claims={"stability": ["L", "mean-square"], "untamed": True},
 )

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import refsdae
-from benchmarks import hidden_faults, own_noise
+from benchmarks import hidden_faults, own_noise, stiff_solvers
 from benchmarks.other_solvers import batched, by_method, of_order, with_late_noise, with_noise_times
 from benchmarks.wrong_schemes import WRONG
 from refsdae.checking.diagnosis.faults import FAULTS
@@ -45,6 +45,11 @@ BREAKS = {
     "oracle.projected": by_method("tamed"),
     "oracle.implicit": by_method("projected"),
     "oracle.bdf2": by_method("implicit"),
+    "oracle.trapezoid": by_method("implicit"),
+    "oracle.milstein": by_method("implicit"),
+    "stability.A": stiff_solvers.WRONG["jacobian-sign"][0],
+    "stability.L": stiff_solvers.WRONG["theta-0.99-as-L"][0],
+    "stability.mean-square": stiff_solvers.WRONG["bdf2-one-noise-term"][0],
     "constraint.discrete": "mass-ignored",
     "constraint.exact": "mass-ignored",
     "constraint.rate": altered(offset),

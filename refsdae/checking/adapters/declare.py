@@ -19,6 +19,7 @@ def declare(
     own_noise: bool = False,
     batched: bool = False,
     unsupported: Iterable[str] = (),
+    stability: Iterable[str] = (),
 ) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
     """Decorate a solver with what ``check`` should know of it.
 
@@ -36,6 +37,7 @@ def declare(
         batched: it takes dW as (paths, N, m) and returns (paths, N + 1, d).
         unsupported: any of "time-varying-A", "non-diagonal-noise", "superlinear-drift", "mass-matrix",
             "multiplicative-noise" and "several-noises".
+        stability: any of "A", "L" and "mean-square", for fast rates in B. "L" includes "A".
     """
     declaration = Declaration(**locals())
 

@@ -3,6 +3,7 @@
 from refsdae.checking.laws import constraints, convergence, equivalences, local, oracle, own_noise, rounded, whole_runs
 from refsdae.checking.laws.law import Law
 from refsdae.checking.laws.methods import method_laws
+from refsdae.checking.laws.stability import STABILITY
 
 _EXACT = (
     oracle.CONTRACT,
@@ -39,6 +40,7 @@ _QUICK_SOLVER = (
     local.WEAK,
     whole_runs.DETERMINISTIC,
     whole_runs.EXACT_CONSTRAINT,
+    *STABILITY.values(),
     convergence.SOLVER_ORDER,
 )
 _SOLVER = (*_QUICK_SOLVER, convergence.SOLVER_CONSTRAINT, convergence.MOMENTS)

@@ -10,6 +10,7 @@ from refsdae.checking.problems.choices import FEATURES, Limits
 from refsdae.errors import InputError
 
 NEEDS = ("H", "area")
+STABILITIES = ("A", "L", "mean-square")
 CALCULI = ("ito", "stratonovich")
 
 
@@ -37,12 +38,16 @@ class Declaration:
     untamed: bool = False
     exact_constraint: bool = False
     own_noise: bool = False
+    stability: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        object.__setattr__(
-            self, "unsupported", tuple(dict.fromkeys(names_among("feature", self.unsupported, FEATURES)))
-        )
-        object.__setattr__(self, "needs", tuple(dict.fromkeys(names_among("need", self.needs, NEEDS))))
+        lists = {
+            "unsupported": ("feature", FEATURES),
+            "needs": ("need", NEEDS),
+            "stability": ("stability", STABILITIES),
+        }
+        for name, (what, options) in lists.items():
+            object.__setattr__(self, name, tuple(dict.fromkeys(names_among(what, getattr(self, name), options))))
         one_of("calculus", self.calculus, CALCULI)
         for name, highest in (("weak_order", 2), ("deterministic_order", 5)):
             if (value := getattr(self, name)) is not None:

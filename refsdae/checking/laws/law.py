@@ -157,6 +157,8 @@ class ExactLaw(Law):
     """What it shows, in plainer words than its statement."""
     kinds: Callable[[Any], list[str]] | None = None
     """The kinds that a case is evidence for. Each kind in the plan needs some."""
+    has_reach: bool = True
+    """Whether the sizes of its cases are worth reporting."""
     second_look: Callable[[Solver, Any, Judgement], Judgement] | None = None
     """A slower way to judge a case, given the first judgement: if that left a doubt, or its kind has no evidence."""
 

@@ -10,6 +10,7 @@ from jinja2 import Environment, StrictUndefined
 from refsdae._text import printable
 from refsdae.checking.laws.rate import Rate
 from refsdae.checking.run.results import Report
+from refsdae.checking.stability.regions import Region
 
 _LEFT, _RIGHT, _TOP, _BOTTOM = 58, 288, 12, 160
 _QUANTITIES = {"moments": "moment", "constraint": "residual", "holder": "move in half a step", "dual": "gap"}
@@ -24,13 +25,45 @@ def html_page(report: Report) -> str:
     plots = [(law, rate, plot) for law in report.laws for rate in law.rates if (plot := _plot(rate))]
     frame = {"left": _LEFT, "right": _RIGHT, "top": _TOP, "bottom": _BOTTOM}
     return printable(
-        template.render(report=report, summary=report.summary, plots=plots, frame=frame, quantity=_quantity)
+        template.render(
+            report=report,
+            regions=[_picture(region) for region in report.regions],
+            summary=report.summary,
+            plots=plots,
+            frame=frame,
+            quantity=_quantity,
+        )
     )
 
 
 def _quantity(law: str) -> str:
     """What a statistical law measures."""
     return next((name for word, name in _QUANTITIES.items() if word in law), "error")
+
+
+def _picture(region: Region) -> dict[str, Any]:
+    """A rectangle for each run of stable cells in a row, and the coordinates of the true edge and the ticks."""
+    x, y, growth = region.fine()
+
+    def across(values: Any) -> Any:
+        return np.interp(values, x[[0, -1]], [_LEFT, _RIGHT]).round(1)
+
+    def down(values: Any) -> Any:
+        return np.interp(values, y[[0, -1]], [_BOTTOM, _TOP]).round(1)
+
+    def outline(cells: Any) -> str:
+        row, column = np.nonzero(np.diff(cells[:-1, :-1], prepend=False, append=False))
+        boxes = zip(
+            across(x[column[::2]]), across(x[column[1::2]]), down(y[row[::2]]), down(y[row[::2] + 1]), strict=True
+        )
+        return "".join(f"M{left} {low}H{right}V{high}H{left}z" for left, right, low, high in boxes)
+
+    def ticks(axis: Any, place: Any) -> list[tuple[float, int]]:
+        return [(place(tick), tick) for tick in range(-10, 11, 2) if axis[0] <= tick <= axis[-1]]
+
+    shapes = {"stable": outline(growth <= 1), "unread": outline(np.isnan(growth))}
+    edge = [(across(a), down(b)) for a, b in region.edge]
+    return shapes | {"region": region, "edge": edge, "x_ticks": ticks(x, across), "y_ticks": ticks(y, down)}
 
 
 def _plot(rate: Rate) -> dict[str, Any] | None:

@@ -33,6 +33,7 @@ from refsdae.checking.run.results import Report
 from refsdae.checking.run.run import Outcome, Run, ended
 from refsdae.checking.run.scope import not_checked
 from refsdae.checking.run.shrink import Trial
+from refsdae.checking.stability.regions import Region, regions
 from refsdae.errors import InputError
 
 _INTERRUPTED = "not run to its end: interrupted"
@@ -69,6 +70,8 @@ def check(
     exact_constraint: bool | None = None,
     own_noise: bool | None = None,
     calls: int | None = None,
+    stability: Iterable[str] | None = None,
+    draw: bool = False,
 ) -> Report:
     """Run the laws on a solver. After the first failure the rest are skipped, so one cause is reported once.
 
@@ -80,13 +83,14 @@ def check(
         profile: "quick", "default" or "thorough".
         laws: the ids of the laws to run, instead of the profile's.
         order, batched, unsupported, weak_order, deterministic_order, calculus, needs, untamed, exact_constraint,
-            own_noise: override what the solver declares; see ``declare``.
+            own_noise, stability: override what the solver declares; see ``declare``.
         explain: False skips shrinking and diagnosis.
         timeout: seconds for one call, plus 5 ms a step. By default 20 for a command, and none for a function.
             Only the command line can end a function that is stuck in native code.
             A law has 15 times that. A solver that is too slow for it gets fewer cases of every kind.
         calls: call the solver at most this often, as for a library that compiles each problem. Every law first gets
             one case of every kind. If the calls do not suffice for that, the verdict is inconclusive.
+        draw: if the solver declares a stability, also measure the regions that an HTML report draws.
         progress: called with the current activity and the share of the run that is done.
     """
     declared = Declaration.among(locals())
@@ -119,9 +123,14 @@ def check(
                     outcomes[law.id] = run.law(law, is_least=is_least)
             except KeyboardInterrupt as error:
                 interrupt, outcomes[law.id] = error, run.unexplained or ended(law, "inconclusive", _INTERRUPTED)
+        pictures: tuple[Region, ...] = ()
+        if draw and candidate.declaration.stability and not interrupt:
+            with suppress(BreachError, OutOfTimeError):
+                pictures = regions(candidate)
     left_out = [law.id for law in suites["thorough"] if law not in chosen and law.is_claimed(candidate.declaration)]
     only = [word for law in chosen for word in ("--law", law.id)] if laws is not None else []
     report = _report(run, list(outcomes.values()), [*_command_line(run.settings), *only], left_out)
+    report = replace(report, regions=pictures)
     if interrupt:
         raise Interrupted(report) from interrupt
     return report

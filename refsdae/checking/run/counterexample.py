@@ -62,6 +62,8 @@ class Counterexample:
         lines = self.problem.equations().splitlines() + self._matrices()
         if self.local:
             lines += self._local_lines(self.local)
+        elif self.dW is not None and self.law.startswith("stability"):
+            lines.append(f"h = {self.problem.T / len(self.dW):g}, from a start in each direction")
         elif self.dW is not None and self.settings.get("own_noise"):
             lines += [f"N = {len(self.dW)}"] * (not self.law.startswith("noise"))
         elif self.dW is not None:

@@ -99,4 +99,4 @@ class ExactRun:
         elif margin:
             detail += f", error ≤ {margin:.1g} of the bound"
         result = LawResult(law.id, law.statement, "pass", detail, margin, cases=count)
-        return replace(result, claims=claims, reach=account.reach()) if law.kinds else result
+        return replace(result, claims=claims, reach=account.reach() if law.has_reach else "") if law.kinds else result

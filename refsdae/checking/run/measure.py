@@ -21,17 +21,28 @@ from refsdae.checking.laws.law import BreachError, ExactLaw, Judgement, OutOfTim
 from refsdae.checking.laws.local import POWER_SERIES, STRONG, WEAK, LocalJudgement
 from refsdae.checking.laws.oracle import CONTRACT
 from refsdae.checking.laws.own_noise import BROWNIAN, SEEDED, area_faults, has_levy_areas
-from refsdae.checking.laws.rounded import ROUNDED
+from refsdae.checking.laws.rounded import ROUNDED, rounds_increments
+from refsdae.checking.laws.stability import STABILITY
 from refsdae.checking.laws.whole_runs import DETERMINISTIC, OrderJudgement
 from refsdae.checking.problems.choices import Choices, SeededChoices
 from refsdae.checking.problems.local_plan import Pins, deterministic_plan, measuring_plan
+from refsdae.checking.run.exact import ExactRun
 from refsdae.checking.run.measurement import LABELS, Measurement
 from refsdae.checking.run.shrink import attempt
+from refsdae.checking.stability.limits import figures
+from refsdae.checking.stability.regions import regions
 from refsdae.errors import InputError
 
 Found: TypeAlias = tuple[Any, str]
 """An order or None, and the reason for it."""
-_CLAIMS = {"order": None, "weak_order": None, "deterministic_order": None, "calculus": "ito", "exact_constraint": False}
+_CLAIMS = {
+    "order": None,
+    "weak_order": None,
+    "deterministic_order": None,
+    "calculus": "ito",
+    "exact_constraint": False,
+    "stability": (),
+}
 _SECONDS = 20
 """For naming one term."""
 _TOP = "This is the highest order that is measured."
@@ -147,6 +158,18 @@ class _Measurer:
         term = first_wrong_term(self.candidate, worst.case, time.monotonic() + _SECONDS) if order < 2 else ""
         return order, term or f"A step's term in h^{order + 1} is wrong."
 
+    def stability(self) -> Found:
+        """The figures, and under "claims" the laws that hold."""
+        self.claim(weak_order=1, order=0 if not self.base.own_noise and rounds_increments(self.candidate) else None)
+        self.candidate.pace.start_law(1)
+        found, claims = figures(self.candidate), []
+        for name, law in STABILITY.items() if found["largest_step"]["real_in_B"] == math.inf else ():
+            self.candidate.pace.start_law(1)
+            run = ExactRun(law, self.candidate, self._seed, 1)
+            if not run.first_failure(lambda share: None, is_least=False) and run.result().verdict == "pass":
+                claims += [name] * (name != "L" or "A" in claims)
+        return {"claims": claims} | found, ""
+
 
 class _AreaFilter(Candidate):
     """Wraps a solver so that it can be held to an order that needs the Lévy area, even if it does not take one."""
@@ -172,10 +195,11 @@ def measure(
     unsupported: Iterable[str] | None = None,
     timeout: float | None = None,
     progress: NamedProgress | None = None,
+    draw: bool = False,
 ) -> Measurement:
-    """Find a solver's calculus and its orders, from single steps. Its claims are ignored, and its limits are kept.
+    """Find a solver's calculus, its orders and its stability. Its claims are ignored, and its limits are kept.
 
-    The arguments are those of ``check``.
+    The arguments are those of ``check``. With ``draw``, it also measures the stability ``regions``.
 
     Raises:
         InputError: the solver breaks its contract, so that nothing can be measured.
@@ -185,7 +209,7 @@ def measure(
         measurer = _Measurer(candidate, whole("seed", seed, 0))
         steps: dict[str, Callable[[], Found]] = {"calculus": measurer.calculus}
         steps |= {kind: partial(measurer.strong, kind) for kind in ("additive", "commutative", "general")}
-        steps |= {"weak": measurer.weak, "deterministic": measurer.deterministic}
+        steps |= {"weak": measurer.weak, "deterministic": measurer.deterministic, "stability": measurer.stability}
         found: dict[str, Found] = {}
         try:
             measurer.claim()
@@ -194,11 +218,16 @@ def measure(
                 list(measurer.judged(law, law.plan(1)))
             for key, step in steps.items():
                 if progress:
-                    progress(LABELS[key], len(found) / len(steps))
+                    progress(LABELS.get(key, key), len(found) / len(steps))
                 try:
                     found[key] = step()
                 except (OutOfTimeError, UnseenNoiseError) as error:
                     found[key] = None, f"Not measured. {error}"
+                except BreachError as breach:
+                    if key != "stability":
+                        raise
+                    found[key] = None, f"Not measured. {breach}"
+            pictures = regions(candidate) if draw else ()
         except (BreachError, OutOfTimeError) as breach:
             raise InputError(
                 f"Nothing can be measured. {breach} For a counterexample: refsdae check --level solver"
@@ -206,9 +235,24 @@ def measure(
     values = {key: value for key, (value, _) in found.items()}
     strong = {kind: values[kind] and float(values[kind]) for kind in ("additive", "commutative", "general")}
     reasons = {key: reason for key, (_, reason) in found.items() if reason}
-    line = _declaration(measurer.base, strong, values["weak"], values["deterministic"])
+    stability = values["stability"]
+    line = _declaration(
+        replace(measurer.base, stability=stability["claims"] if stability else ()),
+        strong,
+        values["weak"],
+        values["deterministic"],
+    )
     return Measurement(
-        values["calculus"], strong, values["weak"], values["deterministic"], reasons, line, candidate.name, seed
+        values["calculus"],
+        strong,
+        values["weak"],
+        values["deterministic"],
+        reasons,
+        line,
+        candidate.name,
+        seed,
+        stability,
+        pictures,
     )
 
 

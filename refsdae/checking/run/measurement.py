@@ -1,12 +1,14 @@
 """What ``measure`` returns."""
 
-from dataclasses import asdict, dataclass, field
+import math
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from rich.console import Group, RenderableType
 
 from refsdae._text import as_text, new_table, styled, verbatim
 from refsdae._version import __version__
+from refsdae.checking.stability.regions import Region
 
 FORMAT = 1
 LABELS = {
@@ -25,6 +27,7 @@ class Measurement:
 
     ``strong_order`` has the keys "additive", "commutative" and "general". ``reasons`` has those, "weak" and
     "deterministic", and says what stops the next order, or why there is none. ``declaration`` is a line to paste.
+    ``stability`` is described in ``docs/reference/formats.md``.
     """
 
     calculus: str | None
@@ -35,10 +38,27 @@ class Measurement:
     declaration: str | None
     solver: str
     seed: int
+    stability: dict[str, Any] | None = None
+    regions: tuple[Region, ...] = field(default=(), repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON report."""
-        return {"kind": "refsdae measurement", "format": FORMAT, "version": __version__} | asdict(self)
+        values = {name: value for name, value in asdict(replace(self, regions=())).items() if name != "regions"}
+        return {"kind": "refsdae measurement", "format": FORMAT, "version": __version__} | _unlimited(values)
+
+    def _stability_view(self) -> RenderableType:
+        if not (found := self.stability):
+            return styled(f"\nStability: {self.reasons.get('stability', 'not measured')}")
+        steps, table = found["largest_step"], new_table("stability", "measured", "")
+        for place in "Bf":
+            sizes = " and ".join(_figure(steps[f"{axis}_in_{place}"], "any") for axis in ("real", "imaginary"))
+            table.add_row(f"largest stable h|λ|, λ in {place}", sizes, "on the real and the imaginary axis")
+        table.add_row("in mean square", _figure(found["mean_square_step"], "any"), "with μ² = 1.5|λ|")
+        table.add_row("damping at infinity", _figure(found["damping_at_infinity"]), "what each step leaves as hλ → −∞")
+        shares = ", ".join(map(_figure, found["variance_share"].values()))
+        table.add_row("stationary variance", shares, "the share that is kept at h|λ| = 0.1, 1 and 10")
+        table.add_row("order when stiff", _figure(found["stiff_order"]), "on Prothero and Robinson's problem")
+        return Group("", table)
 
     def view(self) -> RenderableType:
         """A table, and the declaration."""
@@ -50,10 +70,23 @@ class Measurement:
             table.add_row(label, text.removesuffix(".0"), styled(self.reasons.get(key, "")))
         if not self.declaration:
             return Group(
-                table, styled("\nThere is nothing to declare. For a counterexample: refsdae check --level solver")
+                table,
+                self._stability_view(),
+                styled("\nThere is nothing to declare. For a counterexample: refsdae check --level solver"),
             )
-        advice = "\nDeclare it so. Then refsdae check --level solver also tries far scales, long runs and stability."
-        return Group(table, styled(advice), verbatim(self.declaration))
+        advice = "\nDeclare it so. Then refsdae check --level solver also tries far scales and long runs."
+        return Group(table, self._stability_view(), styled(advice), verbatim(self.declaration))
 
     def __str__(self) -> str:
         return as_text(self.view())
+
+
+def _figure(value: float | None, infinite: str = "unstable") -> str:
+    return "-" if value is None else infinite if value == math.inf else f"{value:.3g}"
+
+
+def _unlimited(value: Any) -> Any:
+    """JSON has no infinity, and null means that nothing was measured."""
+    if isinstance(value, dict):
+        return {key: _unlimited(item) for key, item in value.items()}
+    return "unlimited" if value == math.inf else value

@@ -16,6 +16,7 @@ from refsdae._version import __version__
 from refsdae.checking.laws.rate import Rate
 from refsdae.checking.run.claims import Claim
 from refsdae.checking.run.counterexample import Counterexample
+from refsdae.checking.stability.regions import Region
 
 FORMAT = 1
 EXIT_STATUS = {"pass": 0, "fail": 1, "inconclusive": 3}
@@ -65,6 +66,8 @@ class Report:
     numpy: str = field(default=np.__version__)
     """A seed gives the same noise only while NumPy keeps its streams."""
     ended: datetime = field(default_factory=lambda: datetime.now(UTC), compare=False)
+    regions: tuple[Region, ...] = field(default=(), compare=False)
+    """Of its stability, if they were measured."""
 
     @property
     def claims(self) -> tuple[Claim, ...]:

@@ -14,9 +14,11 @@ from refsdae.checking.adapters.candidate import Candidate
 from refsdae.checking.diagnosis.limit_equation import diagnose_rate
 from refsdae.checking.diagnosis.local import another_scheme, diagnose_local
 from refsdae.checking.diagnosis.scheme import Diagnosis, diagnose
+from refsdae.checking.diagnosis.stability import diagnose_stability
 from refsdae.checking.laws import SUITES
 from refsdae.checking.laws.law import AnyCase, BreachError, ExactLaw, Judgement, Law, OutOfTimeError, UnseenNoiseError
 from refsdae.checking.laws.rate import Experiment, Rate, RateLaw, run_experiment
+from refsdae.checking.laws.stability import STABILITY
 from refsdae.checking.laws.whole_paths import PathJudgement
 from refsdae.checking.problems.choices import SeededChoices
 from refsdae.checking.problems.local_case import LocalCase
@@ -150,6 +152,11 @@ class Run:
         small, seconds = failures[0], self._profile.seconds
         if isinstance(small.case, LocalCase):
             diagnosis = diagnose_local(law, self.candidate, failures, seconds)
+        elif law in STABILITY.values():
+            return replace(
+                self.failure(law, small.case, small.judgement, ()),
+                diagnosis=diagnose_stability(law, self.candidate, small.case),
+            )
         elif law.is_final or self.candidate.declaration.own_noise:  # The catalogue needs the increments.
             diagnosis = Diagnosis(small.judgement.message)
         else:

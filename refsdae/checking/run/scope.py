@@ -14,6 +14,7 @@ _CLAIMS = {
     "weak_order": "the weak order",
     "deterministic_order": "the order without noise",
     "exact_constraint": "whether every state satisfies the constraint exactly",
+    "stability": "stability on stiff problems",
 }
 
 
@@ -73,4 +74,7 @@ def _of_any_solver(run: Run, ids: set[str]) -> Iterator[str]:
     if run.is_command:
         yield "calls of a coefficient outside [0, T] (they cannot be seen in another program)"
     if "local.strong" in ids:
-        yield "stability on stiff problems; coefficients that are not polynomials"
+        yield "coefficients that are not polynomials"
+    if declared.stability:
+        scalar = "; complex rates (the solver takes one variable)" * run.candidate.limits.is_scalar
+        yield f"stability where the fast rate is in f (refsdae measure reads that), or changes along the path{scalar}"

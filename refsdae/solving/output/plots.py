@@ -32,7 +32,8 @@ def require_plot_file(path: PathLike) -> None:
     require_writable(path)
 
 
-def _figure(height: float, title: str) -> Any:
+def new_figure(height: float, title: str) -> Any:
+    """An empty one, of this height in inches."""
     from matplotlib.figure import Figure  # Not pyplot, so no window system is touched.
 
     figure = Figure(figsize=(6.4, height))
@@ -40,7 +41,7 @@ def _figure(height: float, title: str) -> Any:
     return figure
 
 
-def _save(figure: Any, path: PathLike) -> list[str]:
+def save_figure(figure: Any, path: PathLike) -> list[str]:
     """Returns a note if the font lacks a character."""
     with atomic(path) as file, warnings.catch_warnings(record=True, action="always") as caught:
         figure.savefig(file, format=Path(path).suffix[1:].lower(), dpi=130)
@@ -53,7 +54,7 @@ def plot_solution(
 ) -> list[str]:
     """One panel a variable: the first few paths, or an ensemble's mean and spread. Returns what it had to leave out."""
     shown = variables[:_MOST_VARIABLES]
-    figure = _figure(1.2 + 1.5 * len(shown), title)
+    figure = new_figure(1.2 + 1.5 * len(shown), title)
     figure.set_layout_engine("constrained")
     panels = figure.subplots(len(shown), sharex=True, squeeze=False)[:, 0]
     for j, (panel, name) in enumerate(zip(panels, shown, strict=True)):
@@ -71,12 +72,12 @@ def plot_solution(
     if len(shown) < len(variables):
         notes.append(f"The plot shows the first {len(shown)} of {len(variables)} variables. --out writes them all.")
         panels[0].set_title(f"the first {len(shown)} of {len(variables)} variables", fontsize="small")
-    return notes + _save(figure, path)
+    return notes + save_figure(figure, path)
 
 
 def plot_study(path: PathLike, title: str, study: OrderStudy) -> None:
     """The error against h on log-log axes, with error bars and a guide of slope ½."""
-    figure = _figure(4.4, title)
+    figure = new_figure(4.4, title)
     axes = figure.add_axes((0.15, 0.12, 0.81, 0.79))
     bars = np.nan_to_num(np.abs(study.error_interval - study.error))
     interval = "" if np.isnan(study.interval[0]) else f" (95%: {study.interval[0]:.2f} to {study.interval[1]:.2f})"
@@ -105,4 +106,4 @@ def plot_study(path: PathLike, title: str, study: OrderStudy) -> None:
     axes.tick_params(which="minor", labelbottom=False, labelleft=False)
     axes.grid(alpha=0.3)
     axes.legend(frameon=False, loc="upper left")
-    _save(figure, path)
+    save_figure(figure, path)
