@@ -46,7 +46,7 @@ class _Zero:
 
 
 def is_unstable(mutant: Mutant) -> bool:
-    """Whether 40 steps raise, or the last 20 multiply the state by over 1.01, on some problem that truly decays."""
+    """Whether 40 steps raise, or the last 16 raise the state's peak by over 1%, on some problem that truly decays."""
     solver, rng = mutant.build(), np.random.default_rng(0)
     for size, angle, k in product(np.geomspace(0.25, 1e6, 24), (0, 0.8, 1.4, 1.57), range(4)):
         K = -size * 32 * np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
@@ -59,7 +59,7 @@ def is_unstable(mutant: Mutant) -> bool:
             sizes = np.linalg.norm(solver(problem, np.zeros((40, 1))) @ F[:2].T, axis=1)
         except Exception:
             return True
-        if not sizes[-4:].max() <= max(1.01 * sizes[16:20].max(), 1e-5):
+        if not sizes[-16:].max() <= max(1.01 * sizes[8:24].max(), 1e-5):
             return True
     return False
 

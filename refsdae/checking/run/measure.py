@@ -168,7 +168,7 @@ class _Measurer:
             run = ExactRun(law, self.candidate, self._seed, 1)
             if not run.first_failure(lambda share: None, is_least=False) and run.result().verdict == "pass":
                 claims += [name] * (name != "L" or "A" in claims)
-        return {"claims": claims} | found, ""
+        return {"claims": claims} | found, next((note for note in self.candidate.notes if "it stops" in note), "")
 
 
 class _AreaFilter(Candidate):

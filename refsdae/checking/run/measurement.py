@@ -58,7 +58,7 @@ class Measurement:
         shares = ", ".join(map(_figure, found["variance_share"].values()))
         table.add_row("stationary variance", shares, "the share that is kept at h|λ| = 0.1, 1 and 10")
         table.add_row("order when stiff", _figure(found["stiff_order"]), "on Prothero and Robinson's problem")
-        return Group("", table)
+        return Group("", table, *([styled(self.reasons["stability"])] if "stability" in self.reasons else []))
 
     def view(self) -> RenderableType:
         """A table, and the declaration."""

@@ -36,6 +36,7 @@ def growth_at(
     except BreachError as breach:
         if not breach.gave_up:
             raise
+        solver.note(f"At h|λ| = {abs(z):.3g}, it stops, which counts as unstable. {breach!s:.200}")
         return Growth(math.inf, 2)
 
 
