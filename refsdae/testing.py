@@ -1,14 +1,16 @@
 """For a user's own pytest: one test for each law, and an assertion for one's own cases."""
 
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from refsdae._arguments import one_of
 from refsdae._numbers import to_floats
-from refsdae.checking.adapters.loading import SolverLike
-from refsdae.checking.laws import LAWS, SUITES
+from refsdae.checking.adapters.declare import declaration_of
+from refsdae.checking.adapters.loading import SolverLike, load_function
+from refsdae.checking.laws import LAWS, suites_of
 from refsdae.checking.laws.law import error_ratios
 from refsdae.checking.laws.oracle import judge_steps
 from refsdae.checking.oracle.rounding import PRECISIONS, Steps
@@ -25,7 +27,7 @@ __all__ = ["assert_matches_oracle", "law_tests"]
 def law_tests(
     solver: SolverLike | None = None,
     *,
-    level: str = "scheme",
+    level: str | None = None,
     profile: str = "default",
     laws: Iterable[str] | None = None,
     expected_failures: Mapping[str, str] | None = None,
@@ -46,7 +48,10 @@ def law_tests(
     except ImportError:
         raise InputError("law_tests makes tests for pytest. Install pytest, or call refsdae.check instead.") from None
 
-    suites = SUITES[one_of("level", level, SUITES)]
+    has_model = options.get("model") is not None
+    with suppress(InputError):  # Each test will report that it cannot be loaded.
+        has_model |= declaration_of(load_function(solver) if isinstance(solver, str) else solver).model is not None
+    suites = suites_of(level, has_model=has_model)[1]
     ids = [law.id for law in suites[one_of("profile", profile, suites)]]
     if laws is not None:
         ids = [one_of("law", law, LAWS) for law in ([laws] if isinstance(laws, str) else laws)]

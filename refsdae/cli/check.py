@@ -27,9 +27,7 @@ from refsdae.errors import InputError
 @click.option(
     "--level",
     type=click.Choice(["scheme", "solver"]),
-    default="scheme",
-    show_default=True,
-    help="The paper's scheme, or any convergent solver.",
+    help="The paper's scheme, or any convergent solver.  [default: scheme; with a model, solver]",
 )
 @precision_option
 @click.option("--profile", type=click.Choice(["quick", "default", "thorough"]), default="default", show_default=True)
@@ -60,7 +58,9 @@ def check(
 
     SOLVER is FILE.py:NAME or MODULE:NAME: a function solver(problem, dW) that returns the path, (N+1, d).
     """
-    prepare_solver(solver, options["command"], [counterexample, json_file, junit_file, html_file])
+    prepare_solver(
+        solver, options["command"], [counterexample, json_file, junit_file, html_file], [options["model"] or ""]
+    )
     from refsdae.checking.run.check import Interrupted, check
 
     try:

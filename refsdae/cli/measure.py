@@ -8,6 +8,7 @@ import click
 
 from refsdae._files import write_text
 from refsdae.cli.options import (
+    COUNT,
     command_option,
     given,
     interface_options,
@@ -26,6 +27,7 @@ from refsdae.cli.terminal import progress_bar, show
 @precision_option
 @seed_option
 @interface_options
+@click.option("--steps", type=COUNT, help="With a model: give the bias at T of so many steps.  [default: 100]")
 @timeout_option
 @click.option("--json", "json_file", metavar="FILE", callback=writable, help="Write the findings as JSON.")
 @click.option("--plot", metavar="FILE", help="Draw its stability regions as .png, .svg or .pdf.")
@@ -34,7 +36,7 @@ def measure(solver: str | None, json_file: str | None, plot: str | None, **optio
 
     SOLVER is as for check. The exit status is 1 if it has no order at all, and 3 if none could be read.
     """
-    prepare_solver(solver, options["command"], [json_file, plot])
+    prepare_solver(solver, options["command"], [json_file, plot], [options["model"] or ""])
     from refsdae.checking.reports.plots import plot_regions
     from refsdae.checking.run.measure import measure
     from refsdae.solving.output.plots import require_plot_file

@@ -71,6 +71,9 @@ interface_options = _all_of(
     click.option("--needs", multiple=True, metavar="H|area", help="An area that it takes. May be repeated."),
     click.option("--untamed", is_flag=True, help="Give long runs a drift that an explicit method survives."),
     click.option("--own-noise", is_flag=True, help="It is solver(problem, steps, seed), and draws its own noise."),
+    click.option("--rng", is_flag=True, help="It is solver(problem, steps, rng), and draws from that NumPy Generator."),
+    click.option("--model", metavar="MODEL", help="It simulates this one model: a problem file or a built-in name."),
+    click.option("--returns", multiple=True, metavar="VARIABLE", help="It returns only these. May be repeated."),
     click.option("--batched", is_flag=True, help="The function takes dW as (paths, N, m)."),
     click.option(
         "--unsupported",

@@ -56,6 +56,8 @@ class Equation:
         self.ranges: dict[str, tuple[float, float]] = {}
         self.nonnegative: tuple[str, ...] = ()
         """What a problem file says under these keys. Of its parameters, only the constant ones are listed."""
+        self.source: dict[str, Any] = {}
+        """The keys and values of its file."""
         self.definitions: dict[str, Node] = {}
         """What each of its parameters stands for."""
         if len(self.variables) != d:
@@ -120,6 +122,13 @@ class Equation:
         """The same equation with another end time."""
         other = copy.copy(self)
         other.T, other.exact_T = T, PolynomialField(T)
+        return other
+
+    def restarted(self, t0: float, x0: Array, T: float) -> Self:
+        """The same equation from another start, to another end time."""
+        other = copy.copy(self)
+        other.t0, other.x0, other.T = t0, x0, T
+        other.exact_t0, other.exact_x0, other.exact_T = (ConstantField("a start", value) for value in (t0, x0, T))
         return other
 
     def __repr__(self) -> str:

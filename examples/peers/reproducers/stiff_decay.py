@@ -10,6 +10,6 @@ except RuntimeError as error:
     print("sdeint:", str(error)[:50])
 
 try:
-    pde.PDE({"x": "-10*x"}).solve(pde.ScalarField(pde.UnitGrid([1]), 1), 8, 1, None, solver="implicit", backend="numpy")
+    pde.PDE({"u": "-10*u"}).solve(pde.ScalarField(pde.UnitGrid([1]), 1), 8, 1, None, solver="implicit", backend="numpy")
 except RuntimeError as error:
     print("py-pde:", error)

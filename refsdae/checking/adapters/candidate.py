@@ -14,6 +14,7 @@ from refsdae.checking.laws.law import BreachError, seed_of
 from refsdae.checking.oracle.increments import Increments
 from refsdae.checking.oracle.rounding import PRECISIONS
 from refsdae.checking.problems.choices import Limits
+from refsdae.checking.problems.own_model import Model
 from refsdae.model.problem import Problem
 
 
@@ -22,6 +23,8 @@ class Candidate(ABC):
 
     def __init__(self, name: str, declaration: Declaration, precision: str, timeout: float | None) -> None:
         self.name, self.declaration, self.pace = name, declaration, Pace(timeout)
+        declaration.require_consistent()
+        self._model = None if declaration.model is None else Model(declaration.model, declaration.returns)
         self._precision = PRECISIONS[one_of("precision", precision, PRECISIONS)]
         self._firsts: dict[tuple[Any, ...], tuple[int, Problem, Array]] = {}
         self._last: list[tuple[int, Problem, Array]] = []
@@ -32,7 +35,11 @@ class Candidate(ABC):
     @property
     def limits(self) -> Limits:
         """What its problems must keep within."""
-        return self.declaration.limits(self._precision)
+        return self.declaration.limits(self._precision, self._model)
+
+    def width(self, problem: Problem) -> int:
+        """How many variables it returns."""
+        return len(self.declaration.returns) or problem.d
 
     def note(self, text: str) -> None:
         """Add a note, unless it is there."""
@@ -40,7 +47,7 @@ class Candidate(ABC):
             self.notes.append(text)
 
     @abstractmethod
-    def _solve(self, problem: Problem, dW: Array, areas: dict[str, Array], seeds: Sequence[int] | None) -> Array:
+    def _solve(self, problem: Problem, dW: Array, areas: dict[str, Array], seeds: Sequence[Any] | None) -> Array:
         """The paths (paths, N + 1, d). ``areas`` holds what it needs. With ``seeds``, dW is only a shape."""
 
     def close(self) -> None:  # noqa: B027  (only a process has something to release)
@@ -58,17 +65,17 @@ class Candidate(ABC):
             raise BreachError(self._wrong_start(problem.x0, X))
         return X
 
-    def draw(self, problem: Problem, steps: int, seeds: Sequence[int]) -> Array:
+    def draw(self, problem: Problem, steps: int, seeds: Sequence[Any]) -> Array:
         """The paths (seeds, steps + 1, d) of a solver that draws its own noise."""
         return self.solve_with(problem, np.zeros((len(seeds), steps, problem.m)), {}, seeds)
 
-    def solve_with(self, problem: Problem, dW: Array, areas: dict[str, Array], seeds: Sequence[int] | None) -> Array:
+    def solve_with(self, problem: Problem, dW: Array, areas: dict[str, Array], seeds: Sequence[Any] | None) -> Array:
         """One call, with exactly these inputs."""
         self.pace.require_time_for(dW[..., 0].size)
         self._calls += 1
         call = (self._calls, problem, dW[0])
         self._last = [*self._last[-1:], call]
-        for key in _cache_keys(problem, dW.shape[1]):
+        for key in () if self._model else _cache_keys(problem, dW.shape[1]):
             self._firsts.setdefault(key, call)
         return self._solve(problem, dW, areas, seeds)
 

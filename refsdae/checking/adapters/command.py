@@ -66,6 +66,8 @@ class CommandCandidate(Candidate):
 
     def __init__(self, command: str, precision: str, declaration: Declaration, timeout: float | None = None) -> None:
         super().__init__(command, declaration, precision, DEFAULT_TIMEOUT if timeout is None else timeout)
+        if declaration.rng:
+            raise InputError("A program cannot be given a NumPy Generator. Let it take dW, or a seed with --own-noise.")
         self._channel = Folder() if FOLDER in command else Streams()
         try:
             words = [self._channel.filled_in(word) for word in split_command(command)]
@@ -159,12 +161,19 @@ class CommandCandidate(Candidate):
         )
         return f"The program {how} before it replied. It must keep serving until its input ends."
 
+    def _described(self, problem: Problem) -> dict[str, Any]:
+        if not self._model:
+            assert isinstance(problem, PolynomialProblem)
+            return problem.to_dict(exact=False)
+        names = ("d", "m", "t0", "T", "duration", "variables", "parameters")
+        returns = [problem.variables[j] for j in self._model.returns]
+        return {name: getattr(problem, name) for name in names} | {"x0": problem.x0.tolist(), "returns": returns}
+
     def _solve(self, problem: Problem, dW: Array, areas: dict[str, Array], seeds: Sequence[int] | None) -> Array:
-        assert isinstance(problem, PolynomialProblem)
         if self._closed:
             raise BreachError("The program was stopped after an earlier failure.", fatal=True)
-        shape = (len(dW), dW.shape[1] + 1, problem.d)
-        request = {"protocol": PROTOCOL, "id": self._calls, **problem.to_dict(exact=False)}
+        shape = (len(dW), dW.shape[1] + 1, self.width(problem))
+        request = {"protocol": PROTOCOL, "id": self._calls, **self._described(problem)}
         request |= {"dW": dW.tolist()} if seeds is None else {"steps": dW.shape[1], "seeds": list(seeds)}
         request |= {name: value.tolist() for name, value in areas.items()}
         self._channel.send(json.dumps(request).encode() + b"\n")

@@ -1,7 +1,11 @@
 """``declare``."""
 
+import os
+import sys
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import wraps
+from pathlib import Path
 from typing import Any
 
 from refsdae.checking.laws.declaration import Declaration
@@ -20,6 +24,9 @@ def declare(
     batched: bool = False,
     unsupported: Iterable[str] = (),
     stability: Iterable[str] = (),
+    model: Any = None,
+    rng: bool = False,
+    returns: Iterable[str] = (),
 ) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
     """Decorate a solver with what ``check`` should know of it.
 
@@ -38,8 +45,15 @@ def declare(
         unsupported: any of "time-varying-A", "non-diagonal-noise", "superlinear-drift", "mass-matrix",
             "multiplicative-noise" and "several-noises".
         stability: any of "A", "L" and "mean-square", for fast rates in B. "L" includes "A".
+        model: the code simulates this one model: a file, relative to the declaring one; a built-in name; or a problem.
+            It then claims convergence in law, and any ``order`` and ``weak_order``.
+        rng: it is ``solver(problem, steps, rng)``, and draws its noise from that NumPy ``Generator``.
+        returns: the variables of the model that it returns, if not all.
     """
     declaration = Declaration(**locals())
+    if isinstance(model, str | os.PathLike) and (file := sys._getframe(1).f_globals.get("__file__")):  # noqa: SLF001
+        beside = Path(file).resolve().parent / model
+        declaration = replace(declaration, model=str(beside)) if beside.is_file() else declaration
 
     def decorate(solver: Callable[..., Any]) -> Callable[..., Any]:
         @wraps(solver)

@@ -1,5 +1,6 @@
 """A Python function as a solver under test."""
 
+import copy
 import signal
 import traceback
 import warnings
@@ -48,7 +49,7 @@ class FunctionCandidate(Candidate):
         self._increments: Array = np.empty(0)
         self._returned: Any = None
 
-    def _solve(self, problem: Problem, dW: Array, areas: dict[str, Array], seeds: Sequence[int] | None) -> Array:
+    def _solve(self, problem: Problem, dW: Array, areas: dict[str, Array], seeds: Sequence[Any] | None) -> Array:
         with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
             if self.declaration.batched:
                 return self._call(problem, dW, areas, seeds and list(seeds))
@@ -64,15 +65,20 @@ class FunctionCandidate(Candidate):
         if self._lent and self._lent[0] is problem:
             _, lent, given = self._lent
         else:
-            lent = watched(problem, self._outside_calls)
+            lent = copy.copy(problem) if self._model else watched(problem, self._outside_calls)
             given = dict(vars(lent))
         lent.x0 = x0 = problem.x0.copy()
+        lent.parameters = given["parameters"] = dict(problem.parameters)
         self._lent, lent_areas = None, {name: value.copy() for name, value in areas.items()}
         if self._increments.shape != dW.shape:  # Otherwise the last call's array is filled again.
             self._increments = np.empty(dW.shape)
         increments = self._increments
         increments[...] = dW
-        noise = (increments,) if seed is None else (dW.shape[-2], seed)
+        noise = (
+            (increments,)
+            if seed is None
+            else (dW.shape[-2], np.random.default_rng(seed) if self.declaration.rng else seed)
+        )
         try:
             with self.pace.timing(dW[..., 0].size), self._time_limit(dW[..., 0].size), forks_end_here():
                 result = self._function(lent, *noise, **lent_areas)
@@ -105,7 +111,7 @@ class FunctionCandidate(Candidate):
         if self._outside_calls:
             self.note(self._outside_calls[0])
         self._lent, self._returned = (problem, lent, given), result
-        return _as_path(result, (*dW.shape[:-2], dW.shape[-2] + 1, problem.d))
+        return _as_path(result, (*dW.shape[:-2], dW.shape[-2] + 1, self.width(problem)), self._model is not None)
 
     def _time_limit(self, steps: int) -> AbstractContextManager[None]:
         if self.pace.timeout is None:
@@ -121,7 +127,7 @@ class FunctionCandidate(Candidate):
             self._watchdog = None
 
 
-def _as_path(result: Any, shape: tuple[int, ...]) -> Array:
+def _as_path(result: Any, shape: tuple[int, ...], has_model: bool) -> Array:
     result, fix = result.x if isinstance(result, Solution) else result, f"Return the path, of shape {shape}."
     if result is None:
         raise BreachError(f"The solver returned None. {fix}")
@@ -138,11 +144,14 @@ def _as_path(result: Any, shape: tuple[int, ...]) -> Array:
             f"The solver returned a {type(result).__name__} that is not an array of real numbers. Converting it raised "
             f"{type(error).__name__}: {error!s:.300}\n{fix}"
         ) from error
+    if has_model and (*X.shape, 1) == shape:
+        return X[..., None]
     if X.shape != shape:
+        others = " If it returns only some variables, name them, as returns." * has_model
         hints = {
             (shape[0] - 1, *shape[1:]): " Is x0 or the last step missing?",
             (2, *shape[:-1]): " Is it a pair (t, x)?",
             shape[::-1]: " It is transposed.",
         }
-        raise BreachError(f"The solver returned shape {X.shape}, not (N+1, d) = {shape}.{hints.get(X.shape, '')}")
+        raise BreachError(f"The solver returned shape {X.shape}, not (N+1, d) = {shape}.{hints.get(X.shape, others)}")
     return X

@@ -26,6 +26,11 @@ def portable_name(name: str) -> str:
     return f"{_relative(where)}:{function}" if os.path.isabs(where) else name
 
 
+def portable_path(path: str) -> str:
+    """Relative to the working folder."""
+    return _relative(path) if os.path.isabs(path) else path
+
+
 def portable_command(command: str) -> str:
     """The command with relative paths, and a program that is on the PATH by its bare name. It runs as before."""
     try:

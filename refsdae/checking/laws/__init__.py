@@ -1,8 +1,10 @@
 """The laws. Each is written once, and judges refsdae's own steppers exactly as it judges a user's."""
 
+from refsdae._arguments import one_of
 from refsdae.checking.laws import constraints, convergence, equivalences, local, oracle, own_noise, rounded, whole_runs
 from refsdae.checking.laws.law import Law
 from refsdae.checking.laws.methods import method_laws
+from refsdae.checking.laws.own_model import ON_A_MODEL
 from refsdae.checking.laws.stability import STABILITY
 
 _EXACT = (
@@ -57,6 +59,21 @@ SUITES: dict[str, dict[str, tuple[Law, ...]]] = {
 """The laws of each level and profile, in the order in which they run."""
 
 LAWS: dict[str, Law] = {
-    law.id: law for law in (*_THOROUGH, oracle.OVERFLOW, *_SOLVER, convergence.HIGH_GAIN, *method_laws())
+    law.id: law
+    for law in (
+        *_THOROUGH,
+        oracle.OVERFLOW,
+        *_SOLVER,
+        convergence.HIGH_GAIN,
+        *method_laws(),
+        *ON_A_MODEL["solver"],
+        *ON_A_MODEL["scheme"],
+    )
 }
 """Every law, by id."""
+
+
+def suites_of(level: str | None, *, has_model: bool) -> tuple[str, dict[str, tuple[Law, ...]]]:
+    """The level, and its laws in each profile. If it is left out, the level is "solver" for a code with a model."""
+    level = one_of("level", ("solver" if has_model else "scheme") if level is None else level, SUITES)
+    return level, dict.fromkeys(SUITES[level], ON_A_MODEL[level]) if has_model else SUITES[level]

@@ -1,7 +1,8 @@
 """What a solver says of itself: its claims, what it needs, and what it does not support."""
 
+import os
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass, fields
+from dataclasses import dataclass, fields
 from typing import Any
 
 from refsdae._arguments import one_of
@@ -39,6 +40,9 @@ class Declaration:
     exact_constraint: bool = False
     own_noise: bool = False
     stability: tuple[str, ...] = ()
+    model: Any = None
+    rng: bool = False
+    returns: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         lists = {
@@ -48,6 +52,11 @@ class Declaration:
         }
         for name, (what, options) in lists.items():
             object.__setattr__(self, name, tuple(dict.fromkeys(names_among(what, getattr(self, name), options))))
+        returns = (
+            [self.returns] if isinstance(self.returns, str) or not isinstance(self.returns, Iterable) else self.returns
+        )
+        object.__setattr__(self, "returns", tuple(map(str, returns)))
+        object.__setattr__(self, "own_noise", self.own_noise or self.rng)
         one_of("calculus", self.calculus, CALCULI)
         for name, highest in (("weak_order", 2), ("deterministic_order", 5)):
             if (value := getattr(self, name)) is not None:
@@ -62,6 +71,24 @@ class Declaration:
                 "for a method that claims none."
             )
 
+    def require_consistent(self) -> None:
+        """Refuse what cannot go together, once all is declared."""
+        if self.rng and self.batched:
+            raise InputError("A code that takes rng returns one path. Leave batched out.")
+        if self.model is None:
+            if self.returns:
+                raise InputError("returns names the variables of a model. Give that too, as model.")
+        elif self.calculus != "ito":
+            raise InputError(
+                'A model has its own calculus. Put calculus = "stratonovich" in its file, and leave it out here.'
+            )
+        elif others := [
+            name for name in ("deterministic_order", "exact_constraint", "stability") if getattr(self, name)
+        ]:
+            raise InputError(
+                f"{others[0]} is checked on generated problems, which a code for one model cannot take. Leave it out."
+            )
+
     @property
     def strong_order(self) -> float:
         """The strong order claimed for noise that commutes."""
@@ -72,15 +99,24 @@ class Declaration:
         """The strong order that it is held to. Noise that does not commute allows ½, or 1 with the Lévy areas."""
         return self.strong_order if commuting else min(self.strong_order, 1 if "area" in self.needs else 0.5)
 
-    def limits(self, precision: Precision) -> Limits:
+    def limits(self, precision: Precision, model: Any = None) -> Limits:
         """What the problems for this solver must keep within."""
         return Limits(
-            precision, frozenset(self.unsupported), self.calculus == "stratonovich", self.untamed, self.exact_constraint
+            precision,
+            frozenset(self.unsupported),
+            self.calculus == "stratonovich",
+            self.untamed,
+            self.exact_constraint,
+            model,
         )
 
     def to_dict(self) -> dict[str, Any]:
         """As it stands in the settings of a report."""
-        values = asdict(self) | {"order": self.strong_order}
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        if self.model is None:
+            values["order"] = self.strong_order
+        else:
+            values["model"] = os.fspath(self.model) if isinstance(self.model, str | os.PathLike) else "<problem>"
         return {name: list(value) if isinstance(value, tuple) else value for name, value in values.items()}
 
     @staticmethod

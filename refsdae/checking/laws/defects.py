@@ -144,15 +144,23 @@ class DefectEstimator:
         return Extrapolation(case, levels, self.solver.limits.precision.eps, stage, active)
 
     def _may_blow_up(self, span: float, count: int, active: int) -> bool:
-        """Whether the noise of a run can move u by ½. From there a cubic g runs away, and the true solution with it.
+        """Whether the noise of a run can carry u to where a right solver may give up.
 
-        A step of ``largest_step`` moves u by up to ξ/√32. The solver's own noise is taken at 5 standard deviations.
+        A cubic g runs away once u has moved by ½, and the true solution with it. An implicit step may have no root once
+        h times the drift's slope is ½. A step of ``largest_step`` moves u by up to ξ/√32. The solver's own noise is
+        taken at 5 standard deviations.
         """
-        if self.case.late or not any(entry.degree > 1 for entry in self.case.canonical.b.flat):
+        case, h = self.case, span / count
+        if case.late or case.unit.g.is_zero:
             return False
-        xi = self._periodic(min(count, 8 * PERIOD)).xi / self.case.factor("increments")
+        xi = self._periodic(min(count, 8 * PERIOD)).xi / case.factor("increments")
         far = 5 * count**0.5 if self.solver.declaration.own_noise else 3**0.5 * active or np.abs(xi.cumsum(1)).max()
-        return bool(far * (span / count / self.case.largest_step / 32) ** 0.5 >= 0.5)
+        move = far * (h / case.largest_step / 32) ** 0.5
+        if move >= 0.5 and any(entry.degree > 1 for entry in case.canonical.b.flat):
+            return True
+        reach = np.abs(case.canonical.split(np.zeros(()), case.unit.x0)[0]) + move
+        slope = sum(case.canonical.expansion.a.derivative(j + 1).size(span, reach[None]) for j in range(len(reach)))
+        return bool(h * np.max(slope) >= 0.5 and any(entry.degree > 1 for entry in case.canonical.a))
 
     def estimate(self, condition: Condition, stage: int, *, by_sign: bool = False) -> DefectEstimate | None:
         """One condition at one stage."""

@@ -13,9 +13,10 @@ from refsdae.checking.oracle.increments import Increments
 from refsdae.checking.problems.choices import Choices, Limits
 from refsdae.checking.problems.local_case import LocalCase
 from refsdae.checking.problems.one_step_cases import Case
+from refsdae.checking.problems.own_model import ModelCase
 from refsdae.model.problem import Problem
 
-AnyCase: TypeAlias = Case | LocalCase
+AnyCase: TypeAlias = Case | LocalCase | ModelCase
 
 
 class Solver(Protocol):
@@ -33,8 +34,11 @@ class Solver(Protocol):
     def __call__(self, problem: Problem, dW: Array | Increments, *, check_start: bool = True) -> Array:
         """The paths (paths, N + 1, d) for dW (paths, N, m). Raises ``BreachError`` if it cannot give them."""
 
-    def draw(self, problem: Problem, steps: int, seeds: Sequence[int]) -> Array:
-        """The paths (seeds, steps + 1, d) of a solver that draws its own noise."""
+    def draw(self, problem: Problem, steps: int, seeds: Sequence[Any]) -> Array:
+        """The paths (seeds, steps + 1, d) of a solver that draws its own noise. With ``rng``, a seed may be a generator."""
+
+    def solve_with(self, problem: Problem, dW: Array, areas: dict[str, Array], seeds: Sequence[Any] | None) -> Array:
+        """One call, with exactly these inputs."""
 
 
 def seed_of(numbers: Array) -> int:
@@ -157,6 +161,8 @@ class ExactLaw(Law):
     """What it shows, in plainer words than its statement."""
     kinds: Callable[[Any], list[str]] | None = None
     """The kinds that a case is evidence for. Each kind in the plan needs some."""
+    is_on_model: bool = False
+    """Whether its cases are ``ModelCase``s."""
     has_reach: bool = True
     """Whether the sizes of its cases are worth reporting."""
     second_look: Callable[[Solver, Any, Judgement], Judgement] | None = None

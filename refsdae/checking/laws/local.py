@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from refsdae.checking.adapters.generator import WithChosenNoise
 from refsdae.checking.laws.declaration import Declaration
 from refsdae.checking.laws.defects import DefectEstimator, Finding
 from refsdae.checking.laws.explanations import explanation, is_held_back
@@ -141,9 +143,14 @@ def claimed_conditions(declared: Declaration, case: LocalCase, *, weak: bool) ->
 
 
 def _has_order(solver: Solver, case: LocalCase, *, weak: bool) -> Judgement:
+    if weak and solver.declaration.rng:
+        with suppress(UnseenNoiseError):
+            solver = WithChosenNoise(solver, case.problem, case.largest_step * case.factor("time") / 16)
     declared, is_noisy = solver.declaration, not case.unit.g.is_zero
     if weak and declared.own_noise and declared.weak_order == 2:
-        raise UnseenNoiseError("Weak order 2 can be read only with chosen noise. Let the solver take dW, or claim 1.")
+        raise UnseenNoiseError(
+            "Weak order 2 can be read only with chosen noise. Let the solver take dW or rng, or claim 1."
+        )
     try:
         if case.is_long:
             return long_run(solver, case, _order(declared, case))

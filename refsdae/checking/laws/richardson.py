@@ -61,7 +61,7 @@ class DefectEstimate:
         return float(np.max(sum(map(np.abs, self.terms.values())), initial=1))
 
 
-def _lagrange_weights(eps: Array) -> Array:
+def lagrange_weights(eps: Array) -> Array:
     """The polynomial through the values at these points has, at 0, the values' sum with these weights."""
     ratios = eps / (eps - eps[:, None] + np.diag(eps))
     return ratios.prod(axis=1)
@@ -92,9 +92,9 @@ class Extrapolation:
         )
         self.u, self.v = case.canonical.split(self.t[:, None], self.X)
         self._is_recorded = levels[0].weights is not None and len(levels[0].weights) > 1
-        full = _lagrange_weights(self.eps)
+        full = lagrange_weights(self.eps)
         # Three ways to extrapolate: from every level, without the largest ε, and without the smallest.
-        self._weights = np.array([full, [0, *_lagrange_weights(self.eps[1:])], [*_lagrange_weights(self.eps[:-1]), 0]])
+        self._weights = np.array([full, [0, *lagrange_weights(self.eps[1:])], [*lagrange_weights(self.eps[:-1]), 0]])
 
     def limit(self, values: Array) -> Array:
         """The limit as ε → 0 of values (levels, …), by Richardson extrapolation."""

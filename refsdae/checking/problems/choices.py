@@ -38,6 +38,8 @@ class Limits:
     stratonovich: bool = False
     untamed: bool = False
     exact_constraint: bool = False
+    model: Any = None
+    """The ``Model`` from which all cases must come, if there is one."""
 
     def allow(self, feature: str) -> bool:
         """Whether problems may have this feature. An A that must be the identity cannot vary."""

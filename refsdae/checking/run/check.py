@@ -7,13 +7,16 @@ from dataclasses import replace
 from itertools import pairwise, product
 from typing import Any
 
+import numpy as np
+
 from refsdae._arguments import one_of, whole
 from refsdae._files import PathLike
 from refsdae._types import NamedProgress
 from refsdae.checking.adapters.candidate import Candidate
+from refsdae.checking.adapters.declare import declaration_of
 from refsdae.checking.adapters.loading import SolverLike, load_function, open_candidate
-from refsdae.checking.adapters.places import locate, portable_name
-from refsdae.checking.laws import LAWS, SUITES
+from refsdae.checking.adapters.places import locate, portable_name, portable_path
+from refsdae.checking.laws import LAWS, SUITES, suites_of
 from refsdae.checking.laws.declaration import Declaration, names_among
 from refsdae.checking.laws.law import (
     AnyCase,
@@ -51,7 +54,7 @@ def check(
     solver: SolverLike | None = None,
     *,
     command: str | None = None,
-    level: str = "scheme",
+    level: str | None = None,
     precision: str = "float64",
     profile: str = "default",
     seed: int = 0,
@@ -71,6 +74,9 @@ def check(
     own_noise: bool | None = None,
     calls: int | None = None,
     stability: Iterable[str] | None = None,
+    model: Any = None,
+    rng: bool | None = None,
+    returns: Iterable[str] | None = None,
     draw: bool = False,
 ) -> Report:
     """Run the laws on a solver. After the first failure the rest are skipped, so one cause is reported once.
@@ -78,12 +84,13 @@ def check(
     Args:
         solver: a function ``solver(problem, dW)`` that returns (N + 1, d), or its name as "FILE.py:NAME" or
             "MODULE:NAME". Or give ``command``, a program that speaks the line protocol.
-        level: "scheme" for the paper's scheme, or "solver" for any convergent solver.
+        level: "scheme" for the paper's scheme, or "solver" for any convergent solver. The default is "scheme"; but
+            "solver" for a code with a model.
         precision: "float64" or "float32".
         profile: "quick", "default" or "thorough".
         laws: the ids of the laws to run, instead of the profile's.
         order, batched, unsupported, weak_order, deterministic_order, calculus, needs, untamed, exact_constraint,
-            own_noise, stability: override what the solver declares; see ``declare``.
+            own_noise, stability, model, rng, returns: override what the solver declares; see ``declare``.
         explain: False skips shrinking and diagnosis.
         timeout: seconds for one call, plus 5 ms a step. By default 20 for a command, and none for a function.
             Only the command line can end a function that is stuck in native code.
@@ -94,17 +101,19 @@ def check(
         progress: called with the current activity and the share of the run that is done.
     """
     declared = Declaration.among(locals())
-    suites = SUITES[one_of("level", level, SUITES)]
-    chosen = suites[one_of("profile", profile, suites)]
-    if laws is not None:
-        chosen = tuple(LAWS[law] for law in names_among("law", laws, LAWS))
+    one_of("profile", profile, SUITES[suites_of(level, has_model=False)[0]])
+    named = None if laws is None else tuple(LAWS[law] for law in names_among("law", laws, LAWS))
     outcomes: dict[str, Outcome] = {}
     with closing(open_candidate(solver, command, precision, timeout, declared)) as candidate:
-        run = Run(candidate, level, profile, seed, explain, is_command=command is not None)
+        level, suites = suites_of(level, has_model=candidate.declaration.model is not None)
+        run, chosen = Run(candidate, level, profile, seed, explain, is_command=command is not None), suites[profile]
+        chosen = chosen if named is None else named
         if candidate.declaration.own_noise and level == "scheme":
             raise InputError(
                 'The level "scheme" supplies the noise. Check a solver that draws its own with --level solver.'
             )
+        if candidate.declaration.returns and level == "scheme":
+            raise InputError('The level "scheme" needs every variable. Return them all, or check with --level solver.')
         candidate.pace.most_calls = None if calls is None else whole("calls", calls, 1)
         _settle_order(candidate)
         if laws is None:
@@ -148,7 +157,7 @@ def replay(
     Without ``solver`` or ``command``, the Python function that the file names is loaded. A command in the file
     is never run.
     """
-    example = Counterexample.read(counterexample)
+    example = Counterexample.read(counterexample, declaration_of(solver).model)
     saved, law = example.settings, LAWS[example.law]
     file = None if isinstance(counterexample, Counterexample | Mapping) else counterexample
     is_same = "solver" not in saved
@@ -169,8 +178,10 @@ def replay(
     elif isinstance(solver, str) and portable_name(solver) == portable_name(str(saved.get("solver", solver))):
         solver, is_same = locate(solver, file), True
     # Whether a function takes batches or areas is its own affair, unless it is the function that was checked.
-    own = () if is_same else ("batched", "needs", "own_noise")
+    own = () if is_same else ("batched", "needs", "own_noise", "rng")
     declared = {name: value for name, value in Declaration.among(saved).items() if value and name not in own}
+    if example.on_model:
+        declared["model"] = example.on_model.model.problem
     if declared.get("calculus") == "ito":  # Declaring the other is one way to mend a solver.
         del declared["calculus"]
     with closing(open_candidate(solver, command, saved.get("precision", "float64"), timeout, declared)) as candidate:
@@ -190,11 +201,10 @@ def replay(
 
 
 def _replay_case(run: Run, law: ExactLaw, example: Counterexample) -> Outcome:
-    assert example.dW is not None
     for call in example.earlier:
         with suppress(BreachError):
             one_path(run.candidate, call)
-    case: AnyCase = Case(example.problem, example.dW)
+    case: AnyCase = example.on_model or Case(example.problem, np.asarray(example.dW))
     if example.local:
         case = replace(
             example.local, canonical=replace(example.local.canonical, stratonovich=run.candidate.limits.stratonovich)
@@ -218,7 +228,7 @@ def _replay_case(run: Run, law: ExactLaw, example: Counterexample) -> Outcome:
 def _settle_order(candidate: Candidate) -> None:
     """A weak method that rounds its increments to a few values has no strong order, so none is assumed for it."""
     declared = candidate.declaration
-    if declared.order is None and declared.weak_order and not declared.own_noise:
+    if declared.order is None and declared.weak_order and not declared.own_noise and declared.model is None:
         with suppress(BreachError, OutOfTimeError):  # The contract will report it.
             if rounds_increments(candidate):
                 candidate.declaration = replace(declared, order=0)
@@ -229,21 +239,32 @@ def _solver_words(settings: Mapping[str, Any]) -> list[str]:
     return ["--command", settings["solver"]] if settings["is_command"] else [settings["solver"]]
 
 
+def _is_needed(name: str, settings: Mapping[str, Any]) -> bool:
+    """Whether leaving a setting out would change the check. A model and a weak order change some defaults."""
+    if name in ("level", "order") and (settings["model"] or (name == "order" and settings["weak_order"])):
+        return True
+    return bool(settings[name] != USUAL_SETTINGS[name])
+
+
 def _command_line(settings: Mapping[str, Any]) -> list[str]:
     words = ["refsdae", "check", *_solver_words(settings)]
     for name, default in USUAL_SETTINGS.items():
         option, value = f"--{name.replace('_', '-')}", settings[name]
         if isinstance(value, list):
             words += [word for item in value for word in (option, item)]
-        elif value != default or (name == "order" and settings["weak_order"]):
-            words += [option] if isinstance(default, bool) else [option, str(value)]
+        elif value not in (None, "<problem>") and _is_needed(name, settings):
+            words += [option] if isinstance(default, bool) else [option, portable_path(str(value))]
     words += ["--calls", str(settings["calls"])] if "calls" in settings else []
     return [*words, "--seed", str(settings["seed"])]
 
 
 def _python_call(settings: Mapping[str, Any], command: Sequence[str]) -> str:
     """For a solver that the command line cannot name."""
-    options = {name: settings[name] for name, default in USUAL_SETTINGS.items() if settings[name] != default}
+    options = {
+        name: settings[name]
+        for name in USUAL_SETTINGS
+        if settings[name] not in (None, "<problem>") and _is_needed(name, settings)
+    }
     options |= {name: settings[name] for name in ("calls", "seed") if name in settings}
     if laws := [law for option, law in pairwise(command) if option == "--law"]:
         options["laws"] = laws

@@ -1,5 +1,6 @@
 """Problems and local cases as short plain data, with each polynomial as text such as ``"1 - 0.5*t*x1^3"``."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,10 +11,13 @@ from refsdae._numbers import to_floats
 from refsdae._types import Array
 from refsdae.checking.problems.local import STEPS
 from refsdae.checking.problems.local_case import STRETCHES, CanonicalForm, LocalCase
+from refsdae.checking.problems.own_model import Model, ModelCase
 from refsdae.errors import InputError
+from refsdae.model.equation import as_state
 from refsdae.model.expressions.parser import parse
 from refsdae.model.expressions.polynomial import Polynomial
 from refsdae.model.expressions.tree import Expander, irrational_constants, variable
+from refsdae.model.files.reader import read_problem
 from refsdae.model.polynomial_problem import PolynomialProblem
 
 
@@ -82,3 +86,22 @@ def read_local_data(data: Mapping[str, Any], problem: PolynomialProblem) -> Loca
         one_of("stretch", data.get("stretch", "nothing"), STRETCHES),
         bits,
     )
+
+
+def read_model_case(data: Mapping[str, Any], settings: Mapping[str, Any], stand_in: Any) -> ModelCase:
+    """The inverse of ``ModelCase.to_dict``."""
+    if not data["model"] and stand_in is None:
+        raise InputError(
+            "its model was built in Python, so it is not saved; replay it on a solver that declares that model"
+        )
+    with warnings.catch_warnings(action="ignore"):
+        problem = read_problem(dict(data["model"]), validate=True, solve_start=True) if data["model"] else stand_in
+    model = Model(problem, tuple(settings.get("returns") or ()))
+    changed = {
+        one_of("parameter", name, model.problem.parameters): float(value)
+        for name, value in dict(data["changed"]).items()
+    }
+    x, t = as_state(model.problem, data["x"]), float(data["t"])
+    if not (np.isfinite(x).all() and -np.inf < t < model.problem.T):
+        raise InputError("its time or its state is out of range")
+    return ModelCase(model, changed, t, x, whole("seed", data["seed"], 0) % 2**16)

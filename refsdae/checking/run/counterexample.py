@@ -14,16 +14,16 @@ from refsdae._arguments import one_of, whole
 from refsdae._files import PathLike, read_versioned, write_text
 from refsdae._types import Array
 from refsdae._version import __version__
-from refsdae.checking.adapters.places import portable_command, portable_name, portable_text
+from refsdae.checking.adapters.places import portable_command, portable_name, portable_path, portable_text
 from refsdae.checking.laws import LAWS
 from refsdae.checking.laws.declaration import Declaration
 from refsdae.checking.laws.law import ExactLaw
 from refsdae.checking.problems.disguise import variables
 from refsdae.checking.problems.local_case import LocalCase
 from refsdae.checking.problems.one_step_cases import Case, saved_case
-from refsdae.checking.run.compact import local_data, problem_data, read_local_data, read_problem_data
+from refsdae.checking.problems.own_model import ModelCase
+from refsdae.checking.run.compact import local_data, problem_data, read_local_data, read_model_case, read_problem_data
 from refsdae.errors import InputError
-from refsdae.model.polynomial_problem import PolynomialProblem
 
 KIND = "refsdae counterexample"
 FORMAT = 1
@@ -43,13 +43,14 @@ class Counterexample:
 
     ``expected`` and ``actual`` are the values that differ. ``earlier`` holds calls that a solver with a cache
     may need to see first; the regression test repeats them only if the solver was found to be ``stateful``.
-    A law that needs the problem's canonical form keeps its whole case as ``local``.
+    A law that needs the problem's canonical form keeps its whole case as ``local``. One on a user's own
+    model keeps it as ``on_model``.
     """
 
     law: str
     message: str
     settings: dict[str, Any]
-    problem: PolynomialProblem
+    problem: Any
     dW: Array | None = None
     expected: Array | None = None
     actual: Array | None = None
@@ -57,8 +58,11 @@ class Counterexample:
     earlier: tuple[Case, ...] = ()
     stateful: bool = False
     local: LocalCase | None = None
+    on_model: ModelCase | None = None
 
     def __str__(self) -> str:
+        if self.on_model:
+            return "\n".join([*self.on_model.lines(), "", self.message])
         lines = self.problem.equations().splitlines() + self._matrices()
         if self.local:
             lines += self._local_lines(self.local)
@@ -112,9 +116,12 @@ class Counterexample:
     def _portable_settings(self) -> dict[str, Any]:
         if not isinstance(name := self.settings.get("solver"), str):
             return self.settings
-        return self.settings | {
-            "solver": (portable_command if self.settings.get("is_command") else portable_name)(name)
-        }
+        model = self.settings.get("model")
+        return (
+            self.settings
+            | ({"model": portable_path(model)} if model else {})
+            | {"solver": (portable_command if self.settings.get("is_command") else portable_name)(name)}
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """The contents of the file. It holds no absolute path."""
@@ -122,29 +129,33 @@ class Counterexample:
         def numbers(values: Array | None) -> Any:
             return None if values is None else np.where(np.isfinite(values), values, np.array(None)).tolist()
 
-        return {
-            "kind": KIND,
-            "format": FORMAT,
-            "version": __version__,
-            "numpy": np.__version__,
-            "law": self.law,
-            "message": portable_text(self.message),
-            "settings": self._portable_settings(),
-            "problem": self.problem.to_dict(),
-            "dW": numbers(self.dW),
-            "expected": numbers(self.expected),
-            "actual": numbers(self.actual),
-            "experiment": self.experiment,
-            "earlier": [{"problem": call.problem.to_dict(), "dW": numbers(call.dW)} for call in self.earlier],
-        } | ({"local": local_data(self.local)} if self.local else {})
+        return (
+            {
+                "kind": KIND,
+                "format": FORMAT,
+                "version": __version__,
+                "numpy": np.__version__,
+                "law": self.law,
+                "message": portable_text(self.message),
+                "settings": self._portable_settings(),
+                "problem": None if self.on_model else self.problem.to_dict(),
+                "dW": numbers(self.dW),
+                "expected": numbers(self.expected),
+                "actual": numbers(self.actual),
+                "experiment": self.experiment,
+                "earlier": [{"problem": call.problem.to_dict(), "dW": numbers(call.dW)} for call in self.earlier],
+            }
+            | ({"local": local_data(self.local)} if self.local else {})
+            | ({"on_model": self.on_model.to_dict()} if self.on_model else {})
+        )
 
     def save(self, path: PathLike) -> None:
         """Write the file that ``replay`` reads."""
         write_text(path, json.dumps(self.to_dict()) + "\n")
 
     @classmethod
-    def read(cls, source: "Counterexample | Mapping[str, Any] | PathLike") -> "Counterexample":
-        """From a file, or from its contents."""
+    def read(cls, source: "Counterexample | Mapping[str, Any] | PathLike", model: Any = None) -> "Counterexample":
+        """From a file, or from its contents. ``model`` stands in for one that was built in Python, and is not saved."""
         if isinstance(source, Counterexample):
             return source
         data = source if isinstance(source, Mapping) else read_versioned(source, KIND, FORMAT)
@@ -152,6 +163,9 @@ class Counterexample:
         try:
             law, settings = one_of("law", data["law"], LAWS), dict(data["settings"])
             whole("seed", settings.get("seed", 0), 0)
+            if getattr(LAWS[law], "is_on_model", False):
+                case = read_model_case(data["on_model"], settings, model)
+                return cls(law, str(data.get("message", "")), settings, case.problem, on_model=case)
             exact, is_local = isinstance(LAWS[law], ExactLaw), getattr(LAWS[law], "is_local", False)
             # A regression test leaves out the problem of a statistical law, which its seed fixes.
             problem = read_problem_data(data["problem"] if exact else data.get("problem", _NO_PROBLEM))
@@ -177,9 +191,12 @@ class Counterexample:
     def regression_test(self) -> str:
         """A pytest test that fails until the solver is mended."""
         usual, portable = USUAL_SETTINGS | {"seed": 0}, self._portable_settings()
-        settings = {key: value for key, value in portable.items() if value != usual.get(key, value)}
+        kept = ("level", "order") if self.on_model else ()
+        settings = {key: value for key, value in portable.items() if value != usual.get(key, value) or key in kept}
         data: dict[str, Any] = {"format": FORMAT, "law": self.law, "settings": settings}
-        if self.dW is None:
+        if self.on_model:
+            data["on_model"] = self.on_model.to_dict()
+        elif self.dW is None:
             data["experiment"] = self.experiment
         else:
             data["problem"] = problem_data(self.problem)

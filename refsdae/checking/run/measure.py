@@ -1,6 +1,5 @@
 """``measure``: what a solver is, with no claims given."""
 
-import json
 import math
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -27,7 +26,8 @@ from refsdae.checking.laws.whole_runs import DETERMINISTIC, OrderJudgement
 from refsdae.checking.problems.choices import Choices, SeededChoices
 from refsdae.checking.problems.local_plan import Pins, deterministic_plan, measuring_plan
 from refsdae.checking.run.exact import ExactRun
-from refsdae.checking.run.measurement import LABELS, Measurement
+from refsdae.checking.run.measure_on_model import measure_on_model
+from refsdae.checking.run.measurement import LABELS, Measurement, declaration_line
 from refsdae.checking.run.shrink import attempt
 from refsdae.checking.stability.limits import figures
 from refsdae.checking.stability.regions import regions
@@ -43,6 +43,7 @@ _CLAIMS = {
     "exact_constraint": False,
     "stability": (),
 }
+_MOST_STEPS = 2**16
 _SECONDS = 20
 """For naming one term."""
 _TOP = "This is the highest order that is measured."
@@ -134,10 +135,10 @@ class _Measurer:
         return order, reason
 
     def weak(self) -> Found:
-        if self.base.own_noise:
-            return None, "It takes chosen noise to measure this."
+        if self.base.own_noise and not self.base.rng:
+            return None, "It takes chosen noise to measure this: dW, or rng."
         order, reason = self.highest(WEAK, measuring_plan("weak"), 2, lambda order: {"weak_order": order})
-        while order:
+        while order and not self.base.rng:
             self.claim(weak_order=order)
             judgement = attempt(ROUNDED, self.candidate, Choices()).judgement
             if not judgement.failed:
@@ -195,30 +196,46 @@ def measure(
     unsupported: Iterable[str] | None = None,
     timeout: float | None = None,
     progress: NamedProgress | None = None,
+    model: Any = None,
+    rng: bool | None = None,
+    returns: Iterable[str] | None = None,
+    steps: int | None = None,
     draw: bool = False,
 ) -> Measurement:
     """Find a solver's calculus, its orders and its stability. Its claims are ignored, and its limits are kept.
 
     The arguments are those of ``check``. With ``draw``, it also measures the stability ``regions``.
+    For a code with a model, it finds the orders on that model, and the ``bias`` at T of so many ``steps`` (100 if left out).
 
     Raises:
         InputError: the solver breaks its contract, so that nothing can be measured.
     """
     declared = Declaration.among(locals())
     with closing(open_candidate(solver, command, precision, timeout, declared)) as candidate, np.errstate(all="ignore"):
+        if candidate.limits.model:
+            if draw:
+                raise InputError("Stability is measured on test equations, which a code for one model cannot take.")
+            count = whole("steps", 100 if steps is None else steps, 1)
+            if count > _MOST_STEPS:
+                raise InputError(f"The bias is measured for up to {_MOST_STEPS:,} steps. Ask for fewer.")
+            return measure_on_model(
+                candidate, count, whole("seed", seed, 0), progress or (lambda activity, share: None)
+            )
+        if steps is not None:
+            raise InputError("The bias of a number of steps is measured on a model. Give one, as model.")
         measurer = _Measurer(candidate, whole("seed", seed, 0))
-        steps: dict[str, Callable[[], Found]] = {"calculus": measurer.calculus}
-        steps |= {kind: partial(measurer.strong, kind) for kind in ("additive", "commutative", "general")}
-        steps |= {"weak": measurer.weak, "deterministic": measurer.deterministic, "stability": measurer.stability}
+        stages: dict[str, Callable[[], Found]] = {"calculus": measurer.calculus}
+        stages |= {kind: partial(measurer.strong, kind) for kind in ("additive", "commutative", "general")}
+        stages |= {"weak": measurer.weak, "deterministic": measurer.deterministic, "stability": measurer.stability}
         found: dict[str, Found] = {}
         try:
             measurer.claim()
             for law in filter(lambda law: law.is_claimed(measurer.base), (CONTRACT, SEEDED, BROWNIAN)):
                 measurer.claim(untamed=True)  # Stability is not measured.
                 list(measurer.judged(law, law.plan(1)))
-            for key, step in steps.items():
+            for key, step in stages.items():
                 if progress:
-                    progress(LABELS.get(key, key), len(found) / len(steps))
+                    progress(LABELS.get(key, key), len(found) / len(stages))
                 try:
                     found[key] = step()
                 except (OutOfTimeError, UnseenNoiseError) as error:
@@ -252,7 +269,7 @@ def measure(
         candidate.name,
         seed,
         stability,
-        pictures,
+        regions=pictures,
     )
 
 
@@ -271,10 +288,4 @@ def _declaration(
     claims = replace(
         limits, order=order, weak_order=weak or None, deterministic_order=deterministic or None, needs=needs
     )
-    usual = Declaration().to_dict() | {"order": None}
-    words = (
-        f"{name}={value if isinstance(value, bool) else json.dumps(value).removesuffix('.0')}"
-        for name, value in claims.to_dict().items()
-        if value != usual[name]
-    )
-    return f"@refsdae.declare({', '.join(words)})"
+    return declaration_line(claims)

@@ -13,16 +13,19 @@ from refsdae._types import NamedProgress
 from refsdae.checking.adapters.candidate import Candidate
 from refsdae.checking.diagnosis.limit_equation import diagnose_rate
 from refsdae.checking.diagnosis.local import another_scheme, diagnose_local
+from refsdae.checking.diagnosis.own_model import diagnose_on_model
 from refsdae.checking.diagnosis.scheme import Diagnosis, diagnose
 from refsdae.checking.diagnosis.stability import diagnose_stability
 from refsdae.checking.laws import SUITES
 from refsdae.checking.laws.law import AnyCase, BreachError, ExactLaw, Judgement, Law, OutOfTimeError, UnseenNoiseError
+from refsdae.checking.laws.own_model import NOISE
 from refsdae.checking.laws.rate import Experiment, Rate, RateLaw, run_experiment
 from refsdae.checking.laws.stability import STABILITY
 from refsdae.checking.laws.whole_paths import PathJudgement
 from refsdae.checking.problems.choices import SeededChoices
 from refsdae.checking.problems.local_case import LocalCase
 from refsdae.checking.problems.one_step_cases import Case
+from refsdae.checking.problems.own_model import ModelCase
 from refsdae.checking.run.counterexample import Counterexample
 from refsdae.checking.run.exact import ExactRun
 from refsdae.checking.run.results import LawResult
@@ -108,6 +111,8 @@ class Run:
         """
         if not law.is_claimed(self.candidate.declaration):
             return ended(law, "skipped", "the solver declares no such claim")
+        if getattr(law, "is_on_model", False) != (has_model := self.candidate.limits.model is not None):
+            return ended(law, "skipped", "it takes generated problems" if has_model else "the solver declares no model")
         if not all(map(self.candidate.limits.allow, law.needs)):
             return ended(law, "skipped", _UNSUPPORTED)
         self.candidate.pace.start_law(self._profile.effort)
@@ -150,7 +155,9 @@ class Run:
     def diagnosed(self, law: ExactLaw, failures: Sequence[Trial]) -> Outcome:
         """The outcome of these failures, of which the first is the smallest."""
         small, seconds = failures[0], self._profile.seconds
-        if isinstance(small.case, LocalCase):
+        if isinstance(small.case, ModelCase):
+            diagnosis = diagnose_on_model(self.candidate, small.case, small.judgement, is_of_noise=law is NOISE)
+        elif isinstance(small.case, LocalCase):
             diagnosis = diagnose_local(law, self.candidate, failures, seconds)
         elif law in STABILITY.values():
             return replace(
@@ -175,11 +182,12 @@ class Run:
             message,
             self.settings,
             case.problem,
-            case.dW,
+            None if isinstance(case, ModelCase) else case.dW,
             judgement.expected,
             judgement.actual,
             earlier=earlier,
             local=case if isinstance(case, LocalCase) else None,
+            on_model=case if isinstance(case, ModelCase) else None,
         )
         return Outcome(LawResult(law.id, law.statement, "fail", message.splitlines()[0]), example)
 

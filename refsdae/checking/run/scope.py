@@ -5,8 +5,12 @@ from collections.abc import Iterator, Sequence
 
 from scipy.special import ndtri
 
-from refsdae.checking.laws.normality import TAIL_RISK
+from refsdae.checking.laws.normality import SIGMAS, TAIL_RISK
+from refsdae.checking.laws.own_model import SAMPLES
 from refsdae.checking.laws.own_noise import SEEDS, STEPS
+from refsdae.checking.laws.whole_paths import IN_DISTRIBUTION
+from refsdae.checking.own_model.paths import AT_A_BOUND, STEPS as PATH_STEPS
+from refsdae.checking.problems.own_model import Model, values_text
 from refsdae.checking.run.results import LawResult
 from refsdae.checking.run.run import Run
 
@@ -21,6 +25,9 @@ _CLAIMS = {
 def not_checked(run: Run, results: Sequence[LawResult], left_out: Sequence[str]) -> Iterator[str]:
     """Each kind of claim that the run leaves open."""
     declared, ids = run.candidate.declaration, {result.id for result in results}
+    if model := run.candidate.limits.model:
+        yield from _on_a_model(run, model, results)
+        return
     yield from (f"{feature} (declared unsupported)" for feature in declared.unsupported)
     if not run.candidate.limits.allow("non-diagonal-noise"):
         yield "mixed equations or variables, and turning kernels (they make the noise non-diagonal)"
@@ -42,6 +49,39 @@ def not_checked(run: Run, results: Sequence[LawResult], left_out: Sequence[str])
         yield f"laws outside this run (--profile thorough has all): {', '.join(left_out)}"
 
 
+def _on_a_model(run: Run, model: Model, results: Sequence[LawResult]) -> Iterator[str]:
+    problem, declared = model.problem, run.candidate.declaration
+    if problem.ranges:
+        ranges = ", ".join(f"{name} in [{low:g}, {high:g}]" for name, (low, high) in problem.ranges.items())
+        yield f"values outside the ranges. These were varied: {ranges}"
+    fixed = {
+        name: value
+        for name, value in problem.parameters.items()
+        if name not in model.varied and problem.definitions[name].op == "number"
+    }
+    if fixed:
+        yield f"other values than {values_text(fixed)} (they have no ranges in the model, and were not varied)"
+    if hiding := {
+        name: value for name, value in fixed.items() if value in (0, 1) or list(fixed.values()).count(value) > 1
+    }:
+        yield f"mistakes that {values_text(hiding)} would hide: a value of 0 or 1, or two equal ones. Give those ranges"
+    if run.level == "scheme":
+        return
+    evidence = " ".join(claim.evidence for result in results for claim in result.claims)
+    if problem.nonnegative and AT_A_BOUND not in evidence:
+        yield f"what the code does at the bound of {', '.join(problem.nonnegative)} (no path met it; wider ranges may)"
+    if hidden := [name for j, name in enumerate(problem.variables) if j not in model.returns]:
+        yield f"single steps of {', '.join(hidden)} (not returned). Only whole paths show those, to the share above"
+    if "by seeds" in evidence or IN_DISTRIBUTION in evidence:
+        share = SIGMAS * (2 / (SAMPLES / (1 if declared.own_noise and not declared.rng else 4))) ** 0.5 / 2
+        yield f"an error of under {share:.1%} in the noise, if it is the same everywhere (that noise is sampled)"
+    if open_claims := [
+        f"a {words} order" for words, order in (("strong", declared.order), ("weak", declared.weak_order)) if not order
+    ]:
+        yield f"{' or '.join(open_claims)} (not declared)"
+    yield f"runs of over {PATH_STEPS[-1]} steps; whether your own step is small enough (refsdae measure --steps N says that)"
+
+
 def _within_calls(results: Sequence[LawResult], calls: int) -> Iterator[str]:
     """n cases all miss a fault that shows on a share p of them with probability (1 − p)ⁿ, which is set to 5%."""
     for result in results:
@@ -56,7 +96,7 @@ def _of_any_solver(run: Run, ids: set[str]) -> Iterator[str]:
     declared = run.candidate.declaration
     order, general = declared.strong_order, declared.order_on(commuting=False)
     open_claims = [f"a strong order above {order:g}"] * (order < 1.5)
-    open_claims += ["weak order 2"] * (declared.weak_order == 1 and not declared.own_noise)
+    open_claims += ["weak order 2"] * (declared.weak_order == 1 and (declared.rng or not declared.own_noise))
     if declared.deterministic_order in range(1, 5):
         open_claims.append(f"an order above {declared.deterministic_order} without noise")
     open_claims += [words for name, words in _CLAIMS.items() if not getattr(declared, name)]

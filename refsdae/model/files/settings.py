@@ -50,7 +50,7 @@ def completed(problem: Problem, data: Mapping[str, Any], entries: Entries) -> Pr
     if unused := [name for name in own if name not in used]:
         notes.append(f"Nothing uses the parameter{'s' * (len(unused) > 1)} {', '.join(unused):.200}.")
     problem.parameters, problem.ranges = entries.parameters, _ranges(data, entries)
-    problem.definitions = entries.definitions
+    problem.definitions, problem.source = entries.definitions, dict(data)
     problem.nonnegative = tuple(entries.variables[j - 1] for j in nonnegative(data, entries.variables))
     for name in problem.nonnegative:
         if (value := problem.x0[problem.variables.index(name)]) < -1e-12 * abs(problem.x0).max():

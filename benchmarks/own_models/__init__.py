@@ -1,0 +1,1 @@
+"""Codes that are each written for one model."""

@@ -1,0 +1,138 @@
+"""What the model says of a step from one state."""
+
+import math
+from fractions import Fraction
+from functools import cached_property
+from itertools import combinations_with_replacement, product
+
+import numpy as np
+from scipy.linalg import null_space
+
+from refsdae._numbers import row_norms
+from refsdae._types import Array
+from refsdae.checking.oracle.taylor import Expansion, TrueSteps
+from refsdae.checking.problems.own_model import ModelCase
+from refsdae.model.expressions.polynomial import Monomial, Polynomial
+from refsdae.model.inherent import InherentSDE
+from refsdae.model.pencil import Pencil
+
+
+def _differential_parts(pencil: Pencil, variables: list[int]) -> Array:
+    """Rows w, with w·x free of the algebraic part and of all but these variables: single variables, and then sums."""
+    d, is_mixed = len(pencil.A), np.count_nonzero(pencil.Z, axis=1)
+    mixed = [j for j in variables if is_mixed[j]]
+    sums = null_space((pencil.Z / pencil.units[:, None])[mixed].T).T if mixed else np.zeros((0, 0))
+    rows = np.zeros((len(sums), d))
+    rows[:, mixed] = np.where(np.abs(sums) < 1e-12, 0, sums) / pencil.units[mixed]
+    largest = np.take_along_axis(rows, np.argmax(np.abs(rows), axis=1)[:, None], axis=1)
+    return np.vstack([np.eye(d)[[j for j in variables if not is_mixed[j]]], rows / largest])
+
+
+def _name(row: Array, variables: list[str]) -> str:
+    terms = (f"{c:.6g}*{name}".removeprefix("1*") for c, name in zip(row, variables, strict=True) if c)
+    return " + ".join(terms).replace("+ -1*", "- ").replace("+ -", "- ")
+
+
+class Point:
+    """The *parts* are what has a differential among the variables that the code returns. Mostly each is a variable.
+
+    They are ``parts`` (q, returned) times those variables, and obey d(part) = ``a`` dt + ``b`` dW.
+    """
+
+    def __init__(self, case: ModelCase) -> None:
+        self.case, problem, t, x = case, case.problem, case.t, case.x
+        self._pencil = pencil = Pencil(problem)
+        self._rows = _differential_parts(pencil, case.model.returns)
+        self.parts, self.x = self._rows[:, case.model.returns], x[case.model.returns]
+        self.variables = [problem.variables[j] for j in case.model.returns]
+        self.names = [_name(row, self.variables) for row in self.parts]
+        inverse = self._rows @ pencil.A_minus
+        self.a, self.b = inverse @ (pencil.B @ x + problem.f(t, x)), inverse @ problem.g(t, x)
+        self._terms = np.abs(inverse) @ (np.abs(pencil.B) @ np.abs(x) + problem.f.size(t, x[None])[0])
+
+    @cached_property
+    def _linearised(self) -> tuple[Array, Array]:
+        """The rates, and how the whole state moves with each noise."""
+        problem, t, x = self.case.problem, self.case.t, self.case.x
+        K, b, M = self._pencil.linearised(self._pencil.B + problem.f.jacobian_at(t, x), problem.g(t, x))
+        return np.linalg.eigvals(K), M @ b
+
+    @cached_property
+    def _noise_slopes(self) -> Array:
+        """Row i of bᵏ, differentiated along bʲ, as [i, k, j], for every variable."""
+        slopes = self.case.problem.g.jacobian_at(self.case.t, self.case.x) @ self._linearised[1]
+        return np.tensordot(self._pencil.A_minus, slopes, 1)
+
+    @property
+    def ito_correction(self) -> Array:
+        """What the drift of each part gains if the equations are read as Stratonovich's."""
+        return self._rows @ np.einsum("ijj->i", self._noise_slopes) / 2
+
+    @property
+    def commutes(self) -> bool:
+        """Whether the noise does, at this state."""
+        slopes = self._noise_slopes
+        return bool(np.all(abs(slopes - slopes.swapaxes(1, 2)) <= 1e-9 * abs(slopes).max(axis=(1, 2), keepdims=True)))
+
+    @cached_property
+    def rate(self) -> float:
+        """How fast the drift or the noise changes things."""
+        sizes = row_norms(self._pencil.P @ self._linearised[1])
+        bends = row_norms(self._noise_slopes.reshape(len(sizes), -1))[sizes > 0] / sizes[sizes > 0]
+        return float(max([*np.abs(self._linearised[0]), *bends**2, 1 / self.case.model.problem.duration]))
+
+    @cached_property
+    def largest_step(self) -> float:
+        """A power of two, for codes that take a whole number of steps for each unit of time."""
+        left = self.case.problem.duration
+        return 2.0 ** math.floor(math.log2(min(1 / (32 * self.rate), left)))
+
+    @cached_property
+    def drift_scale(self) -> Array:
+        """Each part has its own: the terms of its drift, and a little of its noise."""
+        scale = self._terms + 0.01 * row_norms(self.b) * self.rate**0.5
+        return np.where(scale > 0, scale, self.rate * (np.abs(self.parts) @ np.abs(self.x) + 1e-100) * 1e-3)
+
+    @cached_property
+    def noise_scale(self) -> Array:
+        """Its noise, and a little of its drift."""
+        return row_norms(self.b) + 0.01 * self.drift_scale / self.rate**0.5
+
+    @cached_property
+    def whitening(self) -> Array:
+        """(m, q). It takes a move of the parts to the shortest increment that gives it."""
+        return np.linalg.pinv(self.b / self.noise_scale[:, None], rcond=1e-6) / self.noise_scale
+
+    @cached_property
+    def channels(self) -> Array:
+        """(k, m): orthonormal combinations of the increments, which are all that the parts show of them."""
+        _, sigma, Vt = np.linalg.svd(self.b / self.noise_scale[:, None]) if len(self.b) else (0, np.zeros(0), self.b)
+        return Vt[: np.sum(sigma > 1e-6 * sigma.max(initial=0))]
+
+    @cached_property
+    def expansion(self) -> tuple[TrueSteps, Array]:
+        """That of a true step of all differential variables y, and the matrix that takes y to the parts.
+
+        Its terms need two derivatives, so a and b are replaced by their Taylor polynomials of degree 2. Central
+        differences of 1/500 of a typical move give those to about 1e-6. A must be constant.
+        """
+        case, sde = self.case, InherentSDE(self.case.problem)
+        rows = _differential_parts(self._pencil, list(range(case.problem.d)))
+        back = np.linalg.pinv(rows)
+
+        def at(shift: Array) -> Array:
+            t, u = case.t + shift[0], sde.u0 + back @ shift[1:]
+            return rows @ np.column_stack([sde.drift(t, u), sde.diffusion(t, u)])
+
+        value = at(np.zeros(len(rows) + 1))
+        moves = np.abs(value[:, 0]) / self.rate + row_norms(value[:, 1:]) / self.rate**0.5
+        steps = np.diag(np.append(1 / self.rate, np.maximum(moves, 0.01 * np.abs(rows @ case.x) + 1e-9))) / 500
+        terms: dict[Monomial, Array] = {(): value}
+        terms |= {(j,): (at(step) - at(-step)) / (2 * step[j]) for j, step in enumerate(steps)}
+        for j, k in combinations_with_replacement(range(len(steps)), 2):
+            total = sum(p * q * at(p * steps[j] + q * steps[k]) for p, q in product((1, -1), repeat=2))
+            terms[j, k] = total / (4 * steps[j, j] * steps[k, k] * (1 + (j == k)))
+        table = np.empty(value.shape, dtype=object)
+        for place in np.ndindex(value.shape):
+            table[place] = Polynomial({monomial: Fraction(c.item(place)) for monomial, c in terms.items()})
+        return TrueSteps(Expansion(table[:, 0], table[:, 1:]), np.zeros(1), np.zeros((1, len(rows)))), self._rows @ back
