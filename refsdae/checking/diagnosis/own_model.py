@@ -16,6 +16,7 @@ import numpy as np
 from refsdae._types import Array
 from refsdae.checking.diagnosis.scheme import Diagnosis
 from refsdae.checking.laws.law import BreachError, Judgement, Solver
+from refsdae.checking.laws.whole_paths import PathJudgement
 from refsdae.checking.own_model.code import Code
 from refsdae.checking.own_model.point import Point
 from refsdae.checking.own_model.steps import DEPTHS, Steps
@@ -54,7 +55,9 @@ class _Reading:
 def _read(solver: Solver, case: ModelCase, base: Array | None) -> _Reading | None:
     """``base`` is the sampled covariance of the seeds' noise on the model as written, if that is not standard."""
     with suppress(BreachError, InputError):
-        if is_smooth(case.problem, case.t, case.x) and (steps := Steps(Code(solver, case))).deepen(DEPTHS[1]):
+        if is_smooth(case.problem, case.t, case.x) and (
+            steps := Steps(Code(solver, case), by_seed=base is not None)
+        ).deepen(DEPTHS[1]):
             q, values = len(steps.point.a), covariance(steps).found.value
             matrix = np.diag(values[:q])
             matrix[np.triu_indices(q, 1)] = matrix.T[np.triu_indices(q, 1)] = values[q:]
@@ -107,19 +110,24 @@ class _Product:
 def _product(
     readings: dict[str, _Reading], of: Callable[[_Reading], float], slack: float, last: str = ""
 ) -> _Product | None:
-    """The reading "" is the failure's own. Each other has one name's value multiplied by ``_NUDGE``."""
+    """The reading "" is the failure's own. One that has a name has that value multiplied by ``_NUDGE``.
+
+    The product must give every reading, to 1% of how far that is from 0 and from 1.
+    """
     value, names, powers = of(readings[""]), _values(readings[""].point.case), {}
-    for name, reading in readings.items():
-        if (
-            not 0 < (ratio := of(reading) / value) < math.inf
-            or abs((p := 2 * math.log(ratio, _NUDGE)) - round(p)) > 0.03
-        ):
+    for name in names.keys() & readings.keys():
+        if not value or not 0 < (ratio := of(readings[name]) / value) < math.inf:
             return None
-        if round(p):
-            powers[name] = Fraction(round(p), 2)
+        powers[name] = Fraction(round(2 * math.log(ratio, _NUDGE)), 2)
+    powers = {name: powers[name] for name in names if powers.get(name)}
     if any(names[name] < 0 and p.denominator > 1 for name, p in powers.items()):
         return None
-    factor = value / math.prod(names[name] ** float(p) for name, p in powers.items())
+    factors = [
+        of(one) / math.prod(_values(one.point.case)[name] ** float(p) for name, p in powers.items())
+        for one in readings.values()
+    ]
+    if not np.ptp(factors) <= 0.01 * min(abs(factor := factors[0]), max(abs(factor - 1), slack)):
+        return None
     simple = min(
         (sign * c for c in (1, 2, 0.5, 0.25, 2**0.5, 0.5**0.5) for sign in (1, -1)), key=lambda c: abs(c - factor)
     )
@@ -243,20 +251,22 @@ def _as_another_model(readings: dict[str, _Reading], slack: float) -> Iterator[s
         other = _with(one.point.case, change)
         return other is not None and one.fits((point := Point(other)).a, point.b, slack)
 
+    right = []
     for models in zip(*(_other_models(one.point.case) for one in every), strict=True):
         if all(fits(one, change) for one, (_, change) in zip(every, models, strict=True)):
-            yield f"The code would be right if {models[0][0]}."
-            return
+            right.append(models[0][0])
+    if right:
+        yield f"The code would be right if {'; or if '.join(right[:2])}."
 
 
 def _of_a_jump(judgement: TermJudgement, case: ModelCase) -> str:
     assert judgement.term
     j, model = case.model.returns[judgement.place[-1]], case.model.problem
     name, found = model.variables[j], judgement.term.found.value[judgement.place]
-    if math.isclose(found, model.x0[j], rel_tol=1e-5, abs_tol=1e-9):
-        return f"The code goes on from {name} = {model.x0[j]:g}, as written in the model. Start from problem.x0."
     if not case.problem.A(case.t)[:, j].any():
         return f"The code solves another constraint for {name} than the model has."
+    if math.isclose(found, model.x0[j], rel_tol=1e-5, abs_tol=1e-9):
+        return f"The code goes on from {name} = {model.x0[j]:g}, as written in the model. Start from problem.x0."
     return f"{name} moves however short the step is. A term lacks its factor h or √h, or the step is not problem.duration / N."
 
 
@@ -265,6 +275,7 @@ def diagnose_on_model(solver: Solver, case: ModelCase, judgement: Judgement, *, 
     kind = judgement.term.kind if isinstance(judgement, TermJudgement) and judgement.term else ""
     lines, base, slack = list[str](), None, 3e-6 if solver.limits.precision.name == "float64" else 1e-2
     with suppress(BreachError), np.errstate(all="ignore"):
+        is_of_noise &= any(words in judgement.message for words in ("as strong", "as in the model"))
         if is_of_noise and not kind and solver.declaration.own_noise and (steps := base_steps(solver)):
             xi = steps.code.drawn(512, steps.code.seeds(64))[0] @ (steps.point.channels @ steps.point.whitening).T
             base, slack = np.einsum("snj,snk->jk", xi, xi) / xi[..., 0].size, _SAMPLING
@@ -272,6 +283,10 @@ def diagnose_on_model(solver: Solver, case: ModelCase, judgement: Judgement, *, 
             others = {
                 name: _with(case, {name: value * _NUDGE}) for name, value in list(_values(case).items())[:24] if value
             }
+            # This one changes all at once, also what is 0.
+            others["*"] = _with(
+                case, {name: value * (1.1 + k / 37) or 0.13 for k, (name, value) in enumerate(_values(case).items())}
+            )
             found = {name: other and _read(solver, other, base) for name, other in others.items()}
             readings = {"": own} | {name: reading for name, reading in found.items() if reading}
             lines = list(_of_noise(readings, slack))
@@ -282,6 +297,13 @@ def diagnose_on_model(solver: Solver, case: ModelCase, judgement: Judgement, *, 
         assert isinstance(judgement, TermJudgement)
         lines = [_of_a_jump(judgement, case)]
     lines = lines or [_HINTS.get(kind, judgement.message)]
+    if isinstance(judgement, PathJudgement):
+        hidden = len(case.model.returns) < case.problem.d
+        suspects = ["the clock"] * case.model.is_timed + ["the variables that it does not return"] * hidden
+        suspects += ["what it does at a bound"] * bool(case.problem.nonnegative) + [
+            "any value that is computed only once"
+        ]
+        lines.append(f"First steps cannot show this. Look at {', at '.join(suspects)}.")
     if case.changed and kind:
         lines.append(f"This shows with {values_text(case.changed)}, and the other parameters as written.")
     return Diagnosis("\n".join(lines))

@@ -60,7 +60,7 @@ class BreachError(Exception):
 
 
 class UnseenNoiseError(Exception):
-    """The noise that the solver drew cannot be recorded, so no law can follow it path by path."""
+    """The noise that the solver draws cannot be recorded or chosen as a law needs. That is no failure."""
 
 
 class OutOfTimeError(Exception):

@@ -27,14 +27,18 @@ def _keeps_the_contract(solver: Solver, case: ModelCase) -> Judgement:
         return Judgement(None)
     code = Code(solver, case)
     (first, second), problem = code.seeds(2), case.lasting(code.point.largest_step / 4)
-    X = code.with_seeds(problem, 5, [first, second, first])
+    try:
+        X = code.with_seeds(problem, 4, [first, second, first])
+    except BreachError as breach:
+        code.require_steps_of(problem.duration / 4, breach)
+        raise
     how = "rng" if solver.declaration.rng else "the seed" if solver.declaration.own_noise else "dW"
     if not np.allclose(X[0], X[2], rtol=1e-9, atol=0, equal_nan=True):
         raise BreachError(f"Two calls with the same arguments give different paths. Let {how} alone fix the noise.")
     if np.array_equal(X[0], X[1]) and code.point.b.any():
         raise BreachError(f"The path does not depend on {how}: the code has no noise, or a seed of its own.")
     if (
-        np.array_equal(X[0], code.with_seeds(case.lasting(2 * problem.duration), 5, [first])[0])
+        np.array_equal(X[0], code.with_seeds(case.lasting(2 * problem.duration), 4, [first])[0])
         and np.ptp(X[0], axis=0).any()
     ):
         raise BreachError("The path does not depend on problem.duration. Take steps of problem.duration / N.")

@@ -8,7 +8,7 @@ import numpy as np
 
 from refsdae._types import Array
 from refsdae.checking.adapters.generator import Layout, find_layout
-from refsdae.checking.laws.law import BreachError, Solver
+from refsdae.checking.laws.law import BreachError, Solver, UnseenNoiseError
 from refsdae.checking.oracle.increments import Increments, wedge
 from refsdae.checking.own_model.point import Point
 from refsdae.checking.problems.own_model import ModelCase, values_text
@@ -31,7 +31,11 @@ class Code:
         if not self.declared.rng:
             return None
         h = self.point.largest_step / 16
-        found = find_layout(lambda steps, rng: self._run(self.case.lasting(steps * h), steps, [rng])[0])
+        try:
+            found = find_layout(lambda steps, rng: self._run(self.case.lasting(steps * h), steps, [rng])[0])
+        except BreachError as breach:
+            self.require_steps_of(h, breach)
+            raise
         return found if found and found.count <= _MOST_NORMALS else None
 
     def _run(self, problem: Problem, steps: int, seeds: Sequence[Any]) -> Array:
@@ -79,6 +83,20 @@ class Code:
         """Those of this case."""
         return range(start := 1 + first + (self.case.seed << 14), start + count)
 
+    def require_steps_of(self, h: float, breach: BreachError) -> None:
+        """A code that cannot take even one step of size h, but a longer one, has a limit and not a fault."""
+
+        def takes(size: float) -> bool:
+            try:
+                return bool(np.isfinite(self.with_seeds(self.case.lasting(size), 1, self.seeds(4))).all())
+            except BreachError as other:
+                if not other.gave_up:
+                    raise
+                return False
+
+        if breach.gave_up and not takes(h) and takes(4 * self.point.largest_step):
+            raise UnseenNoiseError(f"The code cannot take steps as small as {h:.2g}, which this needs. {breach}")
+
     def drawn(self, steps: int, seeds: Sequence[int]) -> tuple[Array, bool]:
         """Each step's move of the parts, less the drift, over √h: (seeds, steps, q). And whether the state stood still.
 
@@ -97,6 +115,7 @@ class Code:
                 )
             except BreachError as breach:
                 if not breach.gave_up or share == shares[-1]:
+                    self.require_steps_of(problem.duration / steps, breach)
                     raise
         h = problem.duration / steps
         return (np.diff(X, axis=1) @ self.point.parts.T - h * self.point.a) / h**0.5, share * steps <= 2.0**-4

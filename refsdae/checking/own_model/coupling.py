@@ -67,7 +67,9 @@ class Coupling:
             return code.with_normals(self.problem, z), np.concatenate([z, others], axis=2) @ self._mixing.T
         X, (moves, is_still) = code.with_seeds(self.problem, steps, seeds), code.drawn(steps, seeds)
         unseen = others - others @ point.channels.T @ point.channels
-        return X, moves @ point.whitening.T + unseen if is_still else others
+        xi = moves @ point.whitening.T + unseen
+        is_plausible = np.abs(xi).max(initial=0) < 7 and abs(np.mean(xi**2) - 1) < 0.05 + 9 / xi.size**0.5
+        return X, xi if is_still and is_plausible else others
 
     @cached_property
     def _mixing(self) -> Array:

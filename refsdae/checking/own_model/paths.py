@@ -67,6 +67,7 @@ def _finite_sample(coupling: Coupling, steps: int, seeds: range, *, may_fail: bo
             raise BreachError(f"In steps of {h:.3g}, the code gives NaN or an infinity after {last}.{fix}", raised=True)
     except BreachError as breach:
         if not (may_fail and breach.gave_up):
+            coupling.code.require_steps_of(coupling.problem.duration / steps, breach)
             raise
         return None
     return X, coupling.reference(xi, max(2, round(math.log2(128 / steps))), seeds)
@@ -93,6 +94,10 @@ def judge_paths(solver: Solver, case: ModelCase) -> Judgement:
         found = Judgement(0.0, basis="path by path", resolution=2 * max(float(np.max(gaps[2])), _CLOSE))
     else:
         found = compare_laws(coupling, 16, is_bounded=is_bounded)
+    if isinstance(found, PathJudgement) and len(code.point.variables) > 1:
+        found = replace(
+            found, words=f"{found.words} The paths differ most in {code.point.variables[np.argmax(gaps[2])]}."
+        )
     return found if found.failed else replace(found, basis=found.basis + f", {AT_A_BOUND}" * is_bounded)
 
 

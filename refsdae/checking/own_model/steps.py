@@ -98,6 +98,7 @@ class Steps:
                     raise
                 failure, self.is_cut = breach, bool(self._levels)
         if failure and not self._levels:
+            self.code.require_steps_of(self.point.largest_step, failure)
             raise failure
         if failure and self.is_cut:
             self.code.solver.note(
