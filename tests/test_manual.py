@@ -18,7 +18,9 @@ ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"Change `(.*?)` to `(.*?)`|```(\w+)([^\n]*)\n(.*?)```", re.S)
 
 
-@pytest.mark.parametrize("name", ["docs/tutorials/solver.md", "docs/tutorials/model.md", *long("README.md")])
+@pytest.mark.parametrize(
+    "name", ["docs/tutorials/solver.md", "docs/tutorials/model.md", *long("docs/tutorials/own-model.md", "README.md")]
+)
 def test_every_command_and_program_runs(name, run, tmp_path, examples):
     pytest.importorskip("matplotlib")
     shutil.copytree(examples, tmp_path / "examples")

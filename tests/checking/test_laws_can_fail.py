@@ -6,6 +6,7 @@ import pytest
 import refsdae
 from benchmarks import hidden_faults, own_noise, stiff_solvers
 from benchmarks.other_solvers import batched, by_method, of_order, with_late_noise, with_noise_times
+from benchmarks.own_models import codes
 from benchmarks.wrong_schemes import WRONG
 from refsdae.checking.diagnosis.faults import FAULTS
 from refsdae.checking.laws import LAWS
@@ -50,6 +51,13 @@ BREAKS = {
     "stability.A": stiff_solvers.WRONG["jacobian-sign"][0],
     "stability.L": stiff_solvers.WRONG["theta-0.99-as-L"][0],
     "stability.mean-square": stiff_solvers.WRONG["bdf2-one-noise-term"][0],
+    "model.contract": refsdae.declare(model="langevin")(lambda problem, dW: np.ones((len(dW) + 1, 2))),
+    "model.noise": codes.WRONG["stock: draws used twice"][0].solver("seed"),
+    "model.step": codes.SMALL["stock: noise off by 1e-5"].solver("rng"),
+    "model.strong": codes.WRONG["stock: Euler as order 1"][0].solver("seed"),
+    "model.weak": codes.WRONG["stock: Euler as weak order 2"][0].solver("dW"),
+    "model.paths": codes.WRONG["machine: frozen voltage"][0].solver("dW"),
+    "model.scheme": codes.PARTICLE.solver("dW"),
     "constraint.discrete": "mass-ignored",
     "constraint.exact": "mass-ignored",
     "constraint.rate": altered(offset),

@@ -220,10 +220,11 @@ def _other_models(case: ModelCase) -> Iterator[tuple[str, dict[str, float]]]:
     for name in names:
         yield f"{name} were 0: it ignores {name}", {name: 0.0}
         yield f"{name} were 1: it ignores {name}", {name: 1.0}
-        yield (
-            f"{name} were {written[name]:g}, as written: it ignores problem.parameters[{name!r}]",
-            {name: written[name]},
-        )
+        if written[name] not in (0, 1):
+            yield (
+                f"{name} were {written[name]:g}, as written: it ignores problem.parameters[{name!r}]",
+                {name: written[name]},
+            )
     for name in names:
         p = values[name]
         forms = {f"-{name}": -p, f"{name}^2": p * p, f"sqrt({name})": abs(p) ** 0.5, f"1/{name}": 1 / p if p else 0.0}
@@ -256,7 +257,8 @@ def _as_another_model(readings: dict[str, _Reading], slack: float) -> Iterator[s
         if all(fits(one, change) for one, (_, change) in zip(every, models, strict=True)):
             right.append(models[0][0])
     if right:
-        yield f"The code would be right if {'; or if '.join(right[:2])}."
+        is_whole = slack < _SAMPLING  # Otherwise the drift was not compared.
+        yield f"The {'code' if is_whole else 'noise'} would be right if {'; or if '.join(right[: 1 + is_whole])}."
 
 
 def _of_a_jump(judgement: TermJudgement, case: ModelCase) -> str:
@@ -267,7 +269,7 @@ def _of_a_jump(judgement: TermJudgement, case: ModelCase) -> str:
         return f"The code solves another constraint for {name} than the model has."
     if math.isclose(found, model.x0[j], rel_tol=1e-5, abs_tol=1e-9):
         return f"The code goes on from {name} = {model.x0[j]:g}, as written in the model. Start from problem.x0."
-    return f"{name} moves however short the step is. A term lacks its factor h or √h, or the step is not problem.duration / N."
+    return f"{name} moves however short the step is. A term lacks its factor h or √h, a clamp acts here, or the step is not problem.duration / N."
 
 
 def diagnose_on_model(solver: Solver, case: ModelCase, judgement: Judgement, *, is_of_noise: bool) -> Diagnosis:

@@ -105,7 +105,7 @@ def weights_at(nodes: Array, degree: int, centred: Array) -> Array:
     """
     powers = monomials(nodes.shape[1], degree)
     table = np.vstack([[nodes[:, list(m)].prod(axis=1) for m in powers], centred.T])
-    means = [math.prod((1, 0, 1, 0, 3)[m.count(k)] for k in set(m)) for m in powers] + [0] * centred.shape[1]
+    means = [math.prod((1, 0, 1, 0, 3, 0)[m.count(k)] for k in set(m)) for m in powers] + [0] * centred.shape[1]
     inverse = np.linalg.pinv(table, rcond=1e-7)
     weights = inverse @ means
     if np.abs(table @ weights - means).max() > 1e-6:  # The nodes take too few values, so no rule exists.

@@ -1,0 +1,214 @@
+"""A code that is written for one model."""
+
+import json
+import math
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import refsdae
+from benchmarks.own_models import codes
+from benchmarks.own_models.codes import RIGHT, WRONG
+from refsdae.checking.adapters.generator import ChosenGenerator, find_layout
+from refsdae.errors import InputError
+from tests.marks import long
+
+STOCK = str(Path(codes.__file__).parent / "stock.toml")
+
+
+@pytest.mark.parametrize(
+    ("name", "form"),
+    [
+        ("stock: exact", "seed"),
+        ("machine: lagged voltage", "rng"),
+        *long(("heston: quadratic-exponential", "rng"), ("particle: OBABO", "seed"), ("neuron: voltage only", "dW")),
+    ],
+)
+def test_a_right_code_passes(name, form):
+    assert (report := refsdae.check(RIGHT[name].solver(form), profile="quick")).passed, str(report)
+
+
+@pytest.mark.parametrize(
+    ("name", "form"),
+    [
+        ("particle: no mass in the noise", "rng"),
+        ("stock: drift off by 1e-5", "seed"),
+        *long(("neuron: Stratonovich", "dW"), ("neuron: frozen clock", "seed"), ("heston: swapped", "seed")),
+    ],
+)
+def test_a_wrong_one_is_told_why_and_its_case_replays(name, form, tmp_path):
+    code, words = WRONG[name]
+    report = refsdae.check(code.solver(form))
+    assert words in report.diagnosis
+    report.counterexample.save(tmp_path / "case.json")
+    right = next(one for one in RIGHT.values() if (one.model, one.normals) == (code.model, code.normals))
+    assert [refsdae.replay(tmp_path / "case.json", one.solver(form)).verdict for one in (code, right)] == [
+        "fail",
+        "pass",
+    ]
+
+
+def test_a_failure_is_shrunk_to_the_one_parameter_that_matters():
+    report = refsdae.check(WRONG["particle: no mass in the noise"][0].solver("dW"), laws=["model.step"])
+    assert list(report.counterexample.on_model.changed) == ["M"]
+    scope = {"my_solver": codes.BAOAB.solver("dW")}
+    exec(report.counterexample.regression_test(), scope)
+    scope["test_model_step_regression"]()
+
+
+def test_the_report_says_what_was_not_varied():
+    model = refsdae.from_equations(
+        "dx = -a*x dt + s dW", {"x": 1}, parameters={"a": 1, "s": 0.3}, ranges={"s": [0.1, 1]}
+    )
+    text = " ".join(
+        refsdae.check(lambda problem, dW: refsdae.solve(problem, dW), model=model, profile="quick").not_checked
+    )
+    assert all(words in text for words in ("varied: s in [0.1, 1]", "other values than a = 1", "a = 1 would hide"))
+
+
+@pytest.mark.parametrize(("method", "verdict"), [("tamed", "pass"), ("implicit", "fail")])
+def test_the_papers_scheme_is_held_to_the_oracle_on_a_model(method, verdict):
+    options = {"model": "langevin", "level": "scheme", "profile": "quick", "explain": False}
+    assert refsdae.check(lambda problem, dW: refsdae.solve(problem, dW, method=method), **options).verdict == verdict
+
+
+@pytest.mark.parametrize(("H", "verdict"), [(1, "pass"), (0, "fail")])
+def test_order_one_and_a_half_with_the_space_time_area(H, verdict):
+    @refsdae.declare(model=refsdae.from_equations("dx = -2*x dt + dW", {"x": 1}), order=1.5, needs=["H"])
+    def taylor(problem, dW, **areas):
+        h, path = problem.duration / len(dW), [problem.x0]
+        for w, area in zip(dW, areas["H"], strict=True):
+            path.append(path[-1] * (1 - 2 * h + 2 * h * h) + w - 2 * h * (w / 2 + H * area))
+        return path
+
+    assert refsdae.check(taylor, laws=["model.strong"], explain=False).verdict == verdict
+
+
+def test_an_exact_sampler_is_compared_in_distribution():
+    def sampler(problem, steps, rng, rate=1.0):
+        h, path = problem.duration / steps, [problem.x0[0]]
+        for _ in range(steps):
+            c = -math.expm1(-rate * h) / (16 * rate)
+            path.append(2 * c * rng.standard_gamma(8 * rate + rng.poisson(path[-1] * math.exp(-rate * h) / (2 * c))))
+        return path
+
+    options = {
+        "model": refsdae.from_equations("dx = (1 - x) dt + sqrt(x)/2 dW", {"x": 2}),
+        "rng": True,
+        "profile": "quick",
+    }
+    right = refsdae.check(sampler, laws=["model.step"], **options)
+    assert (right.passed, "in distribution only" in str(right)) == (True, True)
+    assert (
+        refsdae.check(lambda *given: sampler(*given, rate=1.5), laws=["model.step"], explain=False, **options).verdict
+        == "fail"
+    )
+
+
+def test_the_bias_of_a_number_of_steps_is_that_of_the_formula(monkeypatch):
+    """Euler's method gives the mean 100 (1 + μh)^N. Twice a 95% interval is missed once in 10,000."""
+    monkeypatch.setattr("refsdae.checking.own_model.bias._MOST_PATHS", 1000)
+    found = refsdae.measure(codes.STOCK.solver("rng"), steps=2)
+    assert (found.strong_order["general"], found.weak_order, found.bias["coupled"]) == (0.5, 1, True)
+    mean = json.loads(json.dumps(found.to_dict()))["bias"]["variables"]["S"]["mean"]
+    assert abs(mean["bias"] - 100 * (1.015**2 - math.exp(0.03))) <= 2 * mean["error"] < 0.8
+    assert "with the same noise" in str(found)
+
+
+def test_a_wrong_noise_is_not_hidden_from_the_bias_by_sharing_it(monkeypatch):
+    monkeypatch.setattr("refsdae.checking.own_model.bias._MOST_PATHS", 1000)
+    found = refsdae.measure(codes.STOCK.seeing(sigma=lambda p: 1.5 * p.sigma).solver("dW"), steps=8)
+    assert (found.declaration, found.bias["variables"]["S"]["std"]["bias"] > 10) == (None, True)
+
+
+def test_a_program_gets_the_parameters(run):
+    Path("serve.py").write_text(
+        "import itertools, json, math, sys\nfor line in sys.stdin:\n    q = json.loads(line)\n    p = q['parameters']\n"
+        "    mean = (p['r'] - p['q'] - p['sigma'] ** 2 / 2) * q['duration'] / len(q['dW'][0])\n"
+        "    step = lambda S, w: S * math.exp(mean + p['sigma'] * w[0])\n"
+        "    x = [list(itertools.accumulate(dW, step, initial=q['x0'][0])) for dW in q['dW']]\n"
+        "    print(json.dumps({'id': q['id'], 'x': x}), flush=True)\n"
+    )
+    result = run(
+        "check", "--command", f"{sys.executable} serve.py", "--model", STOCK, "--returns", "S", "--profile", "quick"
+    )
+    assert result.exit_code == 0, result.output
+
+
+def test_law_tests_has_the_laws_of_a_model():
+    test = refsdae.law_tests(codes.EXACT.solver("dW"))
+    assert "model.step" in [case.id for case in test.pytestmark[0].args[1]]
+    test("model.contract")
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (lambda problem: problem.restarted(0, np.array([100.0]), problem.duration), "Start from problem.x0"),
+        (lambda problem: problem.restarted(0, problem.x0, 1), "problem.duration"),
+    ],
+)
+def test_a_code_that_ignores_what_it_is_given_is_told_so(change, words):
+    exact = codes.EXACT.solver("seed")
+    assert (
+        words
+        in refsdae.check(lambda problem, *noise: exact(change(problem), *noise), model=STOCK, own_noise=True).diagnosis
+    )
+
+
+@pytest.mark.parametrize(
+    ("equation", "ranges", "options", "words"),
+    [
+        ("dx = dt + sqrt(a) dW", {"a": [-1, -0.5]}, {}, "not defined for a = -"),
+        ("dx = a dt + log(x)/9 dW", {"x": [-2, -1]}, {}, "not defined at x = -"),
+        ("dx = a dt + dW", {}, {"returns": ["y"]}, "Unknown variable 'y'"),
+        ("dx = a dt + dW", {}, {"stability": ["A"]}, "generated problems"),
+        ("dx = a dt + dW", {}, {"calculus": "stratonovich"}, "in its file"),
+    ],
+)
+def test_bad_input_names_its_cause(equation, ranges, options, words):
+    model = refsdae.from_equations(equation, {"x": 2}, parameters={"a": 1}, ranges=ranges)
+    with pytest.raises(InputError, match=words):
+        refsdae.check(lambda problem, dW: refsdae.solve(problem, dW), model=model, **options)
+
+
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda rng, N: rng.standard_normal((2, N)).T,
+        lambda rng, N: np.column_stack([rng.normal(size=N), rng.normal(0, 1, N)]),
+        lambda rng, N: np.array([[rng.normal(), rng.standard_normal()] for _ in range(N)]),
+        lambda rng, N: rng.multivariate_normal([0, 0], np.eye(2), N),
+    ],
+)
+def test_each_step_gets_its_own_chosen_numbers_however_they_are_drawn(draw):
+    layout, z = find_layout(lambda steps, rng: draw(rng, steps)), np.arange(6.0).reshape(3, 2)
+    np.testing.assert_array_equal(draw(layout.generator(z), 3), z)
+
+
+def test_other_variates_cannot_be_chosen():
+    assert find_layout(lambda steps, rng: rng.gamma(2, size=steps)) is None
+    assert ChosenGenerator([0.0]).uniform(2, 4) == 3
+
+
+@pytest.mark.parametrize(("name", "verdict"), long(("platen-weak", "pass"), ("euler", "fail")))
+def test_without_a_model_rng_gives_a_solver_a_weak_order(name, verdict):
+    from benchmarks.schemes import RIGHT
+
+    def solver(problem, steps, rng):
+        return RIGHT[name](problem, rng.normal(0, (problem.T / steps) ** 0.5, (problem.m, steps)).T)
+
+    options = {"unsupported": ["mass-matrix", "several-noises"], "profile": "quick", "explain": False}
+    assert (
+        refsdae.check(solver, level="solver", rng=True, weak_order=2, laws=["local.weak"], **options).verdict == verdict
+    )
+
+
+def test_a_code_that_cannot_take_small_steps_is_inconclusive():
+    def step(p, t, h, x, z):
+        return codes.stock_exact(p, t, h, x, z) if h > 1e-3 else 1 / 0
+
+    assert refsdae.check(replace(codes.EXACT, step=step).solver("dW"), profile="quick").verdict == "inconclusive"
