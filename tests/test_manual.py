@@ -21,16 +21,19 @@ BLOCK = re.compile(r"Change `(.*?)` to `(.*?)`|```(\w+)([^\n]*)\n(.*?)```", re.S
 @pytest.mark.parametrize(
     "name", ["docs/tutorials/solver.md", "docs/tutorials/model.md", *long("docs/tutorials/own-model.md", "README.md")]
 )
-def test_every_command_and_program_runs(name, run, tmp_path, examples):
+def test_every_command_and_program_runs(name, run, tmp_path, examples, monkeypatch):
+    monkeypatch.setattr("refsdae.checking.own_model.bias._MOST_PATHS", 200)
     pytest.importorskip("matplotlib")
     shutil.copytree(examples, tmp_path / "examples")
-    ran, saved = 0, tmp_path
+    ran, saved = 0, []
     for old, new, language, head, text in BLOCK.findall((ROOT / name).read_text(encoding="utf-8")):
         notes = dict(word.split("=") for word in shlex.split(head))
         if old:
-            saved.write_text(saved.read_text().replace(old, new))
+            (file,) = (file for file in saved if old in file.read_text())
+            file.write_text(file.read_text().replace(old, new))
         elif "file" in notes:
-            (saved := tmp_path / notes["file"]).write_text(text)
+            saved.append(tmp_path / notes["file"])
+            saved[-1].write_text(text)
         elif language == "python":
             exec(text, {})
         for words in (shlex.split(line, comments=True) for line in text.splitlines() if language == "sh"):

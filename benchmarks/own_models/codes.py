@@ -185,7 +185,7 @@ RIGHT = {
     "heston: returned in reverse": replace(HESTON, returns=("v", "S")),
     "particle: Euler": replace(PARTICLE, order=1),
     "particle: BAOAB": replace(BAOAB, weak_order=1),
-    "particle: OBABO": replace(OBABO, weak_order=1),
+    "particle: OBABO": OBABO,
     "particle: position only": replace(BAOAB, returns=("x",)),
     "neuron: Euler": NEURON,
     "neuron: Milstein": replace(NEURON.but(milstein=0.5), order=1),

@@ -12,7 +12,7 @@ import pytest
 import refsdae
 from benchmarks.own_models import codes
 from benchmarks.own_models.codes import RIGHT, WRONG
-from refsdae.checking.adapters.generator import ChosenGenerator, find_layout
+from refsdae.checking.laws.generator import ChosenGenerator, find_layout
 from refsdae.errors import InputError
 from tests.marks import long
 
@@ -87,6 +87,7 @@ def test_order_one_and_a_half_with_the_space_time_area(H, verdict):
     assert refsdae.check(taylor, laws=["model.strong"], explain=False).verdict == verdict
 
 
+@pytest.mark.long
 def test_an_exact_sampler_is_compared_in_distribution():
     def sampler(problem, steps, rng, rate=1.0):
         h, path = problem.duration / steps, [problem.x0[0]]
@@ -108,6 +109,7 @@ def test_an_exact_sampler_is_compared_in_distribution():
     )
 
 
+@pytest.mark.long
 def test_the_bias_of_a_number_of_steps_is_that_of_the_formula(monkeypatch):
     """Euler's method gives the mean 100 (1 + μh)^N. Twice a 95% interval is missed once in 10,000."""
     monkeypatch.setattr("refsdae.checking.own_model.bias._MOST_PATHS", 1000)

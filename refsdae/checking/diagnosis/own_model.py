@@ -29,7 +29,7 @@ _SAMPLING = 0.025
 """How well a sampled noise is known."""
 _HINTS = {
     "bias": "The noise does not have the mean 0, or the drift is multiplied by √h.",
-    "mixing": "The code is right in law, but how it mixes its normal numbers depends on the state. It has no strong order.",
+    "mixing": "It is right in law. But how it mixes its noise depends on the state, so it has no strong order.",
     "order": "The drift and the noise are right, but a higher term is not. Claim a lower order, or mend that term.",
 }
 
@@ -139,10 +139,12 @@ def _product(
 def _by_a_factor(what: str, factor: _Product, value: float) -> str:
     if factor.factor == -1 and not factor.powers:
         return f"{what} has the wrong sign."
-    if value > 0 and abs(value) < 1 and all(p < 0 for p in factor.powers.values()):
-        text = f"{what} is too weak by the factor {_Product(1 / factor.factor, {n: -p for n, p in factor.powers.items()})}."
+    if 0 < value < 1 and all(p < 0 for p in factor.powers.values()):
+        inverse = _Product(1 / factor.factor, {name: -p for name, p in factor.powers.items()})
+        text = f"{what} is too weak by the factor {inverse}."
     else:
-        text = f"{what} is {'too strong' if value > 1 or (len(factor.powers) == 1 and min(factor.powers.values()) > 0) else 'off'} by the factor {factor}."
+        is_a_multiple = value > 1 or (len(factor.powers) == 1 and min(factor.powers.values()) > 0)
+        text = f"{what} is {'too strong' if is_a_multiple else 'off'} by the factor {factor}."
     return text + (
         f" It is right only at {next(iter(factor.powers))} = 1." if len(factor.powers) == 1 == factor.factor else ""
     )
@@ -169,7 +171,8 @@ def _of_noise(readings: dict[str, _Reading], slack: float) -> Iterator[str]:
     for j, k in zip(*np.nonzero(np.triu(is_wrong, 1)), strict=True):
         found, expected = (M[j, k] / np.sqrt(M[j, j] * M[k, k]) for M in (own.covariance, true))
         if abs(found - expected) > slack:
-            yield f"The noises of {point.names[j]} and {point.names[k]} have the correlation {round(found, 2 if slack > 1e-3 else 7) + 0.0:g}, not {expected:.7g}."
+            names, shown = f"{point.names[j]} and {point.names[k]}", round(found, 2 if slack > 1e-3 else 7) + 0.0
+            yield f"The noises of {names} have the correlation {shown:g}, not {expected:.7g}."
 
 
 def _of_drift(readings: dict[str, _Reading], slack: float) -> Iterator[str]:
@@ -269,7 +272,10 @@ def _of_a_jump(judgement: TermJudgement, case: ModelCase) -> str:
         return f"The code solves another constraint for {name} than the model has."
     if math.isclose(found, model.x0[j], rel_tol=1e-5, abs_tol=1e-9):
         return f"The code goes on from {name} = {model.x0[j]:g}, as written in the model. Start from problem.x0."
-    return f"{name} moves however short the step is. A term lacks its factor h or √h, a clamp acts here, or the step is not problem.duration / N."
+    return (
+        f"{name} moves however short the step is. A term lacks its factor h or √h, a clamp acts here, or the step is "
+        "not problem.duration / N."
+    )
 
 
 def diagnose_on_model(solver: Solver, case: ModelCase, judgement: Judgement, *, is_of_noise: bool) -> Diagnosis:

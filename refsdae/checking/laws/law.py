@@ -35,7 +35,7 @@ class Solver(Protocol):
         """The paths (paths, N + 1, d) for dW (paths, N, m). Raises ``BreachError`` if it cannot give them."""
 
     def draw(self, problem: Problem, steps: int, seeds: Sequence[Any]) -> Array:
-        """The paths (seeds, steps + 1, d) of a solver that draws its own noise. With ``rng``, a seed may be a generator."""
+        """The paths (seeds, steps + 1, d) for its own noise. With ``rng``, a seed may be a generator."""
 
     def solve_with(self, problem: Problem, dW: Array, areas: dict[str, Array], seeds: Sequence[Any] | None) -> Array:
         """One call, with exactly these inputs."""

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from refsdae.checking.adapters.generator import WithChosenNoise
 from refsdae.checking.laws.declaration import Declaration
 from refsdae.checking.laws.defects import DefectEstimator, Finding
 from refsdae.checking.laws.explanations import explanation, is_held_back
+from refsdae.checking.laws.generator import WithChosenNoise
 from refsdae.checking.laws.kinds import local_kinds
 from refsdae.checking.laws.law import ExactLaw, Judgement, Solver, UnseenNoiseError
 from refsdae.checking.laws.recording import can_record

@@ -54,7 +54,8 @@ def _faults_of_noise(code: Code) -> Iterator[str]:
         z = moves[..., j : j + 1] / sizes[j]
         for words, part in (("", z), (" in the last quarter of a run", z[:, -steps // 4 :])):
             if any("variance" in fault for fault in normality.moments(part)):
-                yield f"The noise of {point.names[j]}{words} is {np.mean(part**2) ** 0.5:.3g} times as strong as the model's."
+                factor = np.mean(part**2) ** 0.5
+                yield f"The noise of {point.names[j]}{words} is {factor:.3g} times as strong as the model's."
     xi = moves @ (point.channels @ point.whitening).T
     for fault in chain(normality.moments(xi), normality.independence(xi)) if xi.size else ():
         is_mixed = xi.shape[2] > 1 and (" of noise " in fault or fault.startswith("Noises") or "variance" in fault)

@@ -12,7 +12,7 @@ from refsdae.checking.own_model.code import Code
 from refsdae.checking.own_model.coupling import Coupling
 from refsdae.solving.accuracy.moments import moment_gaps
 
-_BUDGET, _FEWEST_PATHS, _MOST_PATHS, _BATCH = 400_000, 200, 8000, 200
+_BUDGET, _FEWEST_PATHS, _MOST_PATHS, _BATCH = 200_000, 200, 8000, 200
 _Z = 1.96
 
 

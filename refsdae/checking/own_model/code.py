@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from refsdae._types import Array
-from refsdae.checking.adapters.generator import Layout, find_layout
+from refsdae.checking.laws.generator import Layout, find_layout
 from refsdae.checking.laws.law import BreachError, Solver, UnseenNoiseError
 from refsdae.checking.oracle.increments import Increments, wedge
 from refsdae.checking.own_model.point import Point
@@ -50,7 +50,7 @@ class Code:
             if abs(X[k, 0, j] - x[j]) < 1e-5 * abs(x[j]):
                 fix = "Digits are lost: keep all 17, or check float32 with --precision float32."
             elif np.allclose(np.sort(X[k, 0]), np.sort(x), rtol=1e-6):
-                fix = f"Return the variables in the order {', '.join(self.point.variables)}; or declare yours, as returns."
+                fix = f"Return them in the order {', '.join(self.point.variables)}; or declare yours, as returns."
             raise BreachError(f"The path starts at {found}, but problem.x0 has {wanted}. {fix}")
         return X
 

@@ -196,7 +196,7 @@ def compare_laws(coupling: Coupling, steps: int, *, is_bounded: bool) -> Judgeme
                 if abs(ratio) + doubt < (stays if stage >= 2 else 0.5):
                     if is_bounded and ratio > 0.5:
                         coupling.code.solver.note(
-                            f"At a bound, the code converges slowly: a quarter of the step leaves {percent(ratio)} of its bias."
+                            f"At a bound it converges slowly: h/4 leaves {percent(ratio)} of the bias."
                         )
                     return Judgement(0.0, basis=IN_DISTRIBUTION, resolution=resolution)
         before, steps = found, 4 * steps

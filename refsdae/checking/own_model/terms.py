@@ -68,8 +68,8 @@ class TermJudgement(Judgement):
         found, expected = term.found.value[place], np.broadcast_to(term.expected, term.defect.shape)[place]
         digits = int(np.clip(3 - np.log10(term.defect[place]), 4, 12))
         return (
-            f"As h → 0, {term.labels[place[-1]]} is {found + 0.0:.{digits}g}, and the model's is {expected + 0.0:.{digits}g}; "
-            f"that is read to ±{term.found.error[place]:.1g}."
+            f"As h → 0, {term.labels[place[-1]]} is {found + 0.0:.{digits}g}, "
+            f"and the model's is {expected + 0.0:.{digits}g}; that is read to ±{term.found.error[place]:.1g}."
         )
 
 

@@ -205,7 +205,8 @@ def measure(
     """Find a solver's calculus, its orders and its stability. Its claims are ignored, and its limits are kept.
 
     The arguments are those of ``check``. With ``draw``, it also measures the stability ``regions``.
-    For a code with a model, it finds the orders on that model, and the ``bias`` at T of so many ``steps`` (100 if left out).
+    For a code with a model, it finds the orders on that model, and the ``bias`` at T of so many ``steps``,
+    which is 100 if left out.
 
     Raises:
         InputError: the solver breaks its contract, so that nothing can be measured.

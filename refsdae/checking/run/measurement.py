@@ -68,7 +68,8 @@ class Measurement:
                     share,
                 )
         how = "with the same noise" if bias["coupled"] else "with other noise"
-        head = f"\nThe bias of {bias['steps']:,} steps, with a 95% interval, from {bias['paths']:,} paths beside the reference's {how}:"
+        head = f"\nThe bias of {bias['steps']:,} steps, with a 95% interval, "
+        head += f"from {bias['paths']:,} paths beside the reference's {how}:"
         return Group(styled(head), table)
 
     def _stability_view(self) -> RenderableType:

@@ -79,7 +79,7 @@ def _on_a_model(run: Run, model: Model, results: Sequence[LawResult]) -> Iterato
         f"a {words} order" for words, order in (("strong", declared.order), ("weak", declared.weak_order)) if not order
     ]:
         yield f"{' or '.join(open_claims)} (not declared)"
-    yield f"runs of over {PATH_STEPS[-1]} steps; whether your own step is small enough (refsdae measure --steps N says that)"
+    yield f"runs of over {PATH_STEPS[-1]} steps; whether your step is small enough (see refsdae measure --steps)"
 
 
 def _within_calls(results: Sequence[LawResult], calls: int) -> Iterator[str]:
