@@ -214,3 +214,47 @@ def test_a_code_that_cannot_take_small_steps_is_inconclusive():
         return codes.stock_exact(p, t, h, x, z) if h > 1e-3 else 1 / 0
 
     assert refsdae.check(replace(codes.EXACT, step=step).solver("dW"), profile="quick").verdict == "inconclusive"
+
+
+def model_file(folder, equations, start):
+    (path := folder / "model.toml").write_text(f"T = 3\nequations = {json.dumps(equations)}\nstart = {start}")
+    return path
+
+
+def heun(drift, noise, late=1):
+    """For additive noise. It has weak order 2 if its second stage is ``late`` by one step."""
+
+    def simulate(problem, dW):
+        h, X = problem.duration / len(dW), [problem.x0]
+        for n, kick in enumerate(dW * noise):
+            a = drift(t := problem.t0 + n * h, X[-1])
+            X.append(X[-1] + h / 2 * (a + drift(t + late * h, X[-1] + h * a + kick)) + kick)
+        return np.array(X)
+
+    return simulate
+
+
+@pytest.mark.parametrize(("late", "verdict"), [(1, "pass"), (0.99, "fail")])
+def test_a_forcing_that_is_faster_than_the_state_costs_no_digits(late, verdict, tmp_path):
+    model = model_file(tmp_path, ["dy = (cos(60*t) - y) dt + 0.3 dW"], "{ y = 1 }")
+    code = heun(lambda t, y: math.cos(60 * t) - y, 0.3, late)
+    assert refsdae.check(code, model=model, weak_order=2, laws=["model.weak"], explain=False).verdict == verdict
+
+
+def test_a_start_at_rest_is_read(tmp_path):
+    model = model_file(tmp_path, ["dx = v dt", "dv = (-x - v) dt + 30 dW"], "{ x = 1e-3, v = 0 }")
+    code = heun(lambda t, y: np.array([y[1], -y.sum()]), np.array([0, 30]))
+    assert refsdae.check(code, model=model, weak_order=2, laws=["model.weak"], profile="quick").passed
+
+
+@pytest.mark.parametrize(
+    ("term", "drift", "words"),
+    [
+        ("-v*abs(v)", lambda t, v: -v * v, "With v > 0 it is right"),
+        ("(sin(2*pi*t) - v)", lambda t, v: math.sin(t) - v, "The error changes with t"),
+    ],
+)
+def test_a_diagnosis_says_where_the_fault_is(term, drift, words, tmp_path):
+    report = refsdae.check(heun(drift, 1), model=model_file(tmp_path, [f"dv = {term} dt + dW"], "{ v = 0.1 }"))
+    assert words in report.diagnosis
+    assert "algebraic part" not in str(report)

@@ -242,7 +242,7 @@ def _as_another_model(readings: dict[str, _Reading], slack: float) -> Iterator[s
     every = list(readings.values())
     for sign, words in (
         (1, "reads the equations as Stratonovich's, with ∘ dW"),
-        (-1, "takes Itô's correction away, as if the equations were Stratonovich's and it had to undo that"),
+        (-1, "lacks Itô's correction, as when equations with ∘ dW are read as Itô's"),
     ):
         if (
             every[0].point.ito_correction.any()
@@ -262,6 +262,28 @@ def _as_another_model(readings: dict[str, _Reading], slack: float) -> Iterator[s
     if right:
         is_whole = slack < _SAMPLING  # Otherwise the drift was not compared.
         yield f"The {'code' if is_whole else 'noise'} would be right if {'; or if '.join(right[: 1 + is_whole])}."
+
+
+def _where(solver: Solver, own: _Reading, slack: float) -> Iterator[str]:
+    """A line, if the code is right on the other side of 0 in some variable."""
+    case = own.point.case
+    for name, value in _values(case).items():
+        other = _with(case, {name: -value}) if name in case.problem.variables and value else None
+        if other and (one := _read(solver, other, None)) and one.fits(one.point.a, one.point.b, slack):
+            here, there = "<>" if value < 0 else "><"
+            yield f"That is so where {name} {here} 0. With {name} {there} 0 it is right. Is an abs missing?"
+            return
+
+
+def _depends_on_time(solver: Solver, own: _Reading, slack: float) -> bool:
+    """Whether the error in the drift or the covariance does."""
+    case = own.point.case
+    other = _with(case, {"t": case.t + 0.137 * case.problem.duration}) if case.model.is_timed else None
+    if not (other and (one := _read(solver, other, None))):
+        return False
+    a, b = one.point.a + own.drift - own.point.a, one.point.b
+    shifted = replace(one, covariance=one.covariance - own.covariance + own.point.b @ own.point.b.T)
+    return not shifted.fits(a, b, slack)
 
 
 def _of_a_jump(judgement: TermJudgement, case: ModelCase) -> str:
@@ -300,7 +322,11 @@ def diagnose_on_model(solver: Solver, case: ModelCase, judgement: Judgement, *, 
             lines = list(_of_noise(readings, slack))
             # From seeds, the drift is read as if the noise were right.
             lines += _of_drift(readings, slack) if not (lines and solver.declaration.own_noise) and base is None else ()
-            lines += _as_another_model(readings, slack) if lines else ()
+            if lines:
+                side = list(_where(solver, own, slack)) if base is None else []
+                lines += (explanations := side or list(_as_another_model(readings, slack)))
+                if not explanations and base is None and _depends_on_time(solver, own, slack):
+                    lines.append("The error changes with t. Look at the terms that have t, which starts at problem.t0.")
     if kind == "jump":
         assert isinstance(judgement, TermJudgement)
         lines = [_of_a_jump(judgement, case)]

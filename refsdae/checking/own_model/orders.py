@@ -17,29 +17,31 @@ from refsdae.checking.own_model.terms import FLOOR_OF_OTHERS, Term, in_law, judg
 from refsdae.checking.problems.choices import Choices
 from refsdae.checking.problems.own_model import STATES, ModelCase, is_smooth, model_case
 
-_UNREAD = "The steps are no power series in √h, or hide some of the noise. Let the code take dW, or claim less."
+_UNREAD = "The steps are no power series in √h, or hide some of the noise. Claim less, or take dW if it does not."
+_ROUGH = "The model's second derivatives cannot be found there. Claim strong order ½ or weak order 1."
 _VARYING = "With an A that depends on t, only strong order ½ and weak order 1 can be read. Claim those."
 
 
-def _scale(point: Point, power: int, degree: int = 1) -> Array:
-    """Of a term in ε^power of a move's power."""
-    return point.noise_scale**degree * point.rate ** ((power - degree) / 2)
+def _scale(point: Point) -> Array:
+    """Of each part's move over ε, for the higher terms. These also hold the noise that reaches it through others."""
+    true = None if point.case.problem.A.varies else point.true_step
+    return point.noise_scale + (0.01 * true.carried / point.rate if true else 0)
 
 
 def _moments(steps: Steps, power: int, degrees: range) -> Iterator[Term]:
     """Mixed moments show along two sums of the parts."""
     point, q = steps.point, len(steps.point.a)
-    directions = np.vstack(
-        [np.eye(q), *[np.cos(np.outer((1, 2.5), np.arange(1, q + 1))) / point.noise_scale] * (q > 1)]
-    )
+    directions = np.vstack([np.eye(q), *[np.cos(np.outer((1, 2.5), np.arange(1, q + 1))) / _scale(point)] * (q > 1)])
     names = [*point.names, *["a sum of the variables"] * (len(directions) - q)]
     for degree in degrees:
         zeros = np.zeros(len(directions))
         lower = [{1: directions @ point.a, 2: ((directions @ point.b) ** 2).sum(axis=1)}.get(degree, zeros)]
-        scale = (np.abs(directions) @ point.noise_scale) ** degree * point.rate ** ((power - degree) / 2)
+        scale = (np.abs(directions) @ _scale(point)) ** degree * point.rate ** ((power - degree) / 2)
         if power >= 4:
-            true, to_parts = point.expansion
-            lower.append(sum(true.moment_terms(degree, 4, directions @ to_parts).values(), zeros[None])[0])
+            true = point.true_step
+            assert true
+            lower.append(sum(true.steps.moment_terms(degree, 4, directions @ true.to_parts).values(), zeros[None])[0])
+            scale = scale + np.abs(lower[-1]) * point.rate ** (power / 2 - 2)
         expected = lower.pop() if power == 4 else zeros
         # The error of the true term in ε⁴, over ε, is in that of ε⁵.
         floor = FLOOR_OF_OTHERS * (30 if power == 5 else 1)
@@ -66,6 +68,8 @@ def judge_weak_order(solver: Solver, case: ModelCase) -> Judgement:
     if not is_smooth(case.problem, case.t, case.x):
         return Judgement(None)
     code, terms = Code(solver, case), partial(_weak_terms, order)
+    if order > 1 and not code.point.true_step:
+        return Judgement(None, obstacle=_ROUGH)
     found = judge_terms(Steps(code, 2 * order + 1), terms)
     if isinstance(term := getattr(found, "term", None), Term) and term.kind != "order":  # The rule does not suit it.
         found = judge_terms(Steps(code, 2 * order + 1, by_seed=True), terms)
@@ -96,19 +100,20 @@ def _strong_terms(order: float, siblings: list[Steps], steps: Steps) -> Iterator
     yield Term("mixing", labels, xi @ b.T, Limit(slopes.value, error), scale, FLOOR_OF_OTHERS)
     if order <= 0.5:
         return
-    (true, to_parts), m, eta = point.expansion, xi.shape[1], 0 * xi
+    true, m, eta = point.true_step, xi.shape[1], 0 * xi
+    assert true
     if order > 1:
         assert steps.nodes is not None
         eta = steps.nodes[:, m:] @ np.linalg.lstsq(steps.nodes[:, :m], xi, rcond=None)[0] / 12**0.5
-    at = TrueSteps(true.expansion, np.zeros(len(xi)), np.repeat(true.u, len(xi), axis=0))
-    c = {k: sum(at.terms(k, xi, eta, np.zeros((len(xi), m, m))).values()) @ to_parts.T for k in (2, 3)}
+    at = TrueSteps(true.steps.expansion, np.zeros(len(xi)), np.repeat(true.steps.u, len(xi), axis=0))
+    c = {k: sum(at.terms(k, xi, eta, np.zeros((len(xi), m, m))).values()) @ true.to_parts.T for k in (2, 3)}
     c[1] = (
         steps.slopes.value
         if steps.nodes is None
         else steps.nodes @ np.linalg.lstsq(steps.nodes, steps.slopes.value, rcond=None)[0]
     )
     for power in range(2, 3 + (order > 1)):
-        scale = _scale(point, power)
+        scale = _scale(point) * point.rate ** ((power - 1) / 2) + np.abs(c[power]).max(axis=0)
         found = steps.each(power, scale, [c[k] for k in range(1, power)])
         labels = [f"the term in {POWERS[power]} of the move of {name}" for name in point.names]
         yield Term("order", labels, c[power], found, scale, FLOOR_OF_OTHERS)
@@ -131,6 +136,8 @@ def judge_strong_order(solver: Solver, case: ModelCase) -> Judgement:
         return Judgement(None, obstacle=_VARYING)
     if order > 1 and (declared.own_noise or "H" not in declared.needs):
         return Judgement(None, obstacle='Order 1½ is read only with dW and needs=["H"]. Take those, or claim 1.')
+    if order > 0.5 and not code.point.true_step:
+        return Judgement(None, obstacle=_ROUGH)
     degree = 2 if order <= 0.5 else 3 if order <= 1 else 5
     steps = Steps(code, degree)
     steps.deepen(1)

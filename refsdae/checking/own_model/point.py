@@ -1,18 +1,15 @@
 """What the model says of a step from one state."""
 
 import math
-from fractions import Fraction
 from functools import cached_property
-from itertools import combinations_with_replacement, product
 
 import numpy as np
 from scipy.linalg import null_space
 
 from refsdae._numbers import row_norms
 from refsdae._types import Array
-from refsdae.checking.oracle.taylor import Expansion, TrueSteps
+from refsdae.checking.own_model.true_step import TrueStep, true_step
 from refsdae.checking.problems.own_model import ModelCase
-from refsdae.model.expressions.polynomial import Monomial, Polynomial
 from refsdae.model.inherent import InherentSDE
 from refsdae.model.pencil import Pencil
 
@@ -110,12 +107,8 @@ class Point:
         return Vt[: np.sum(sigma > 1e-6 * sigma.max(initial=0))]
 
     @cached_property
-    def expansion(self) -> tuple[TrueSteps, Array]:
-        """That of a true step of all differential variables y, and the matrix that takes y to the parts.
-
-        Its terms need two derivatives, so a and b are replaced by their Taylor polynomials of degree 2. Central
-        differences of 1/500 of a typical move give those to about 1e-6. A must be constant.
-        """
+    def true_step(self) -> TrueStep | None:
+        """Its expansion, if the model's derivatives can be found here. A must be constant."""
         case, sde = self.case, InherentSDE(self.case.problem)
         rows = _differential_parts(self._pencil, list(range(case.problem.d)))
         back = np.linalg.pinv(rows)
@@ -124,15 +117,5 @@ class Point:
             t, u = case.t + shift[0], sde.u0 + back @ shift[1:]
             return rows @ np.column_stack([sde.drift(t, u), sde.diffusion(t, u)])
 
-        value = at(np.zeros(len(rows) + 1))
-        moves = np.abs(value[:, 0]) / self.rate + row_norms(value[:, 1:]) / self.rate**0.5
-        steps = np.diag(np.append(1 / self.rate, np.maximum(moves, 0.01 * np.abs(rows @ case.x) + 1e-9))) / 500
-        terms: dict[Monomial, Array] = {(): value}
-        terms |= {(j,): (at(step) - at(-step)) / (2 * step[j]) for j, step in enumerate(steps)}
-        for j, k in combinations_with_replacement(range(len(steps)), 2):
-            total = sum(p * q * at(p * steps[j] + q * steps[k]) for p, q in product((1, -1), repeat=2))
-            terms[j, k] = total / (4 * steps[j, j] * steps[k, k] * (1 + (j == k)))
-        table = np.empty(value.shape, dtype=object)
-        for place in np.ndindex(value.shape):
-            table[place] = Polynomial({monomial: Fraction(c.item(place)) for monomial, c in terms.items()})
-        return TrueSteps(Expansion(table[:, 0], table[:, 1:]), np.zeros(1), np.zeros((1, len(rows)))), self._rows @ back
+        with np.errstate(all="ignore"):
+            return true_step(at, rows @ case.x, self.rate, self._rows @ back)

@@ -243,7 +243,7 @@ def _is_needed(name: str, settings: Mapping[str, Any]) -> bool:
     """Whether leaving a setting out would change the check. A model and a weak order change some defaults."""
     if name in ("level", "order") and (settings["model"] or (name == "order" and settings["weak_order"])):
         return True
-    return bool(settings[name] != USUAL_SETTINGS[name])
+    return bool(settings[name] != USUAL_SETTINGS[name]) and not (name == "own_noise" and settings["rng"])
 
 
 def _command_line(settings: Mapping[str, Any]) -> list[str]:

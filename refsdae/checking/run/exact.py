@@ -95,7 +95,7 @@ class ExactRun:
         detail = f"{count} case{'s' * (count > 1)}" + f", of {planned} planned" * (tried < planned)
         if resolutions := [one.resolution for one in judgements if one.resolution is not None]:
             decided = f"{min(count, planned)} of {planned} cases decided"
-            detail = f"{decided}; half rule out errors of {np.median(resolutions):.0e}"
+            detail = f"{decided}; the median case rules out a relative error of {np.median(resolutions):.0e}"
         elif margin:
             detail += f", error ≤ {margin:.1g} of the bound"
         result = LawResult(law.id, law.statement, "pass", detail, margin, cases=count)

@@ -142,7 +142,8 @@ class Report:
     @property
     def terms(self) -> list[str]:
         """Explanations of the terms in a failure's message."""
-        return explained(f"{self.diagnosis} {self.counterexample and self.counterexample.message}")
+        text = f"{self.diagnosis} {self.counterexample and self.counterexample.message}"
+        return [] if self.settings.get("model") else explained(text)  # There, the names are the user's own.
 
     def view(self) -> RenderableType:
         """The account of claims and each law's verdict; then the counterexample, its regression test and diagnosis."""
