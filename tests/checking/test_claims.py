@@ -73,7 +73,8 @@ def test_one_kind_without_evidence_makes_the_law_inconclusive_however_many_cases
 )
 def test_an_experiment_tells_a_safeguard_from_a_tolerance(name, stretch, bits, cause):
     solver = FunctionCandidate(schemes.RIGHT[name])
-    (pins,) = (pins for pins in strong_plan(1) if (pins.get("stretch"), pins.get("bits")) == (stretch, bits))
+    early = [pins for pins in strong_plan(1) if not pins.get("late")]
+    (pins,) = (pins for pins in early if (pins.get("stretch"), pins.get("bits")) == (stretch, bits))
     assert cause in STRONG.judge(solver, SeededChoices("", pins).build(STRONG.build, solver.limits)).basis
 
 

@@ -48,7 +48,7 @@ BREAKS = {
     "oracle.bdf2": by_method("implicit"),
     "oracle.trapezoid": by_method("implicit"),
     "oracle.milstein": by_method("implicit"),
-    "stability.A": stiff_solvers.WRONG["jacobian-sign"][0],
+    "stability.A": stiff_solvers.WRONG["theta-0.499"][0],
     "stability.L": stiff_solvers.WRONG["theta-0.99-as-L"][0],
     "stability.mean-square": stiff_solvers.WRONG["bdf2-one-noise-term"][0],
     "model.contract": refsdae.declare(model="langevin")(lambda problem, dW: np.ones((len(dW) + 1, 2))),
