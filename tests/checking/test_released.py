@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import refsdae
+from benchmarks import stiff_solvers
 from benchmarks.wrong_schemes import WRONG
 from refsdae.checking.adapters.command import CommandCandidate
 from refsdae.checking.laws.declaration import Declaration
@@ -28,6 +29,7 @@ def keys(data, path=""):
         ("report-1.json", "check", "wrong_solver.py:solve", []),
         ("report-rates-1.json", "check", "right_solver.py:solve", ["--law", "order.additive"]),
         ("inspection-1.json", "inspect", "refused.toml", []),
+        ("expectation-1.json", "expect", "reaction.toml", ["X1 > 20", "--within", 0.05]),
         pytest.param("measurement-1.json", "measure", "milstein.py:solve", [], marks=pytest.mark.long),
     ],
 )
@@ -47,6 +49,19 @@ def test_a_counterexample_of_single_steps_replays(examples, released):
     saved = released / "single-step-1.json"
     assert refsdae.replay(saved, f"{examples}/milstein.py:solve").passed
     assert refsdae.replay(saved, WRONG["heun-as-ito"][0]).fault == "stratonovich"
+
+
+def test_a_counterexample_of_stability_replays(released):
+    saved = released / "stability-1.json"
+    assert refsdae.replay(saved, stiff_solvers.RIGHT["implicit-euler"]).passed
+    report = refsdae.replay(saved, stiff_solvers.WRONG["theta-0.499"][0])
+    assert "multiplies an error in the constraint by 1.004" in report.laws[0].detail
+
+
+@pytest.mark.parametrize("order", [list, reversed])
+def test_a_counterexample_on_a_model_replays_in_any_order_of_its_keys(examples, released, order):
+    saved = json.loads((released / "on-model-1.json").read_text(), object_pairs_hook=lambda pairs: dict(order(pairs)))
+    assert "extra term 0.5*v*S" in refsdae.replay(saved, f"{examples}/pricer.py:simulate").diagnosis
 
 
 def test_the_equation_form_means_the_same_problem(released):

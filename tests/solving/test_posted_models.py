@@ -103,9 +103,9 @@ def test_inspect_sees_stiffness():
 def test_order_leaves_out_the_levels_that_fail_or_saturate(run, tmp_path):
     """Taming's error is of order 1, and with it the conservation law fails below N = 512."""
     result = run("order", REACTION, "--paths", 16, "--reference", 2**16, "--out", "o.npz", "--no-plot")
-    study = np.load(tmp_path / "o.npz")
     assert ("failed" in result.stdout, "left out" in result.stdout) == (True, True)
-    assert study["order"] == pytest.approx(1, abs=0.15)
+    with np.load(tmp_path / "o.npz") as study:
+        assert study["order"] == pytest.approx(1, abs=0.15)
 
 
 def test_order_finds_none_where_the_errors_grow(run):

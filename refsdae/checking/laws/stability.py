@@ -45,12 +45,18 @@ def _judged(growth: Growth, where: str, what: str) -> Judgement:
     else:
         factor = f"{growth.factor:.4g}" if growth.factor > 1.001 else f"1 + {growth.factor - 1:.2g}"
         words = f"each step multiplies {what} by {factor}"
-    return StabilityJudgement(growth.ratio, words=f"At {where}, {words}. The true one decays.", factor=growth.factor)
+    return StabilityJudgement(
+        growth.ratio, words=f"At {where}, {words}. The true solution decays.", factor=growth.factor
+    )
 
 
 def _does_not_grow(solver: Solver, case: Case) -> Judgement:
     linear = LinearCase(solver, case)
-    return _judged(linear.growth(), f"hλ = {_number(linear.z)}", "the solution")
+    growth = linear.growth()
+    what = (
+        "an error in the constraint" if growth.ratio > 1 and linear.grows_only_off_the_constraint() else "the solution"
+    )
+    return _judged(growth, f"hλ = {_number(linear.z)}", what)
 
 
 def _is_damped(solver: Solver, case: Case) -> Judgement:

@@ -113,9 +113,10 @@ class ModelCase:
         return [*problem.as_understood(), f"{changed} as written", start]
 
     def to_dict(self) -> dict[str, Any]:
-        """With the text of the model, if it has one."""
+        """With the text of the model, if it has one. The names are lists, since a JSON tool may reorder keys."""
         source = _plain(self.model.problem.source) or None
-        return {"model": source, "changed": self.changed, "t": self.t, "x": self.x.tolist(), "seed": self.seed}
+        names = {"variables": list(self.problem.variables), "parameters": list(self.problem.parameters)}
+        return {"model": source, **names, "changed": self.changed, "t": self.t, "x": self.x.tolist(), "seed": self.seed}
 
 
 def _plain(value: Any) -> Any:

@@ -94,8 +94,12 @@ def read_model_case(data: Mapping[str, Any], settings: Mapping[str, Any], stand_
         raise InputError(
             "its model was built in Python, so it is not saved; replay it on a solver that declares that model"
         )
+    source = dict(data["model"] or {})
+    for key, names in (("start", data["variables"]), ("parameters", data["parameters"])):
+        if isinstance(table := source.get(key), Mapping):
+            source[key] = {name: table[name] for name in names if name in table} | dict(table)
     with warnings.catch_warnings(action="ignore"):
-        problem = read_problem(dict(data["model"]), validate=True, solve_start=True) if data["model"] else stand_in
+        problem = read_problem(source, validate=True, solve_start=True) if source else stand_in
     model = Model(problem, tuple(settings.get("returns") or ()))
     changed = {
         one_of("parameter", name, model.problem.parameters): float(value)

@@ -127,6 +127,11 @@ class LinearCase:
         long = Growth(_late_factor(sizes), allowed + (factor is None) * FLOOR / 4 / sizes[-1])
         return Growth(factor, allowed) if factor and (long.ratio > 1 or sizes[-1] > _HELD_UP * START) else long
 
+    def grows_only_off_the_constraint(self) -> bool:
+        """Whether there is a constraint, and the paths that start on it fall by half."""
+        sizes = self.sizes(self.paths(START, self._steps)[: len(self.K)])
+        return len(self.K) < self.problem.d and bool(sizes[-1] < sizes[0] / 2)
+
     def damping(self, share: float = 1) -> float:
         """What each step leaves of a state of size 1; or 0, if it stalls below ``FLOOR``."""
         sizes = self.sizes(self.paths(1.0, 4 * START_UP, share))
