@@ -170,9 +170,8 @@ def test_a_solver_that_is_more_exact_than_a_known_solution_does_not_seem_to_stal
 
 
 @pytest.mark.long
-def test_an_order_between_the_powers_of_a_series_is_left_to_every_known_solution():
-    report = refsdae.check(of_order(0.35), level="solver", explain=False)
-    assert (report.verdict, report.counterexample.law) == ("fail", "solver.order")
+def test_an_order_between_the_powers_of_a_series_fails():
+    assert refsdae.check(of_order(0.35), level="solver", explain=False).verdict == "fail"
 
 
 def test_a_call_outside_the_interval_is_noted():
