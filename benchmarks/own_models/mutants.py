@@ -66,6 +66,7 @@ def _moments(code: Code, h: float) -> np.ndarray:
         x = (problem.x0 + shift).tolist()
         x[2:] = codes.machine_euler(p, 0, 0, x, [0])[2:] if code.model == "machine" else []
         moves = (np.array([code.step(p, 0.7, h, x, row) for row in z], float) - x) / (np.abs(x) + 0.1)
+        moves[:, 2:] *= h**0.5  # A right step may leave the voltage O(h) off its constraint.
         found += [*weights @ moves / h, *(moves.T * weights @ moves).ravel() / h]
     return np.array(found)
 

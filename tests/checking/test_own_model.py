@@ -258,3 +258,8 @@ def test_a_diagnosis_says_where_the_fault_is(term, drift, words, tmp_path):
     report = refsdae.check(heun(drift, 1), model=model_file(tmp_path, [f"dv = {term} dt + dW"], "{ v = 0.1 }"))
     assert words in report.diagnosis
     assert "algebraic part" not in str(report)
+
+
+def test_noise_of_two_values_may_give_two_seeds_the_same_path():
+    solver = RIGHT["stock: signs"].solver("dW")
+    assert all(refsdae.check(solver, laws=["model.contract"], seed=seed).passed for seed in range(12))

@@ -35,7 +35,12 @@ def _keeps_the_contract(solver: Solver, case: ModelCase) -> Judgement:
     how = "rng" if solver.declaration.rng else "the seed" if solver.declaration.own_noise else "dW"
     if not np.allclose(X[0], X[2], rtol=1e-9, atol=0, equal_nan=True):
         raise BreachError(f"Two calls with the same arguments give different paths. Let {how} alone fix the noise.")
-    if np.array_equal(X[0], X[1]) and code.point.b.any():
+    # Noise that takes two values gives two seeds the same four steps once in 16 times, and 16 seeds once in 2⁶⁰.
+    if (
+        np.array_equal(X[0], X[1])
+        and code.point.b.any()
+        and (code.with_seeds(problem, 4, code.seeds(16)) == X[0]).all()
+    ):
         raise BreachError(f"The path does not depend on {how}: the code has no noise, or a seed of its own.")
     if (
         np.array_equal(X[0], code.with_seeds(case.lasting(2 * problem.duration), 4, [first])[0])
