@@ -28,7 +28,7 @@ from refsdae.errors import InputError
 
 ROOT = Path(__file__).parents[1]
 PAGE = ROOT / "docs" / "reference" / "peers.md"
-TABLE = re.compile(r"(?m)^\| Library \|.*\n\|---.*\n((?:\|.*\n)*)")
+TABLE = re.compile(r"(?m)^\| Library \| Solver .*\n\|---.*\n((?:\|.*\n)*)")
 MODULES = "sdeint diffrax tinydiffeq torchsde brian2 pde jitcsde brainpy sdepack sdepy tvb"
 LIBRARIES = {name: name for name in MODULES.split()} | {"pde": "py-pde", "tvb": "tvb-library"}
 HEAD = (
