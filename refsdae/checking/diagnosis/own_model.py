@@ -307,7 +307,7 @@ def diagnose_on_model(solver: Solver, case: ModelCase, judgement: Judgement, *, 
     with suppress(BreachError), np.errstate(all="ignore"):
         is_of_noise &= any(words in judgement.message for words in ("as strong", "as in the model"))
         if is_of_noise and not kind and solver.declaration.own_noise and (steps := base_steps(solver)):
-            xi = steps.code.drawn(512, steps.code.seeds(64))[0] @ (steps.point.channels @ steps.point.whitening).T
+            xi = steps.code.drawn(512, steps.code.seeds(64))[0] @ steps.point.to_channels.T
             base, slack = np.einsum("snj,snk->jk", xi, xi) / xi[..., 0].size, _SAMPLING
         if (kind in ("drift", "covariance") or base is not None) and (own := _read(solver, case, base)):
             others = {

@@ -61,7 +61,7 @@ def _faults_of_noise(code: Code) -> Iterator[str]:
             if any("variance" in fault for fault in normality.moments(part)):
                 factor = np.mean(part**2) ** 0.5
                 yield f"The noise of {point.names[j]}{words} is {factor:.3g} times as strong as the model's."
-    xi = moves @ (point.channels @ point.whitening).T
+    xi = moves @ point.to_channels.T
     for fault in chain(normality.moments(xi), normality.independence(xi)) if xi.size else ():
         is_mixed = xi.shape[2] > 1 and (" of noise " in fault or fault.startswith("Noises") or "variance" in fault)
         yield "The noises of the variables are not correlated as in the model." if is_mixed else fault

@@ -22,10 +22,9 @@ _UNREAD = (
 
 @dataclass(frozen=True, eq=False)
 class StabilityJudgement(Judgement):
-    """With its ``words``, and the ``factor`` of a step."""
+    """With its ``words``."""
 
     words: str = ""
-    factor: float = 0.0
 
     @property
     def message(self) -> str:
@@ -45,9 +44,7 @@ def _judged(growth: Growth, where: str, what: str) -> Judgement:
     else:
         factor = f"{growth.factor:.4g}" if growth.factor > 1.001 else f"1 + {growth.factor - 1:.2g}"
         words = f"each step multiplies {what} by {factor}"
-    return StabilityJudgement(
-        growth.ratio, words=f"At {where}, {words}. The true solution decays.", factor=growth.factor
-    )
+    return StabilityJudgement(growth.ratio, words=f"At {where}, {words}. The true solution decays.")
 
 
 def _does_not_grow(solver: Solver, case: Case) -> Judgement:
@@ -64,7 +61,7 @@ def _is_damped(solver: Solver, case: Case) -> Judgement:
     linear = LinearCase(solver, case)
     far, near = dampings(linear)
     words = f"As hλ → −∞, each step leaves {far:.4g} of the solution, and not 0."
-    return StabilityJudgement(far / min(near / 4 + linear.rounding / 4, 0.5), words=words, factor=far)
+    return StabilityJudgement(far / min(near / 4 + linear.rounding / 4, 0.5), words=words)
 
 
 def _decays_in_mean_square(solver: Solver, case: Case) -> Judgement:

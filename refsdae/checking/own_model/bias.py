@@ -11,9 +11,9 @@ from refsdae.checking.laws.law import BreachError
 from refsdae.checking.own_model.code import Code
 from refsdae.checking.own_model.coupling import Coupling
 from refsdae.solving.accuracy.moments import moment_gaps
+from refsdae.solving.expectation.levels import Z
 
 _BUDGET, _FEWEST_PATHS, _MOST_PATHS, _BATCH = 200_000, 200, 8000, 200
-_Z = 1.96
 
 
 def bias_at_end(code: Code, steps: int, progress: Progress, *, is_right: bool) -> dict[str, Any]:
@@ -26,7 +26,7 @@ def bias_at_end(code: Code, steps: int, progress: Progress, *, is_right: bool) -
     coupling, halvings = Coupling(code, problem), max(3, math.ceil(math.log2(1024 / steps)))
     is_coupled = is_right and code.layout is not None
     if is_coupled and len(code.point.channels):
-        xi = code.drawn(64, code.seeds(32))[0] @ (code.point.channels @ code.point.whitening).T
+        xi = code.drawn(64, code.seeds(32))[0] @ code.point.to_channels.T
         is_coupled = not any("not normal" in fault for fault in normality.shape(xi))
     ends: list[Array] = []
     for first in range(0, paths, _BATCH):
@@ -45,7 +45,7 @@ def bias_at_end(code: Code, steps: int, progress: Progress, *, is_right: bool) -
     X, fine, coarse = np.concatenate(ends, axis=1)
     own, at_fine, at_coarse = (np.array([Y.mean(axis=0), Y.std(axis=0)]) for Y in (X, fine, coarse))
     truth = 2 * at_fine - at_coarse
-    errors = _Z * moment_gaps(X, fine)[1] + np.hypot(*moment_gaps(fine, coarse))
+    errors = Z * moment_gaps(X, fine)[1] + np.hypot(*moment_gaps(fine, coarse))
     variables = {
         name: {
             what: {"reference": truth[k, j], "bias": own[k, j] - truth[k, j], "error": errors[k, j]}

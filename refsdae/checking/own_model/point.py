@@ -107,6 +107,11 @@ class Point:
         return Vt[: np.sum(sigma > 1e-6 * sigma.max(initial=0))]
 
     @cached_property
+    def to_channels(self) -> Array:
+        """(k, q). It takes a move of the parts to the increments that it shows, in the ``channels``."""
+        return self.channels @ self.whitening
+
+    @cached_property
     def true_step(self) -> TrueStep | None:
         """Its expansion, if the model's derivatives can be found here. A must be constant."""
         case, sde = self.case, InherentSDE(self.case.problem)

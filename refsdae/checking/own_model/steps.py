@@ -138,7 +138,7 @@ class Steps:
     @property
     def xi(self) -> Array:
         """The increments over √h that those terms show, in the point's ``channels``."""
-        return self.slopes.value @ (self.point.channels @ self.point.whitening).T
+        return self.slopes.value @ self.point.to_channels.T
 
     @cached_property
     def rules(self) -> Array:

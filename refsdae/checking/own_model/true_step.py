@@ -7,7 +7,7 @@ from itertools import combinations_with_replacement, product
 
 import numpy as np
 
-from refsdae._numbers import row_norms
+from refsdae._numbers import EPS, row_norms
 from refsdae._types import Array
 from refsdae.checking.oracle.taylor import Expansion, TrueSteps
 from refsdae.model.expressions.polynomial import Monomial, Polynomial
@@ -46,7 +46,7 @@ def _coefficient(at: Callable[[Array], Array], moves: Array, monomial: Monomial,
         ]
     )
     limits = (16 * differences[1:] - differences[:-1]) / 15
-    errors = np.abs(np.diff(limits, axis=0)) + 4 * np.finfo(float).eps * size / divisors[1:-1, None, None]
+    errors = np.abs(np.diff(limits, axis=0)) + 4 * EPS * size / divisors[1:-1, None, None]
     best = np.argmin(np.nan_to_num(errors, nan=np.inf), axis=0)[None]
     return np.take_along_axis(limits, best, 0)[0], np.take_along_axis(errors, best, 0)[0]
 
