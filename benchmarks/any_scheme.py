@@ -17,13 +17,11 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import refsdae
-from benchmarks import hidden_faults, own_noise, schemes, wrong_schemes
-from benchmarks.schemes import one_step
-from benchmarks.wrong_schemes import AREA, SCALAR_15, SRA, WEAK, area_times
+from tests.fixtures import schemes
+from tests.fixtures.catalogue import RIGHT, WRONG
+from tests.fixtures.schemes import one_step
+from tests.fixtures.wrong_schemes import AREA, SCALAR_15, SRA, WEAK, area_times
 
-RIGHT = {f"own noise: {name}": solver for name, solver in own_noise.RIGHT.items()} | schemes.RIGHT
-WRONG = {f"own noise: {name}": entry for name, entry in own_noise.WRONG.items()} | wrong_schemes.WRONG
-WRONG |= hidden_faults.WRONG
 SLOW = """projected newton-euler newton-euler-loose trapezoid theta-loose milstein-tamed milstein-by-differences
 milstein-stratonovich platen heun sra1 kloeden-platen platen-weak bdf2 bdf2-milstein""".split()  # noqa: SIM905
 """These run once for each seed, and the others three times."""

@@ -9,8 +9,8 @@ import numpy as np
 from scipy import stats
 
 import refsdae
-from benchmarks.other_solvers import of_order, with_late_noise, with_noise_times
 from refsdae.solving.studies.intervals import median_interval, rms, rms_order, slopes
+from tests.fixtures.other_solvers import of_order, with_late_noise, with_noise_times
 
 STEPS = np.array([64, 128, 256, 512])
 POOL, GROUP = 120_000, 300

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 import refsdae
-from benchmarks.large_models import chain, kuramoto, ladder
 from benchmarks.timing import best, command, one_core, row
+from tests.fixtures.large_models import chain, kuramoto, ladder
 
 PATHS = 300
 ROOT = Path(__file__).parents[1]

@@ -17,15 +17,7 @@ from threadpoolctl import threadpool_limits
 import refsdae
 from benchmarks.mutants.mutate import Mutant, mutants
 from benchmarks.mutants.solvers import DECLARED
-from benchmarks.stiff_solvers import RIGHT, WRONG
-from refsdae.checking.adapters.declare import declaration_of
-from refsdae.checking.laws.stability import STABILITY
-
-
-def checked(solver: object, seed: int, **options: object) -> refsdae.Report:
-    """Only the laws of stability that it claims."""
-    laws = [law.id for law in STABILITY.values() if law.is_claimed(declaration_of(solver))]
-    return refsdae.check(solver, level="solver", laws=laws, seed=seed, **options)
+from tests.fixtures.stiff_solvers import RIGHT, WRONG, checked
 
 
 def verdict(job: tuple[str, int]) -> tuple[str, float]:

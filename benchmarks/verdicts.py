@@ -20,12 +20,12 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import refsdae
-from benchmarks.right_solvers import RIGHT_SOLVERS
 from refsdae.checking.diagnosis.faults import FAULTS
 from refsdae.checking.diagnosis.recipe import Fault
 from refsdae.checking.laws import SUITES
 from refsdae.checking.vectors.compare import judge
 from refsdae.checking.vectors.vectors import read_vectors
+from tests.fixtures.right_solvers import RIGHT_SOLVERS
 
 LAWS = [law.id for law in SUITES["scheme"]["default"]]
 TERMS = {"A x": "mass", "A": "A", "B": "B", "f": "f", "‖f‖": "norm", "g ΔW": "noise", "h": "h", "t": "t"}

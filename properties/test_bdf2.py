@@ -3,7 +3,7 @@
 import pytest
 
 import refsdae
-from benchmarks.other_solvers import by_method
+from tests.fixtures.other_solvers import by_method
 
 
 @pytest.mark.long

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import refsdae
-from benchmarks.right_solvers import dual_form
 from refsdae.checking.adapters.function import FunctionCandidate
 from refsdae.checking.laws import LAWS
 from refsdae.checking.laws.oracle import judge_path
@@ -12,6 +11,7 @@ from refsdae.checking.oracle.rounding import FLOAT64
 from refsdae.checking.problems.disguise import TIME
 from refsdae.errors import SingularStepError
 from refsdae.strategies import Case
+from tests.fixtures.right_solvers import dual_form
 
 TURNING = refsdae.PolynomialProblem([[1, TIME], [0, 0]], [[-1, 0], [1, -1]], [0, 0], [[0], [0]], [1, 1])
 

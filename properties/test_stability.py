@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import refsdae
-from benchmarks.stability import checked
 from refsdae.schemes import lookup
 from refsdae.solving.paths.stepper import many_paths
+from tests.fixtures.stiff_solvers import checked
 
 
 @pytest.mark.parametrize("name", ["tamed", "dual", "untamed", "projected", "implicit", "bdf2", "trapezoid", "milstein"])

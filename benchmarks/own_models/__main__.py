@@ -15,8 +15,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import refsdae
-from benchmarks.own_models.codes import FORMS, RIGHT, SMALL, WRONG, Code
 from benchmarks.own_models.mutants import wrong_mutants
+from tests.fixtures.own_models.codes import FORMS, RIGHT, SMALL, WRONG, Code
 
 Job = tuple[str, str, int]
 

@@ -13,8 +13,8 @@ import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 
 import refsdae
-from benchmarks.own_models import codes
-from benchmarks.own_models.codes import Code
+from tests.fixtures.own_models import codes
+from tests.fixtures.own_models.codes import Code
 
 ORIGINALS = (codes.EXACT, codes.LOG_EULER, codes.QE, codes.BAOAB, codes.NEURON, codes.MACHINE, codes.EPIDEMIC)
 _OPERATORS = {ast.Add: ast.Sub, ast.Sub: ast.Add, ast.Mult: ast.Div, ast.Div: ast.Mult}
@@ -53,7 +53,7 @@ def _mutated(code: Code, rng: random.Random) -> tuple[str, Code]:
 
 def _moments(code: Code, h: float) -> np.ndarray:
     """The mean move and its second moments, over h, from two states near the start."""
-    problem, (nodes, weights) = refsdae.load(Path(__file__).parent / f"{code.model}.toml"), hermegauss(5)
+    problem, (nodes, weights) = refsdae.load(Path(codes.__file__).parent / f"{code.model}.toml"), hermegauss(5)
     p = SimpleNamespace(
         **{name: value * (1.1 if name in problem.ranges else 1) for name, value in problem.parameters.items()}
     )

@@ -5,8 +5,6 @@ import numpy as np
 import pytest
 
 import refsdae
-from benchmarks.other_solvers import by_method, with_noise_times
-from benchmarks.right_solvers import RIGHT_SOLVERS
 from refsdae.checking.adapters.function import FunctionCandidate
 from refsdae.checking.diagnosis.evidence import Answer, consistent
 from refsdae.checking.diagnosis.faults import FAULTS
@@ -16,6 +14,8 @@ from refsdae.checking.oracle.rounding import FLOAT64
 from refsdae.checking.problems.one_step_cases import Case, one_step_case
 from refsdae.checking.run.run import PROFILES, Profile, Run
 from refsdae.errors import InputError
+from tests.fixtures.other_solvers import by_method, with_noise_times
+from tests.fixtures.right_solvers import RIGHT_SOLVERS
 from tests.marks import long
 
 right = RIGHT_SOLVERS["lu"][0]

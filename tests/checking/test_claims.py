@@ -7,8 +7,6 @@ import numpy as np
 import pytest
 
 import refsdae
-from benchmarks import any_scheme, hidden_faults, own_noise, schemes
-from benchmarks.other_solvers import by_method
 from refsdae.checking.adapters.function import FunctionCandidate
 from refsdae.checking.laws import LAWS, SUITES
 from refsdae.checking.laws.explanations import SAFEGUARD, TOLERANCE
@@ -19,6 +17,8 @@ from refsdae.checking.problems.choices import Limits, SeededChoices
 from refsdae.checking.problems.local_plan import strong_plan
 from refsdae.checking.reports.junit import junit_xml
 from refsdae.checking.run.run import Run
+from tests.fixtures import catalogue, hidden_faults, own_noise, schemes
+from tests.fixtures.other_solvers import by_method
 from tests.marks import long
 
 QUICK = {"level": "solver", "profile": "quick"}
@@ -126,10 +126,10 @@ def test_a_law_draws_the_same_alone_as_after_the_others():
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("name", list(any_scheme.WRONG)[::8])
+@pytest.mark.parametrize("name", list(catalogue.WRONG)[::8])
 def test_the_whole_check_fails_whatever_one_of_its_laws_fails(name):
     """If the whole check does not fail, then no law does alone; and if it does, so does the law that it names."""
-    solver, options = any_scheme.WRONG[name][0], {"explain": False, **QUICK}
+    solver, options = catalogue.WRONG[name][0], {"explain": False, **QUICK}
     whole = refsdae.check(solver, **options)
     laws = [LAWS[whole.counterexample.law]] if whole.counterexample else SUITES["solver"]["quick"]
     alone = [refsdae.check(solver, laws=[law.id], **options).verdict for law in laws]

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 import refsdae
-from benchmarks import hidden_faults, own_noise, stiff_solvers
-from benchmarks.other_solvers import batched, by_method, of_order, with_late_noise, with_noise_times
-from benchmarks.own_models import codes
-from benchmarks.wrong_schemes import WRONG
 from refsdae.checking.diagnosis.faults import FAULTS
 from refsdae.checking.laws import LAWS
+from tests.fixtures import hidden_faults, own_noise, stiff_solvers
+from tests.fixtures.other_solvers import batched, by_method, of_order, with_late_noise, with_noise_times
+from tests.fixtures.own_models import codes
+from tests.fixtures.wrong_schemes import WRONG
 
 
 def altered(change):

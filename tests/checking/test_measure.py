@@ -5,10 +5,10 @@ import json
 import pytest
 
 import refsdae
-from benchmarks.other_solvers import of_order
-from benchmarks.schemes import RIGHT, SCALAR
-from benchmarks.wrong_schemes import WRONG
 from refsdae.errors import InputError
+from tests.fixtures.other_solvers import of_order
+from tests.fixtures.schemes import RIGHT, SCALAR
+from tests.fixtures.wrong_schemes import WRONG
 
 
 @pytest.mark.long

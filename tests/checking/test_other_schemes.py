@@ -9,15 +9,15 @@ import numpy as np
 import pytest
 
 import refsdae
-from benchmarks import schemes
-from benchmarks.other_solvers import by_method, of_order, with_noise_times
-from benchmarks.schemes import RIGHT, one_step
-from benchmarks.wrong_schemes import WRONG
 from refsdae.checking.adapters.function import FunctionCandidate
 from refsdae.checking.laws.local import STRONG
 from refsdae.checking.problems.choices import FEATURES, Limits, SeededChoices
 from refsdae.checking.problems.local_plan import strong_plan
 from refsdae.errors import InputError
+from tests.fixtures import schemes
+from tests.fixtures.other_solvers import by_method, of_order, with_noise_times
+from tests.fixtures.schemes import RIGHT, one_step
+from tests.fixtures.wrong_schemes import WRONG
 from tests.marks import long
 
 LOCAL = ["local.strong", "local.weak", "solver.deterministic", "solver.exact-constraint"]
@@ -229,7 +229,7 @@ def test_declarations_work_as_options_and_over_the_protocol(run, tmp_path):
 import json, sys
 sys.path.insert(0, {str(Path(__file__).parents[2])!r})
 import numpy as np, refsdae
-from benchmarks.schemes import RIGHT
+from tests.fixtures.schemes import RIGHT
 for line in sys.stdin:
     request = json.loads(line)
     problem = refsdae.PolynomialProblem.from_dict(request, validate=False)

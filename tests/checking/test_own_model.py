@@ -10,10 +10,10 @@ import numpy as np
 import pytest
 
 import refsdae
-from benchmarks.own_models import codes
-from benchmarks.own_models.codes import RIGHT, WRONG
 from refsdae.checking.laws.generator import ChosenGenerator, find_layout
 from refsdae.errors import InputError
+from tests.fixtures.own_models import codes
+from tests.fixtures.own_models.codes import RIGHT, WRONG
 from tests.marks import long
 
 STOCK = str(Path(codes.__file__).parent / "stock.toml")
@@ -198,7 +198,7 @@ def test_other_variates_cannot_be_chosen():
 
 @pytest.mark.parametrize(("name", "verdict"), long(("platen-weak", "pass"), ("euler", "fail")))
 def test_without_a_model_rng_gives_a_solver_a_weak_order(name, verdict):
-    from benchmarks.schemes import RIGHT
+    from tests.fixtures.schemes import RIGHT
 
     def solver(problem, steps, rng):
         return RIGHT[name](problem, rng.normal(0, (problem.T / steps) ** 0.5, (problem.m, steps)).T)

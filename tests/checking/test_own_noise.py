@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 import refsdae
-from benchmarks.own_noise import RIGHT, WRONG, normals
 from refsdae.checking.adapters.function import FunctionCandidate
 from refsdae.checking.laws.recording import record
 from refsdae.checking.oracle.increments import Increments
 from refsdae.checking.problems.disguise import variables
 from refsdae.errors import InputError
+from tests.fixtures.own_noise import RIGHT, WRONG, normals
 from tests.marks import long
 
 

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 import refsdae
-from benchmarks import stiff_solvers
-from benchmarks.wrong_schemes import WRONG
 from refsdae.checking.adapters.command import CommandCandidate
 from refsdae.checking.laws.declaration import Declaration
+from tests.fixtures import stiff_solvers
+from tests.fixtures.wrong_schemes import WRONG
 
 RECORD_AND_REPLY = "import sys; open(sys.argv[1], 'w').write(input()); print(sys.argv[2])"
 

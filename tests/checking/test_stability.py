@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 import refsdae
-from benchmarks import stiff_solvers as stiff
-from benchmarks.stability import checked
 from refsdae.checking.adapters.function import FunctionCandidate
 from refsdae.checking.stability.limits import figures, growth_at
 from refsdae.errors import InputError
+from tests.fixtures import stiff_solvers as stiff
+from tests.fixtures.stiff_solvers import checked
 from tests.marks import long
 
 G = stiff.GAMMA
@@ -122,7 +122,7 @@ def test_an_explicit_method_has_its_limits():
 def test_measure_offers_the_claims_and_both_commands_draw(run):
     pytest.importorskip("matplotlib")
     limits = ["--unsupported", "mass-matrix", "--unsupported", "several-noises"]
-    Path("s.py").write_text("from benchmarks.stiff_solvers import RIGHT\nsolve = RIGHT['linearly-implicit']")
+    Path("s.py").write_text("from tests.fixtures.stiff_solvers import RIGHT\nsolve = RIGHT['linearly-implicit']")
     result = run("measure", "s.py:solve", *limits, "--json", "m.json", "--plot", "m.png")
     assert 'stability=["A", "L", "mean-square"]' in result.stdout
     assert json.loads(Path("m.json").read_text())["stability"]["largest_step"]["real_in_B"] == "unlimited"

@@ -5,11 +5,11 @@ import pytest
 from scipy import stats
 
 import refsdae
-from benchmarks.other_solvers import by_method
 from refsdae.checking.adapters.function import FunctionCandidate
 from refsdae.checking.laws import LAWS, rate
 from refsdae.checking.run.run import Run
 from refsdae.solving.studies.intervals import median_interval, slopes
+from tests.fixtures.other_solvers import by_method
 
 SOLVER = FunctionCandidate(by_method("tamed"))
 

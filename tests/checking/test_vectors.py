@@ -8,11 +8,11 @@ import pytest
 import scipy.io
 
 import refsdae
-from benchmarks.right_solvers import RIGHT_SOLVERS
 from refsdae.checking.diagnosis.faults import FAULTS
 from refsdae.checking.vectors.compare import judge
 from refsdae.checking.vectors.vectors import read_entries, read_vectors
 from refsdae.schemes.tamed import tamed_path
+from tests.fixtures.right_solvers import RIGHT_SOLVERS
 
 VECTORS = read_vectors()
 SOME = {id: VECTORS[id] for id in ("d1_m1_constant", "d3_m3_constant", "d4_m5_fixed_kernel", "state_2pm120", "steps_1")}

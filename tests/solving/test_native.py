@@ -10,7 +10,6 @@ import pytest
 from mpmath import mp
 
 import refsdae
-from benchmarks.large_models import kuramoto, ladder
 from refsdae._numbers import EPS
 from refsdae.errors import NewtonError
 from refsdae.model.coefficients.expression import ExpressionField
@@ -22,6 +21,7 @@ from refsdae.schemes._method import Method
 from refsdae.solving.native import engine
 from refsdae.solving.paths import batch
 from refsdae.solving.paths.stepper import Stepper, is_native, many_paths
+from tests.fixtures.large_models import kuramoto, ladder
 
 pytestmark = pytest.mark.skipif(not engine.is_available(), reason='nothing is native: install the extra "fast"')
 MODELS = Path(__file__).parents[1] / "models"
