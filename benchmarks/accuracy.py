@@ -13,7 +13,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import refsdae
-from refsdae.checking.problems.choices import Limits, SeededChoices
+from refsdae.checking.core.choices import Limits, SeededChoices
 from refsdae.checking.problems.convergent import convergent_problem
 from refsdae.solving.accuracy.estimate import accuracy_of
 from refsdae.solving.accuracy.result import LARGE

@@ -20,11 +20,11 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import refsdae
-from refsdae.checking.diagnosis.faults import FAULTS
-from refsdae.checking.diagnosis.recipe import Fault
-from refsdae.checking.laws import SUITES
-from refsdae.checking.vectors.compare import judge
-from refsdae.checking.vectors.vectors import read_vectors
+from refsdae.checking.oracle.faults import FAULTS
+from refsdae.checking.oracle.recipe import Fault
+from refsdae.checking.run.compare import judge
+from refsdae.checking.run.questions import SUITES
+from refsdae.checking.scheme.vectors.vectors import read_vectors
 from tests.fixtures.right_solvers import RIGHT_SOLVERS
 
 LAWS = [law.id for law in SUITES["scheme"]["default"]]

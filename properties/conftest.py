@@ -7,9 +7,9 @@ import pytest
 
 import refsdae
 from refsdae.checking.adapters.function import FunctionCandidate
-from refsdae.checking.laws import LAWS
-from refsdae.checking.laws.law import ExactLaw
-from refsdae.checking.laws.rate import run_experiment
+from refsdae.checking.core.law import ExactLaw
+from refsdae.checking.reading.rates import run_experiment
+from refsdae.checking.run.questions import LAWS
 from refsdae.checking.run.run import PROFILES
 from refsdae.solving.native.engine import is_available
 from refsdae.solving.paths.stepper import many_paths

@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 
 import refsdae
 from refsdae import strategies
-from refsdae.checking.oracle.rounding import FLOAT64, Steps
+from refsdae.checking.core.precision import FLOAT64
+from refsdae.checking.oracle.rounding import Steps
 from refsdae.checking.oracle.step import DIGITS, exact_step
 
 

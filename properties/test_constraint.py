@@ -3,9 +3,9 @@
 import pytest
 
 import refsdae
-from refsdae.checking.laws.measures import constraint_residual
-from refsdae.checking.laws.rate import Experiment, near
+from refsdae.checking.convergence.measures import constraint_residual
 from refsdae.checking.problems.disguise import variables
+from refsdae.checking.reading.rates import Experiment, near
 
 
 @pytest.mark.parametrize("name", ["reference", "tamed"])

@@ -5,10 +5,10 @@ import pytest
 
 import refsdae
 from refsdae.checking.adapters.function import FunctionCandidate
-from refsdae.checking.laws import LAWS
-from refsdae.checking.laws.oracle import judge_path
-from refsdae.checking.oracle.rounding import FLOAT64
+from refsdae.checking.core.precision import FLOAT64
+from refsdae.checking.oracle.judge import judge_path
 from refsdae.checking.problems.disguise import TIME
+from refsdae.checking.run.questions import LAWS
 from refsdae.errors import SingularStepError
 from refsdae.strategies import Case
 from tests.fixtures.right_solvers import dual_form

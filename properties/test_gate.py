@@ -3,7 +3,7 @@
 import pytest
 
 import refsdae
-from refsdae.checking.laws import SUITES
+from refsdae.checking.run.questions import SUITES
 
 
 @pytest.mark.parametrize("law", [law.id for law in SUITES["scheme"]["default"]])

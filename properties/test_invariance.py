@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import refsdae
-from refsdae.checking.laws import LAWS
-from refsdae.checking.problems.choices import Limits, SeededChoices
+from refsdae.checking.core.choices import Limits, SeededChoices
 from refsdae.checking.problems.one_step_cases import NUDGES
+from refsdae.checking.run.questions import LAWS
 
 
 @pytest.mark.parametrize("law", ["invariance.variables", "invariance.equations"])

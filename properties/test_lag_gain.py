@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import refsdae
-from refsdae.checking.laws.convergence import moment_experiment
+from refsdae.checking.convergence.experiments import moment_experiment
 from refsdae.errors import LagGainWarning
 
 PROBLEM = refsdae.load("lag-counterexample")

@@ -5,8 +5,9 @@ import pytest
 from hypothesis import strategies as st
 
 import refsdae
-from refsdae.checking.laws.oracle import judge_path
-from refsdae.checking.oracle.rounding import FLOAT64, Steps
+from refsdae.checking.core.precision import FLOAT64
+from refsdae.checking.oracle.judge import judge_path
+from refsdae.checking.oracle.rounding import Steps
 from refsdae.checking.problems.disguise import variables
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import refsdae
-from refsdae.checking.laws.measures import error_against
-from refsdae.checking.laws.rate import Claim, Experiment
+from refsdae.checking.convergence.measures import error_against
+from refsdae.checking.reading.rates import Experiment, SlopeClaim
 
 
 @pytest.mark.parametrize("law", ["order.closed-form", "order.at-T", "order.refinement"])
@@ -30,7 +30,7 @@ def test_multiplicative_noise_alone_does_not_make_it_near_a_half(rate):
         W = np.cumsum(np.pad(dW, ((0, 0), (1, 0), (0, 0))), axis=1)
         return 32 * np.exp(-1.125 * np.linspace(0, 1, W.shape[1])[:, None] + W / 2) * [1, 1]
 
-    above_a_half = Claim(0.5, passes=(0.6, np.inf), holds=(0.65, np.inf))
+    above_a_half = SlopeClaim(0.5, passes=(0.6, np.inf), holds=(0.65, np.inf))
     assert rate(Experiment("large f", problem, above_a_half, error_against(problem, solution, "end"))).verdict == "pass"
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import refsdae
-from refsdae.checking.problems.choices import Limits, SeededChoices
+from refsdae.checking.core.choices import Limits, SeededChoices
 from refsdae.checking.problems.known import known_problem
 from refsdae.model.roots import RESIDUAL_TOLERANCE
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import refsdae
-from refsdae.checking.laws.convergence import moment_experiment
-from refsdae.checking.laws.measures import error_by_refinement
-from refsdae.checking.laws.rate import Experiment, near
+from refsdae.checking.convergence.experiments import moment_experiment
+from refsdae.checking.convergence.measures import error_by_refinement
+from refsdae.checking.reading.rates import Experiment, near
 from refsdae.solving.paths.brownian import Noise
 
 PAPER = refsdae.load("paper")

@@ -3,9 +3,9 @@
 import numpy as np
 
 import refsdae
-from refsdae.checking.laws.measures import error_against
-from refsdae.checking.laws.rate import Claim, Experiment, at_least
+from refsdae.checking.convergence.measures import error_against
 from refsdae.checking.problems.disguise import variables
+from refsdae.checking.reading.rates import Experiment, SlopeClaim, at_least
 
 LAGGED = refsdae.PolynomialProblem([[1, 0], [0, 0]], [[0, 0], [0, -1]], [0, variables(2)[0]], [[1], [0]], [0, 0])
 """du = dW and v = u, written in f. The scheme's u is exact, and its v is one increment behind."""
@@ -25,7 +25,7 @@ def test_u_has_order_a_half_with_a_lagged_constraint(holds):
 
 def test_a_lagged_v_follows_the_largest_increment(rate):
     """The slope of √(h log(1/h)) is ½ − 1/(2 log N): 0.32 at N = 16, and 0.41 at N = 256."""
-    below_a_half = Claim(0.38, passes=(0.25, 0.45), holds=(0.3, 0.44))
+    below_a_half = SlopeClaim(0.38, passes=(0.25, 0.45), holds=(0.3, 0.44))
     assert rate(Experiment("sup", LAGGED, below_a_half, error_against(LAGGED, solution, "sup"))).verdict == "pass"
 
 

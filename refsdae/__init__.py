@@ -12,10 +12,11 @@ from refsdae._version import __version__ as __version__
 if TYPE_CHECKING:
     from refsdae import errors as errors, strategies as strategies, testing as testing
     from refsdae.checking.adapters.declare import declare as declare
-    from refsdae.checking.run.check import check as check, replay as replay
+    from refsdae.checking.reports.measurement import Measurement as Measurement
+    from refsdae.checking.reports.report import Report as Report
+    from refsdae.checking.run.check import check as check
     from refsdae.checking.run.measure import measure as measure
-    from refsdae.checking.run.measurement import Measurement as Measurement
-    from refsdae.checking.run.results import Report as Report
+    from refsdae.checking.run.replay import replay as replay
     from refsdae.errors import ProblemError as ProblemError, RefsdaeError as RefsdaeError
     from refsdae.model.coefficients.callable import vectorized as vectorized
     from refsdae.model.files.load import from_equations as from_equations, load as load
@@ -44,10 +45,11 @@ _HOMES = {
     "model.pencil": ("Pencil",),
     "model.polynomial_problem": ("PolynomialProblem",),
     "model.problem": ("Problem",),
-    "checking.run.check": ("check", "replay"),
+    "checking.run.check": ("check",),
+    "checking.run.replay": ("replay",),
     "checking.run.measure": ("measure",),
-    "checking.run.measurement": ("Measurement",),
-    "checking.run.results": ("Report",),
+    "checking.reports.measurement": ("Measurement",),
+    "checking.reports.report": ("Report",),
     "solving.paths.brownian": ("brownian", "coarsen"),
     "solving.solve": ("Solution", "solve", "solve_paths"),
     "solving.studies.ensemble": ("Ensemble", "ensemble"),

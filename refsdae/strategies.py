@@ -16,8 +16,8 @@ from hypothesis import strategies as st
 from hypothesis.errors import InvalidArgument
 
 from refsdae._types import Array
+from refsdae.checking.core.choices import Choices, Limits, SeededChoices
 from refsdae.checking.problems import parts
-from refsdae.checking.problems.choices import Choices, Limits, SeededChoices
 from refsdae.checking.problems.convergent import CONVERGENT_CONSTRAINTS, convergent_problem
 from refsdae.checking.problems.disguise import (
     CONSTRAINTS,

@@ -10,11 +10,13 @@ from refsdae._arguments import one_of
 from refsdae._numbers import to_floats
 from refsdae.checking.adapters.declare import declaration_of
 from refsdae.checking.adapters.loading import SolverLike, load_function
-from refsdae.checking.laws import LAWS, suites_of
-from refsdae.checking.laws.law import error_ratios
-from refsdae.checking.laws.oracle import judge_steps
-from refsdae.checking.oracle.rounding import PRECISIONS, Steps
+from refsdae.checking.core.findings import Mismatch
+from refsdae.checking.core.judgement import error_ratios
+from refsdae.checking.core.precision import PRECISIONS
+from refsdae.checking.oracle.judge import judge_steps
+from refsdae.checking.oracle.rounding import Steps
 from refsdae.checking.run.check import check
+from refsdae.checking.run.questions import LAWS, question_for
 from refsdae.errors import InputError
 from refsdae.model.equation import as_increments
 from refsdae.model.problem import Problem, require_problem
@@ -51,7 +53,7 @@ def law_tests(
     has_model = options.get("model") is not None
     with suppress(InputError):  # Each test will report that it cannot be loaded.
         has_model |= declaration_of(load_function(solver) if isinstance(solver, str) else solver).model is not None
-    suites = suites_of(level, has_model=has_model)[1]
+    suites = question_for(level, has_model=has_model).profiles
     ids = [law.id for law in suites[one_of("profile", profile, suites)]]
     if laws is not None:
         ids = [one_of("law", law, LAWS) for law in ([laws] if isinstance(laws, str) else laws)]
@@ -71,7 +73,7 @@ def law_tests(
         if report.laws[0].verdict == "skipped":
             pytest.skip(report.laws[0].detail)
         if not report.passed:
-            raise AssertionError(f"{law}: {report.laws[0].statement}\n{report}")
+            raise AssertionError(f"{law}: {report.laws[0].statement}\n{report.text(verbose=True)}")
 
     return test
 
@@ -94,10 +96,10 @@ def assert_matches_oracle(problem: Problem, dW: Any, x: Any, *, precision: str =
     steps = Steps(problem, dW, X, form)
     judgement = judge_steps(steps)
     if judgement.failed:
-        assert judgement.expected is not None
-        assert judgement.actual is not None
+        found = judgement.finding
+        assert isinstance(found, Mismatch)
         raise AssertionError(
-            f"{judgement.message}\n  expected  {judgement.expected.tolist()}\n  actual    {judgement.actual.tolist()}"
+            f"{found.words()}\n  expected  {found.expected.tolist()}\n  actual    {found.actual.tolist()}"
         )
     # Where only the dual form is out of reach, the tighter bound of a direct solve can still clear a step.
     ratios = error_ratios(steps.expected, X[1:], steps.direct_bound)

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 import refsdae
-from refsdae.checking.laws import LAWS
+from refsdae.checking.run.questions import LAWS
 from tests.marks import long
 
 ROOT = Path(__file__).parents[1]

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 from mpmath import mp
 
+from refsdae.checking.core.choices import Limits, SeededChoices
 from refsdae.checking.oracle.rounding import Steps
-from refsdae.checking.problems.choices import Limits, SeededChoices
 from refsdae.checking.problems.one_step_cases import Case, one_step_case
-from refsdae.checking.problems.plan import extremes, full
-from refsdae.checking.vectors.vectors import DIGITS, file_text, read_entries
+from refsdae.checking.scheme.plan import extremes, full
+from refsdae.checking.scheme.vectors.vectors import DIGITS, file_text, read_entries
 from refsdae.schemes.tamed import METHOD, tamed_path
 from refsdae.solving.precise_path import precise_path
 

@@ -17,7 +17,7 @@ from refsdae.cli.options import (
     timeout_option,
 )
 from refsdae.cli.shared import finish, prepare_solver
-from refsdae.cli.terminal import progress_bar
+from refsdae.cli.terminal import native_output_aside, progress_bar
 from refsdae.errors import InputError
 
 
@@ -52,6 +52,7 @@ def check(
     json_file: str | None,
     junit_file: str | None,
     html_file: str | None,
+    verbose: bool,
     **options: Any,
 ) -> None:
     """Run the laws on a solver.
@@ -63,20 +64,18 @@ def check(
     )
     from refsdae.checking.run.check import Interrupted, check
 
+    is_whole = True
     try:
-        with progress_bar() as progress:
-            report, is_whole = (
-                check(solver, laws=laws or None, draw=bool(html_file), progress=progress, **given(options)),
-                True,
-            )
+        with progress_bar() as progress, native_output_aside():
+            report = check(solver, laws=laws or None, draw=bool(html_file), progress=progress, **given(options))
     except Interrupted as interrupt:
         report, is_whole = interrupt.report, False
-    saved = ""
+    next_step = ""
     if report.counterexample:
         try:
             report.counterexample.save(counterexample)
             words = ["refsdae", "replay", counterexample, *([solver] if solver else ["--command", options["command"]])]
-            saved = f"The counterexample is saved. To rerun it: {shlex.join(words)}"
+            next_step = f"The counterexample is saved. Mend the code, and try it on that: {shlex.join(words)}"
         except InputError as error:  # The verdict stands, even in a folder that cannot be written.
-            saved = f"The counterexample is not saved. {error}"
-    finish(report, json_file, junit_file, html_file, saved, is_whole)
+            next_step = f"The counterexample is not saved. {error}"
+    finish(report, json_file, junit_file, html_file, verbose, next_step, is_whole)

@@ -18,7 +18,7 @@ from refsdae.cli.options import (
     writable,
 )
 from refsdae.cli.shared import prepare_solver
-from refsdae.cli.terminal import progress_bar, show
+from refsdae.cli.terminal import native_output_aside, progress_bar, show
 
 
 @click.command()
@@ -43,7 +43,7 @@ def measure(solver: str | None, json_file: str | None, plot: str | None, **optio
 
     if plot:
         require_plot_file(plot)
-    with progress_bar() as progress:
+    with progress_bar() as progress, native_output_aside():
         found = measure(solver, draw=bool(plot), progress=progress, **given(options))
     show(found.view())
     if json_file:

@@ -32,13 +32,14 @@ def writable(context: click.Context, option: click.Parameter, path: str | None) 
 
 
 def report_options(command: Command) -> Command:
-    """Add --json, --junit and --html."""
+    """Add --verbose, --json, --junit and --html."""
     for name, what in (("html", "one self-contained page"), ("junit", "JUnit XML"), ("json", "JSON")):
         option = click.option(
             f"--{name}", f"{name}_file", metavar="FILE", callback=writable, help=f"Write the report as {what}."
         )
         command = option(command)
-    return command
+    text = "Also show every law and claim, a regression test, and what the code printed."
+    return click.option("--verbose", "-v", is_flag=True, help=text)(command)
 
 
 def model_argument(command: Command) -> Command:

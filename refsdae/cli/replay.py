@@ -4,7 +4,7 @@ import click
 
 from refsdae.cli.options import command_option, report_options, timeout_option
 from refsdae.cli.shared import finish, prepare_solver
-from refsdae.cli.terminal import progress_bar
+from refsdae.cli.terminal import native_output_aside, progress_bar
 
 
 @click.command()
@@ -13,14 +13,16 @@ from refsdae.cli.terminal import progress_bar
 @command_option
 @timeout_option
 @report_options
-def replay(counterexample: str, solver: str | None, command: str | None, timeout: float, **files: str | None) -> None:
+def replay(
+    counterexample: str, solver: str | None, command: str | None, timeout: float, verbose: bool, **files: str | None
+) -> None:
     """Run a saved counterexample again.
 
     SOLVER defaults to the Python function named in the file. A command must be given again.
     """
     prepare_solver(solver, command, list(files.values()), [counterexample])
-    from refsdae.checking.run.check import replay
+    from refsdae.checking.run.replay import replay
 
-    with progress_bar():
+    with progress_bar(), native_output_aside():
         report = replay(counterexample, solver, command=command, timeout=timeout)
-    finish(report, files["json_file"], files["junit_file"], files["html_file"])
+    finish(report, files["json_file"], files["junit_file"], files["html_file"], verbose)

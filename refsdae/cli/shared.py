@@ -16,7 +16,7 @@ from refsdae.cli.terminal import say, show
 from refsdae.errors import ModelWarning
 
 if TYPE_CHECKING:
-    from refsdae.checking.run.results import Report
+    from refsdae.checking.reports.report import Report
     from refsdae.model.problem import Problem
 
 
@@ -37,15 +37,14 @@ def finish(
     json_file: str | None,
     junit_file: str | None,
     html_file: str | None,
-    saved: str = "",
+    verbose: bool,
+    next_step: str = "",
     is_whole: bool = True,
 ) -> NoReturn:
     """Print the report, write its files, and exit with the status of its verdict."""
-    from refsdae.checking.run.results import EXIT_STATUS
+    from refsdae.checking.reports.report import EXIT_STATUS
 
-    show(report.view())
-    if saved:
-        say(saved)
+    show(report.view(verbose=verbose, next_step=next_step))
     if json_file:
         write_text(json_file, json.dumps(report.to_dict(), indent=1, allow_nan=False) + "\n")
     if junit_file:

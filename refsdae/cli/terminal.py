@@ -1,5 +1,8 @@
 """What the commands share: printing and the progress bar."""
 
+import ctypes
+import os
+import sys
 import threading
 import time
 import warnings
@@ -40,11 +43,11 @@ def progress_bar() -> Iterator[Callable[[str, float], None]]:
     from rich.console import Console
     from rich.progress import Progress
 
-    console = Console(stderr=True)
+    console = Console(file=sys.stderr)  # The stream itself, since a code's own printing is kept aside.
     if not console.is_terminal:
         yield from _progress_lines()
         return
-    with Progress(console=console, transient=True) as bar:
+    with Progress(console=console, transient=True, redirect_stdout=False, redirect_stderr=False) as bar:
         task = bar.add_task("preparing", total=None)
         yield lambda activity, share: bar.update(task, description=activity, completed=share, total=1)
 
@@ -52,9 +55,11 @@ def progress_bar() -> Iterator[Callable[[str, float], None]]:
 def _progress_lines() -> Iterator[Callable[[str, float], None]]:
     state, start, done = ["preparing"], time.monotonic(), threading.Event()
 
+    log = sys.stderr
+
     def report() -> None:
         while not done.wait(max(_QUIET_SECONDS, (time.monotonic() - start) / 4)):
-            say(f"After {time.monotonic() - start:.0f} s: {state[-1]}", err=True)
+            click.echo(f"After {time.monotonic() - start:.0f} s: {state[-1]}", file=log)
 
     def update(activity: str, share: float) -> None:
         state[:] = [f"{activity}, {share:.0%}" if share else activity]
@@ -64,6 +69,23 @@ def _progress_lines() -> Iterator[Callable[[str, float], None]]:
         yield update
     finally:
         done.set()
+
+
+@contextmanager
+def native_output_aside() -> Iterator[None]:
+    """Drop what compiled code and child processes write to standard output, which is for the report alone."""
+    sys.stdout.flush()
+    standard_output = os.dup(1)
+    try:
+        with open(os.devnull, "wb") as nowhere:
+            os.dup2(nowhere.fileno(), 1)
+        yield
+    finally:
+        sys.stdout.flush()
+        if os.name == "posix":
+            ctypes.CDLL(None).fflush(None)  # C keeps a buffer of its own.
+        os.dup2(standard_output, 1)
+        os.close(standard_output)
 
 
 @contextmanager

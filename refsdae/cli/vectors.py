@@ -13,7 +13,7 @@ def vectors(file: str) -> None:
 
     FILE defaults to refsdae-vectors.json.
     """
-    from refsdae.checking.vectors.vectors import write_vectors
+    from refsdae.checking.scheme.vectors.vectors import write_vectors
 
     count, schema = write_vectors(file)
     say(f"Wrote {count} vectors to {file}, and their schema to {schema}.")

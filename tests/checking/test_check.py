@@ -6,13 +6,14 @@ import pytest
 
 import refsdae
 from refsdae.checking.adapters.function import FunctionCandidate
-from refsdae.checking.diagnosis.evidence import Answer, consistent
-from refsdae.checking.diagnosis.faults import FAULTS
-from refsdae.checking.diagnosis.scheme import _order_matters
-from refsdae.checking.laws.law import ExactLaw, Judgement, repeat
-from refsdae.checking.oracle.rounding import FLOAT64
+from refsdae.checking.core.judgement import Judgement
+from refsdae.checking.core.law import ExactLaw, repeat
+from refsdae.checking.core.precision import FLOAT64
+from refsdae.checking.oracle.faults import FAULTS
 from refsdae.checking.problems.one_step_cases import Case, one_step_case
 from refsdae.checking.run.run import PROFILES, Profile, Run
+from refsdae.checking.scheme.diagnosis import _order_matters
+from refsdae.checking.scheme.evidence import Answer, consistent
 from refsdae.errors import InputError
 from tests.fixtures.other_solvers import by_method, with_noise_times
 from tests.fixtures.right_solvers import RIGHT_SOLVERS

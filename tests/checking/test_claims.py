@@ -8,14 +8,14 @@ import pytest
 
 import refsdae
 from refsdae.checking.adapters.function import FunctionCandidate
-from refsdae.checking.laws import LAWS, SUITES
-from refsdae.checking.laws.explanations import SAFEGUARD, TOLERANCE
-from refsdae.checking.laws.kinds import local_kinds
-from refsdae.checking.laws.law import Judgement
-from refsdae.checking.laws.local import STRONG
-from refsdae.checking.problems.choices import Limits, SeededChoices
-from refsdae.checking.problems.local_plan import strong_plan
+from refsdae.checking.any_scheme.explanations import Cause
+from refsdae.checking.any_scheme.kinds import local_kinds
+from refsdae.checking.any_scheme.orders import STRONG
+from refsdae.checking.any_scheme.plan import strong_plan
+from refsdae.checking.core.choices import Limits, SeededChoices
+from refsdae.checking.core.judgement import Judgement
 from refsdae.checking.reports.junit import junit_xml
+from refsdae.checking.run.questions import LAWS, SUITES
 from refsdae.checking.run.run import Run
 from tests.fixtures import catalogue, hidden_faults, own_noise, schemes
 from tests.fixtures.other_solvers import by_method
@@ -66,9 +66,9 @@ def test_one_kind_without_evidence_makes_the_law_inconclusive_however_many_cases
 @pytest.mark.parametrize(
     ("name", "stretch", "bits", "cause"),
     [
-        ("tamed-by-sqrt-h", "state", 30, SAFEGUARD),
-        ("clipped-increments", "increments", 5, SAFEGUARD),
-        ("theta-loose", "state", -30, TOLERANCE),
+        ("tamed-by-sqrt-h", "state", 30, Cause.SAFEGUARD.value),
+        ("clipped-increments", "increments", 5, Cause.SAFEGUARD.value),
+        ("theta-loose", "state", -30, Cause.TOLERANCE.value),
     ],
 )
 def test_an_experiment_tells_a_safeguard_from_a_tolerance(name, stretch, bits, cause):

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import refsdae
-from refsdae.checking.diagnosis.faults import FAULTS
-from refsdae.checking.laws import LAWS
+from refsdae.checking.oracle.faults import FAULTS
+from refsdae.checking.run.questions import LAWS
 from tests.fixtures import hidden_faults, own_noise, stiff_solvers
 from tests.fixtures.other_solvers import batched, by_method, of_order, with_late_noise, with_noise_times
 from tests.fixtures.own_models import codes

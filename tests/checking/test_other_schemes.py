@@ -10,9 +10,9 @@ import pytest
 
 import refsdae
 from refsdae.checking.adapters.function import FunctionCandidate
-from refsdae.checking.laws.local import STRONG
-from refsdae.checking.problems.choices import FEATURES, Limits, SeededChoices
-from refsdae.checking.problems.local_plan import strong_plan
+from refsdae.checking.any_scheme.orders import STRONG
+from refsdae.checking.any_scheme.plan import strong_plan
+from refsdae.checking.core.choices import FEATURES, Limits, SeededChoices
 from refsdae.errors import InputError
 from tests.fixtures import schemes
 from tests.fixtures.other_solvers import by_method, of_order, with_noise_times

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import refsdae
-from refsdae.checking.laws.generator import ChosenGenerator, find_layout
+from refsdae.checking.adapters.stand_ins import ChosenGenerator
 from refsdae.errors import InputError
 from tests.fixtures.own_models import codes
 from tests.fixtures.own_models.codes import RIGHT, WRONG

@@ -8,9 +8,9 @@ import pytest
 
 import refsdae
 from refsdae.checking.adapters.function import FunctionCandidate
-from refsdae.checking.laws.recording import record
-from refsdae.checking.oracle.increments import Increments
+from refsdae.checking.core.increments import Increments
 from refsdae.checking.problems.disguise import variables
+from refsdae.checking.reading.recording import record
 from refsdae.errors import InputError
 from tests.fixtures.own_noise import RIGHT, WRONG, normals
 from tests.marks import long

@@ -9,7 +9,7 @@ import pytest
 
 import refsdae
 from refsdae.checking.adapters.command import CommandCandidate
-from refsdae.checking.laws.declaration import Declaration
+from refsdae.checking.core.declaration import Declaration
 from tests.fixtures import stiff_solvers
 from tests.fixtures.wrong_schemes import WRONG
 

@@ -5,11 +5,11 @@ from hypothesis.errors import InvalidArgument
 
 import refsdae
 from refsdae import strategies
+from refsdae.checking.core.choices import Choices, Limits, PinError, SeededChoices
 from refsdae.checking.oracle.rounding import Steps
-from refsdae.checking.problems.choices import Choices, Limits, PinError, SeededChoices
 from refsdae.checking.problems.known import KNOWN_FAMILIES, known_problem
 from refsdae.checking.problems.one_step_cases import one_step_case
-from refsdae.checking.problems.plan import oracle_plan
+from refsdae.checking.scheme.plan import oracle_plan
 from refsdae.model.regularity import require_regular
 from refsdae.schemes.tamed import tamed_path
 from refsdae.solving.inspection.proofs import Algebra

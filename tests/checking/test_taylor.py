@@ -9,13 +9,13 @@ import sympy
 from scipy import stats
 
 import refsdae
-from refsdae.checking.oracle.cubature import noise_rule, three_point, two_point
-from refsdae.checking.oracle.increments import Increments
-from refsdae.checking.oracle.taylor import Expansion, TrueSteps
-from refsdae.checking.problems.choices import Limits, SeededChoices
+from refsdae.checking.any_scheme.generate import local_case
+from refsdae.checking.any_scheme.plan import strong_plan
+from refsdae.checking.core.choices import Limits, SeededChoices
+from refsdae.checking.core.increments import Increments
 from refsdae.checking.problems.disguise import TIME, variables
-from refsdae.checking.problems.local import local_case
-from refsdae.checking.problems.local_plan import strong_plan
+from refsdae.checking.reading.cubature import noise_rule, three_point, two_point
+from refsdae.checking.reading.expansion import Expansion, TrueSteps
 from refsdae.model.expressions.polynomial import polynomials
 
 x, y = variables(2)

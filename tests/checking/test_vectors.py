@@ -8,9 +8,9 @@ import pytest
 import scipy.io
 
 import refsdae
-from refsdae.checking.diagnosis.faults import FAULTS
-from refsdae.checking.vectors.compare import judge
-from refsdae.checking.vectors.vectors import read_entries, read_vectors
+from refsdae.checking.oracle.faults import FAULTS
+from refsdae.checking.run.compare import judge
+from refsdae.checking.scheme.vectors.vectors import read_entries, read_vectors
 from refsdae.schemes.tamed import tamed_path
 from tests.fixtures.right_solvers import RIGHT_SOLVERS
 

@@ -11,7 +11,7 @@ import pytest
 import scipy.io
 
 import refsdae
-from refsdae.checking.vectors.vectors import read_vectors
+from refsdae.checking.scheme.vectors.vectors import read_vectors
 from refsdae.cli import terminal
 from refsdae.cli.ascii_fallback import HANDLER
 

@@ -8,7 +8,7 @@ import pytest
 
 import refsdae
 from refsdae import errors, from_equations
-from refsdae.checking.problems.choices import Limits, SeededChoices
+from refsdae.checking.core.choices import Limits, SeededChoices
 from refsdae.checking.problems.convergent import convergent_problem
 from refsdae.checking.problems.one_step_cases import one_step_case
 from refsdae.model.files.load import built_in_names

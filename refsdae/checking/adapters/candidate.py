@@ -2,19 +2,20 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
 from refsdae._arguments import one_of
 from refsdae._types import Array
+from refsdae.checking.adapters.digits import Digits
 from refsdae.checking.adapters.pace import Pace
-from refsdae.checking.laws.declaration import Declaration
-from refsdae.checking.laws.law import BreachError, seed_of
-from refsdae.checking.oracle.increments import Increments
-from refsdae.checking.oracle.rounding import PRECISIONS
-from refsdae.checking.problems.choices import Limits
-from refsdae.checking.problems.own_model import Model
+from refsdae.checking.core.choices import Limits
+from refsdae.checking.core.declaration import Declaration
+from refsdae.checking.core.increments import Increments
+from refsdae.checking.core.precision import PRECISIONS
+from refsdae.checking.core.solver import BreachError, LostStartError, seed_of
+from refsdae.checking.problems.model import Model
 from refsdae.model.problem import Problem
 
 
@@ -29,6 +30,9 @@ class Candidate(ABC):
         self._firsts: dict[tuple[Any, ...], tuple[int, Problem, Array]] = {}
         self._last: list[tuple[int, Problem, Array]] = []
         self._calls = 0
+        # A code on a model may round one variable alone, as a price is rounded to cents.
+        columns = len(self._model.returns) if self._model else 1
+        self._digits = [Digits(is_declared_single=self._precision.is_single) for _ in range(columns)]
         self.notes: list[str] = []
         """Oddities that were accepted."""
 
@@ -36,6 +40,26 @@ class Candidate(ABC):
     def limits(self) -> Limits:
         """What its problems must keep within."""
         return self.declaration.limits(self._precision, self._model)
+
+    @property
+    def is_rounded(self) -> bool:
+        """Whether it returns fewer digits than its precision has."""
+        return any(digits.rounding for digits in self._digits)
+
+    @property
+    def advice_on_digits(self) -> str:
+        """How its output is rounded, and what to do."""
+        return next(digits.advice for digits in self._digits if digits.rounding)
+
+    def lost_digits(self, X: Array) -> Array:
+        """How far each value of its paths may be off because it is rounded."""
+        columns = np.split(X, len(self._digits), axis=-1)
+        return np.concatenate([digits.lost(part) for digits, part in zip(self._digits, columns, strict=True)], axis=-1)
+
+    @property
+    def printed(self) -> str:
+        """The end of what it has printed."""
+        return ""
 
     def width(self, problem: Problem) -> int:
         """How many variables it returns."""
@@ -58,11 +82,10 @@ class Candidate(ABC):
         if self.declaration.own_noise:  # A law that does not look at the noise need not know.
             X = self.solve_with(problem, noise.dW, {}, [seed_of(path) for path in noise.dW])
         else:
-            X = self.solve_with(
-                problem, noise.dW, {name: getattr(noise, name) for name in self.declaration.needs}, None
-            )
+            areas = {name: getattr(noise, name) for name in self.declaration.needs}
+            X = self.solve_with(problem, noise.dW, areas, None)
         if check_start and not self.limits.precision.same_start(X[:, 0], problem.x0):
-            raise BreachError(self._wrong_start(problem.x0, X))
+            self._refuse_start(problem.x0, X)
         return X
 
     def draw(self, problem: Problem, steps: int, seeds: Sequence[Any]) -> Array:
@@ -75,16 +98,24 @@ class Candidate(ABC):
         self._calls += 1
         call = (self._calls, problem, dW[0])
         self._last = [*self._last[-1:], call]
-        for key in () if self._model else _cache_keys(problem, dW.shape[1]):
-            self._firsts.setdefault(key, call)
-        return self._solve(problem, dW, areas, seeds)
+        if not self._model:
+            for key in _cache_keys(problem, dW.shape[1]):
+                self._firsts.setdefault(key, call)
+        X = self._solve(problem, dW, areas, seeds)
+        for k, digits in enumerate(self._digits):
+            digits.see(X[:, 1:, k] if self._model else X[:, 1:])
+        return X
 
-    def _wrong_start(self, x0: Array, X: Array) -> str:
-        start = X[np.argmax(np.nan_to_num(np.abs(X[:, 0] - x0), nan=np.inf).max(axis=1)), 0]
+    def _refuse_start(self, x0: Array, X: Array) -> NoReturn:
+        misses = np.nan_to_num(np.abs(X[:, 0] - x0), nan=np.inf).max(axis=1)
+        start = X[np.argmax(misses), 0]
         message = f"The path starts at {start.tolist()}, but its first row must be x0 = {x0.tolist()}."
         if np.allclose(start, x0, rtol=1e-4, atol=0):
-            return message + " Digits are lost: keep all 17 (%.17g), or check float32 with --precision float32."
-        return message + (" Is the array of an integer type?" if np.array_equal(start, np.trunc(x0)) else "")
+            advice = "Digits are lost: keep all 17 (%.17g), or check float32 with --precision float32."
+            raise LostStartError(f"{message} {advice}")
+        if np.array_equal(start, np.trunc(x0)):
+            message += " Is the array of an integer type?"
+        raise BreachError(message)
 
     def earlier_calls(self) -> list[tuple[Problem, Array]]:
         """The calls from which a cache could have tainted the latest: the one before, and the first of each kind."""

@@ -18,8 +18,9 @@ from refsdae._types import Array
 from refsdae.checking.adapters import clock
 from refsdae.checking.adapters.candidate import Candidate
 from refsdae.checking.adapters.channels import FOLDER, Folder, Streams
-from refsdae.checking.laws.declaration import Declaration
-from refsdae.checking.laws.law import BreachError
+from refsdae.checking.adapters.tape import Tape
+from refsdae.checking.core.declaration import Declaration
+from refsdae.checking.core.solver import BreachError, UnseenNoiseError
 from refsdae.errors import InputError
 from refsdae.model.polynomial_problem import PolynomialProblem
 from refsdae.model.problem import Problem
@@ -86,6 +87,10 @@ class CommandCandidate(Candidate):
         for thread in self._threads:
             thread.start()
 
+    @property
+    def printed(self) -> str:
+        return self._stderr.decode(errors="replace").strip()
+
     def _keep_stderr(self) -> None:
         log = self._process.stderr or self._process.stdout
         assert log
@@ -118,10 +123,8 @@ class CommandCandidate(Candidate):
 
     def _fatal(self, message: str) -> BreachError:
         self.close()
-        tail = self._stderr.decode(errors="replace").strip()
-        return BreachError(
-            message + (f"\nThe end of its stderr:\n{tail}" if tail else " Its stderr is empty."), fatal=True
-        )
+        log = f"\nThe end of its stderr:\n{self.printed}" if self.printed else " Its stderr is empty."
+        return BreachError(message + log, fatal=True)
 
     def _next_line(self, seconds: float, limit: int) -> str:
         deadline, received = clock.monotonic(self._process.pid) + seconds, 0
@@ -142,10 +145,11 @@ class CommandCandidate(Candidate):
             if piece == b"":
                 raise self._fatal(self._how_it_ended())
             if clock.monotonic(self._process.pid) > deadline:
-                raise self._fatal(
+                breach = self._fatal(
                     f"The program timed out: no reply within {seconds:.0f} s. It must end each reply with a newline "
                     "and flush its output. If it is only slow, raise --timeout."
                 )
+                raise breach if self.pace.has_answered else self.pace.give_up_waiting(str(breach))
             self._unread += piece or b""
             received += len(piece or b"")
 
@@ -170,6 +174,8 @@ class CommandCandidate(Candidate):
         return {name: getattr(problem, name) for name in names} | {"x0": problem.x0.tolist(), "returns": returns}
 
     def _solve(self, problem: Problem, dW: Array, areas: dict[str, Array], seeds: Sequence[int] | None) -> Array:
+        if seeds and isinstance(seeds[0], Tape):
+            raise UnseenNoiseError("The random numbers of another program cannot be chosen.")
         if self._closed:
             raise BreachError("The program was stopped after an earlier failure.", fatal=True)
         shape = (len(dW), dW.shape[1] + 1, self.width(problem))

@@ -8,7 +8,7 @@ from functools import wraps
 from pathlib import Path
 from typing import Any
 
-from refsdae.checking.laws.declaration import Declaration
+from refsdae.checking.core.declaration import Declaration
 
 
 def declare(

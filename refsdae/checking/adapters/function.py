@@ -6,6 +6,7 @@ import traceback
 import warnings
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -16,10 +17,13 @@ from refsdae.checking.adapters.candidate import Candidate
 from refsdae.checking.adapters.declare import declaration_of
 from refsdae.checking.adapters.forks import forks_end_here
 from refsdae.checking.adapters.naming import name_of
+from refsdae.checking.adapters.printing import Printing
+from refsdae.checking.adapters.stand_ins import ChosenGenerator, Place, places_for, playing
+from refsdae.checking.adapters.tape import Tape
 from refsdae.checking.adapters.watch import watched
 from refsdae.checking.adapters.watchdog import ProcessEnded, TimeIsUp, Watchdog
-from refsdae.checking.laws.declaration import Declaration
-from refsdae.checking.laws.law import BreachError, OutOfTimeError
+from refsdae.checking.core.declaration import Declaration
+from refsdae.checking.core.solver import BreachError, OutOfTimeError, scrambled_seeds
 from refsdae.errors import InputError
 from refsdae.model.problem import Problem
 from refsdae.solving.solve import Solution
@@ -38,6 +42,7 @@ class FunctionCandidate(Candidate):
         name: str | None = None,
         declaration: Declaration | None = None,
         timeout: float | None = None,
+        printing: Printing | None = None,
     ) -> None:
         if not callable(function):
             raise InputError(f"The solver is {function!r:.60}. Pass a function solver(problem, dW).")
@@ -48,60 +53,42 @@ class FunctionCandidate(Candidate):
         self._outside_calls: list[str] = []
         self._increments: Array = np.empty(0)
         self._returned: Any = None
+        self._printing = printing or Printing()
+
+    @property
+    def printed(self) -> str:
+        return self._printing.tail
 
     def _solve(self, problem: Problem, dW: Array, areas: dict[str, Array], seeds: Sequence[Any] | None) -> Array:
-        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
-            if self.declaration.batched:
+        has_tapes = bool(seeds and isinstance(seeds[0], Tape))
+        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"), self._printing.aside():
+            if self.declaration.batched and not has_tapes:
                 return self._call(problem, dW, areas, seeds and list(seeds))
-            return np.array(
-                [
-                    self._call(problem, path, {name: areas[name][k] for name in areas}, seeds and seeds[k])
-                    for k, path in enumerate(dW)
-                ]
-            )
+            paths = []
+            for k, increments in enumerate(dW):
+                own_areas = {name: value[k] for name, value in areas.items()}
+                seed = seeds[k] if seeds else None
+                if self.declaration.batched:  # A tape serves one path, so this is a batch of one.
+                    paths.append(self._call(problem, increments[None], own_areas, seed)[0])
+                else:
+                    paths.append(self._call(problem, increments, own_areas, seed))
+            return np.array(paths)
 
     def _call(self, problem: Problem, dW: Array, areas: dict[str, Array], seed: Any) -> Array:
-        # Successive calls on one problem get one object, as they would in a user's own loop.
-        if self._lent and self._lent[0] is problem:
-            _, lent, given = self._lent
-        else:
-            lent = copy.copy(problem) if self._model else watched(problem, self._outside_calls)
-            given = dict(vars(lent))
-        lent.x0 = x0 = problem.x0.copy()
-        lent.parameters = given["parameters"] = dict(problem.parameters)
-        self._lent, lent_areas = None, {name: value.copy() for name, value in areas.items()}
+        lent, given = self._lend(problem)
+        x0 = lent.x0
+        lent_areas = {name: value.copy() for name, value in areas.items()}
         if self._increments.shape != dW.shape:  # Otherwise the last call's array is filled again.
             self._increments = np.empty(dW.shape)
-        increments = self._increments
-        increments[...] = dW
-        noise = (
-            (increments,)
-            if seed is None
-            else (dW.shape[-2], np.random.default_rng(seed) if self.declaration.rng else seed)
-        )
-        try:
-            with self.pace.timing(dW[..., 0].size), self._time_limit(dW[..., 0].size), forks_end_here():
-                result = self._function(lent, *noise, **lent_areas)
-        except ProcessEnded as ended:
-            (status,) = ended.args
-            how = f"signal {-status} ({signal.strsignal(-status)})" if status < 0 else f"exit status {status}"
-            how += f" (0x{status:X})" * (status > 255)  # A crash on Windows.
-            raise BreachError(f"The solver ended the whole process, with {how}.", fatal=True) from None
-        except TimeIsUp:
-            text = f"The solver did not return within {self.pace.timeout:g} s. Look for an endless loop, or raise "
-            raise BreachError(text + "--timeout.", fatal=True) from None
-        except (KeyboardInterrupt, OutOfTimeError):
-            raise
-        except BaseException as error:  # SystemExit too: a solver must not end the check.
-            frames = traceback.extract_tb(error.__traceback__)[1:]
-            own = [frame for frame in frames if "site-packages" not in frame.filename] or frames
-            place = f" (at {Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
-            raise BreachError(
-                f"The solver raised {type(error).__name__}: {error!s:.500}{place}", raised=True
-            ) from error
-        changed = [name for name, value in given.items() if name != "x0" and vars(lent).get(name) is not value]
-        changed += ["x0"] * (not np.array_equal(x0, problem.x0) or vars(lent).get("x0") is not x0)
-        changed = [f"problem.{name}" for name in changed] + ["dW"] * (not np.array_equal(increments, dW))
+        self._increments[...] = dW
+
+        result = self._guarded(lent, lent_areas, seed)
+
+        changed = [f"problem.{name}" for name, value in given.items() if vars(lent).get(name) is not value]
+        if not np.array_equal(x0, problem.x0):
+            changed.append("problem.x0")
+        if not np.array_equal(self._increments, dW):
+            changed.append("dW")
         changed += [name for name, value in areas.items() if not np.array_equal(lent_areas[name], value)]
         if changed:
             self._increments = np.empty(0)
@@ -112,6 +99,58 @@ class FunctionCandidate(Candidate):
             self.note(self._outside_calls[0])
         self._lent, self._returned = (problem, lent, given), result
         return _as_path(result, (*dW.shape[:-2], dW.shape[-2] + 1, self.width(problem)), self._model is not None)
+
+    def _lend(self, problem: Problem) -> tuple[Problem, dict[str, Any]]:
+        """The copy that the solver gets, and its attributes as they were given.
+
+        Successive calls on one problem get one object, as they would in a user's own loop.
+        """
+        if self._lent and self._lent[0] is problem:
+            _, lent, given = self._lent
+        else:
+            lent = copy.copy(problem) if self._model else watched(problem, self._outside_calls)
+            given = dict(vars(lent))
+        self._lent = None  # A call that goes wrong may have spoilt it.
+        lent.x0 = given["x0"] = problem.x0.copy()
+        lent.parameters = given["parameters"] = dict(problem.parameters)
+        return lent, given
+
+    @cached_property
+    def _places(self) -> list[Place]:
+        return places_for(self._function)
+
+    def _with_noise(self, problem: Problem, areas: dict[str, Array], seed: Any) -> Any:
+        """Call the function in the form that it declares."""
+        if seed is None:
+            return self._function(problem, self._increments, **areas)
+        steps = self._increments.shape[-2]
+        if not isinstance(seed, Tape):
+            return self._function(problem, steps, np.random.default_rng(seed) if self.declaration.rng else seed)
+        with playing(seed, self._places):
+            if self.declaration.rng:
+                return self._function(problem, steps, ChosenGenerator())
+            (number,) = scrambled_seeds(seed.seed, 1)
+            return self._function(problem, steps, [number] if self.declaration.batched else number)
+
+    def _guarded(self, problem: Problem, areas: dict[str, Array], seed: Any) -> Any:
+        """The function's result. Whatever else happens becomes one of our errors."""
+        steps = self._increments[..., 0].size
+        try:
+            with self.pace.timing(steps), self._time_limit(steps), forks_end_here():
+                return self._with_noise(problem, areas, seed)
+        except ProcessEnded as ended:
+            raise BreachError(f"The solver ended the whole process, with {_status(*ended.args)}.", fatal=True) from None
+        except TimeIsUp:
+            limit = self.pace.timeout if self.pace.has_answered else self.pace.allowed(0)
+            cause = f"The solver did not return within {limit:g} s. Look for an endless loop, or raise --timeout."
+            if self.pace.has_answered:
+                raise BreachError(cause, fatal=True) from None
+            raise self.pace.give_up_waiting(cause) from None
+        except (KeyboardInterrupt, OutOfTimeError):
+            raise
+        except BaseException as error:  # SystemExit too: a solver must not end the check.
+            cause = f"The solver raised {type(error).__name__}: {error!s:.500}{_place_of(error)}"
+            raise BreachError(cause, raised=True) from error
 
     def _time_limit(self, steps: int) -> AbstractContextManager[None]:
         if self.pace.timeout is None:
@@ -125,6 +164,21 @@ class FunctionCandidate(Candidate):
         if self._watchdog:
             self._watchdog.close()
             self._watchdog = None
+
+
+def _status(status: int) -> str:
+    if status < 0:
+        return f"signal {-status} ({signal.strsignal(-status)})"
+    is_a_crash_on_windows = status > 255
+    return f"exit status {status} (0x{status:X})" if is_a_crash_on_windows else f"exit status {status}"
+
+
+def _place_of(error: BaseException) -> str:
+    """The last line of the user's own files that it passed through; or else of any library."""
+    ours = str(Path(__file__).parent)
+    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if not frame.filename.startswith(ours)]
+    own = [frame for frame in frames if "site-packages" not in frame.filename] or frames
+    return f" (at {Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
 
 
 def _as_path(result: Any, shape: tuple[int, ...], has_model: bool) -> Array:

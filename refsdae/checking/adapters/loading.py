@@ -17,7 +17,8 @@ from refsdae.checking.adapters.command import CommandCandidate
 from refsdae.checking.adapters.declare import declaration_of
 from refsdae.checking.adapters.forks import forks_end_here
 from refsdae.checking.adapters.function import FunctionCandidate
-from refsdae.checking.laws.declaration import Declaration
+from refsdae.checking.adapters.printing import Printing
+from refsdae.checking.core.declaration import Declaration
 from refsdae.errors import InputError
 
 SolverLike: TypeAlias = Callable[..., Any] | str
@@ -36,13 +37,16 @@ def open_candidate(
     if command is not None:
         return CommandCandidate(command, precision, Declaration(**declared), timeout)
     name = solver if isinstance(solver, str) else None
-    function: Any = load_function(solver) if isinstance(solver, str) else solver
+    printing = Printing()
+    function: Any = load_function(solver, printing) if isinstance(solver, str) else solver
     declaration = replace(declaration_of(function), **declared)
-    return FunctionCandidate(function, precision, name=name, declaration=declaration, timeout=timeout)
+    return FunctionCandidate(
+        function, precision, name=name, declaration=declaration, timeout=timeout, printing=printing
+    )
 
 
-def load_function(spec: str) -> Callable[..., Any]:
-    """The function that FILE.py:NAME or MODULE:NAME names."""
+def load_function(spec: str, printing: Printing | None = None) -> Callable[..., Any]:
+    """The function that FILE.py:NAME or MODULE:NAME names. What its file prints is kept aside."""
     where, _, name = spec.rpartition(":")
     if not where or not name:
         raise InputError(
@@ -56,7 +60,7 @@ def load_function(spec: str) -> Callable[..., Any]:
     if is_file or folder not in sys.path:
         sys.path[:] = [folder, *(other for other in sys.path if other != folder)]
     try:
-        with forks_end_here():
+        with (printing or Printing()).aside(), forks_end_here():
             found: Any = _run_file(Path(where)) if is_file else importlib.import_module(where)
     except (Exception, SystemExit) as error:
         raise InputError(f"Importing {where} failed with {type(error).__name__}: {error}. Fix that first.") from error

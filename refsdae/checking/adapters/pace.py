@@ -5,13 +5,19 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from refsdae.checking.adapters import clock
-from refsdae.checking.laws.law import OutOfTimeError
+from refsdae.checking.core.solver import OutOfTimeError
 
 SECONDS_PER_STEP = 0.005
 """What a call may take for each step, on top of its time limit, however fast the solver has been."""
 _SLACK = 10
 """A call has hung only if it also takes this many times as long as the solver's measured speed explains."""
 _TIMEOUTS_A_LAW = 15
+_TIMEOUTS_OF_THE_FIRST_CALL = 5
+"""The first call may import or compile a great deal, as numba does, and the machine may be busy."""
+_SHORT_CALL = 100
+"""A call with fewer steps is mostly overhead, such as a compilation."""
+_MEMORY = 0.99
+"""Older calls fade by this factor, so that the speed is that of the kind of problem at hand."""
 
 
 class Pace:
@@ -22,6 +28,9 @@ class Pace:
         self.most_calls: int | None = None
         self._seconds = self._steps = self._longest = 0.0
         self._deadline = math.inf
+        self.has_answered = False
+        """Whether any call has come to an end. Until then, nothing is known of its speed."""
+        self._never_answered = ""
 
     def _expected(self, steps: int) -> float:
         return steps * self._seconds / self._steps if self._steps else 0.0
@@ -29,7 +38,13 @@ class Pace:
     def allowed(self, steps: int) -> float:
         """The seconds after which a call of this many steps has hung."""
         assert self.timeout is not None
-        return self.timeout + max(SECONDS_PER_STEP * steps, _SLACK * max(self._expected(steps), self._longest))
+        limit = self.timeout if self.has_answered else _TIMEOUTS_OF_THE_FIRST_CALL * self.timeout
+        return limit + max(SECONDS_PER_STEP * steps, _SLACK * max(self._expected(steps), self._longest))
+
+    def give_up_waiting(self, cause: str) -> OutOfTimeError:
+        """The first call has outlasted its limit. It may only be slow, so that is no failure; but it is the last."""
+        self._never_answered = cause
+        return OutOfTimeError(cause)
 
     @contextmanager
     def timing(self, steps: int) -> Iterator[None]:
@@ -40,9 +55,12 @@ class Pace:
         start = clock.monotonic()
         yield
         seconds = clock.monotonic() - start
-        self._longest = max(self._longest, seconds) if steps < 100 else self._longest  # Such as a compilation.
-        # Older calls fade, so that the speed is that of the kind of problem at hand.
-        self._seconds, self._steps = 0.99 * self._seconds + seconds, 0.99 * self._steps + steps
+        if steps < _SHORT_CALL:
+            self._longest = max(self._longest, seconds)
+        if self.has_answered:
+            self._seconds = _MEMORY * self._seconds + seconds
+            self._steps = _MEMORY * self._steps + steps
+        self.has_answered = True
 
     @property
     def is_slow(self) -> bool:
@@ -60,10 +78,13 @@ class Pace:
 
     def require_time_for(self, steps: int) -> None:
         """Raise if this many steps would not fit into the law's time, unless each is within ``SECONDS_PER_STEP``."""
+        if self._never_answered:
+            raise OutOfTimeError(self._never_answered)
         if not self.is_slow:
             return
         # Short calls are mostly overhead, and say little of a long one's speed.
-        if clock.monotonic() + (self._expected(steps) if self._steps >= steps / _SLACK else 0) > self._deadline:
+        expected = self._expected(steps) if self._steps >= steps / _SLACK else 0
+        if clock.monotonic() + expected > self._deadline:
             raise OutOfTimeError(
                 f"The solver takes {1000 * self._expected(1):.3g} ms a step, too slow for this law. Raise --timeout."
             )

@@ -7,42 +7,16 @@ of x and t. An error in f reaches F through taming's Lipschitz constant, 1/(1 + 
 Norms are Euclidean for vectors and Frobenius for matrices. Everything is computed for all steps at once.
 """
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from refsdae._numbers import row_norms as norm
 from refsdae._types import Array
+from refsdae.checking.core.precision import FLOAT64, Precision
 from refsdae.model.coefficients.field import Field
 from refsdae.model.pencil import Pencil
 from refsdae.model.problem import Problem
-
-
-@dataclass(frozen=True)
-class Precision:
-    """A floating-point format."""
-
-    name: str
-    eps: float
-    tiny: float
-    limit: float
-    """Above this, the squares in a plain Euclidean norm may overflow."""
-
-    def start_slack(self, x0: Array) -> float:
-        """How far a path's first row may be from x0: a solver may round it, rebuild it as u + v, or print 15 digits."""
-        return 64 * self.eps * float(np.abs(x0).max())
-
-    def same_start(self, first: Array, x0: Array) -> bool:
-        """Whether a path's first row is x0."""
-        return bool(np.all(np.abs(first - x0) <= self.start_slack(x0)))
-
-
-PRECISIONS = {
-    name: Precision(name, float(info.eps), float(info.tiny), float(info.max) ** 0.5 / 16)
-    for name, info in (("float64", np.finfo(np.float64)), ("float32", np.finfo(np.float32)))
-}
-FLOAT64 = PRECISIONS["float64"]
 
 
 def _matrix_norm(M: Array) -> Array:

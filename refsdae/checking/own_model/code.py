@@ -1,20 +1,26 @@
 """Running a code on its model, whichever way it gets its noise."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from refsdae._types import Array
-from refsdae.checking.laws.generator import Layout, find_layout
-from refsdae.checking.laws.law import BreachError, Solver, UnseenNoiseError
-from refsdae.checking.oracle.increments import Increments, wedge
+from refsdae.checking.adapters.tape import Tape
+from refsdae.checking.core.increments import Increments, wedge
+from refsdae.checking.core.precision import START_ROUNDINGS
+from refsdae.checking.core.solver import BreachError, LostStartError, Solver, UnseenNoiseError, scrambled_seeds
+from refsdae.checking.own_model.cases import ModelCase
 from refsdae.checking.own_model.point import Point
-from refsdae.checking.problems.own_model import ModelCase, values_text
+from refsdae.checking.problems.model import values_text
+from refsdae.checking.reading.draws import Draws, find_draws
 from refsdae.model.problem import Problem
 
-_MOST_NORMALS = 24
+FEWEST_STEPS = 4
+"""No run is shorter. Users make none, and a library may drop an axis of length 1."""
+_STILL = 2.0**-4
+"""In a run that lasts this share of the largest step, the model's noise stays as it is, to about 4%."""
 
 
 class Code:
@@ -24,98 +30,138 @@ class Code:
         self.solver, self.case, self.point, self.declared = solver, case, Point(case), solver.declaration
 
     @cached_property
-    def layout(self) -> Layout | None:
-        """How its normal numbers can be chosen, if they can. With dW, any H comes after the m increments."""
-        if not self.declared.own_noise:
-            return Layout(self.case.problem.m * (1 + ("H" in self.declared.needs)))
-        if not self.declared.rng:
-            return None
+    def _draws(self) -> Draws | None:
         h = self.point.largest_step / 16
         try:
-            found = find_layout(lambda steps, rng: self._run(self.case.lasting(steps * h), steps, [rng])[0])
-        except BreachError as breach:
-            self.require_steps_of(h, breach)
+            return find_draws(lambda steps, tape: self._with_tape(self.case.lasting(steps * h), steps, tape))
+        except UnseenNoiseError:
+            return None
+        except BreachError as breach:  # Our numbers may be to blame. If not, real ones will show the same.
+            if breach.gave_up:
+                return None
             raise
-        return found if found and found.count <= _MOST_NORMALS else None
 
-    def _run(self, problem: Problem, steps: int, seeds: Sequence[Any]) -> Array:
-        return self._checked(self.solver.draw(problem, steps, seeds))
+    @property
+    def columns(self) -> int | None:
+        """How many normal numbers a step takes, if they can be chosen. With dW, any H comes after the m increments."""
+        if not self.declared.own_noise:
+            return self.case.problem.m * (2 if "H" in self.declared.needs else 1)
+        return len(self._draws.columns) if self._draws else None
 
-    def _checked(self, X: Array) -> Array:
+    def takes_chosen_noise(self, problem: Problem, steps: int, n: int) -> bool:
+        """Whether step n of such a run really gets the numbers that are meant for it."""
+        if not self.declared.own_noise:
+            return True
+        assert self._draws
+        try:
+            return self._draws.feeds(partial(self._with_tape, problem), steps, n)
+        except BreachError as breach:
+            if breach.gave_up:
+                return False
+            raise
+
+    def _with_tape(self, problem: Problem, steps: int, tape: Tape) -> Array:
+        return self._drawing(problem, steps, [tape])[0]
+
+    def _drawing(self, problem: Problem, steps: int, seeds: Sequence[Any]) -> Array:
+        return self._from_the_start(self.solver.draw(problem, steps, seeds))
+
+    def _from_the_start(self, X: Array) -> Array:
+        """The paths, which must begin at the case's state."""
         x, eps = self.point.x, self.solver.limits.precision.eps
-        if not (is_right := np.abs(X[:, 0] - x) <= 64 * eps * (np.abs(x) + 0.01 * np.abs(x).max())).all():
-            k, j = np.argwhere(~is_right)[0]
-            found, wanted = (values_text({self.point.variables[j]: value}) for value in (X[k, 0, j], x[j]))
-            fix = f"Start from problem.x0, whose variables are {', '.join(self.case.problem.variables)}."
-            if abs(X[k, 0, j] - x[j]) < 1e-5 * abs(x[j]):
-                fix = "Digits are lost: keep all 17, or check float32 with --precision float32."
-            elif np.allclose(np.sort(X[k, 0]), np.sort(x), rtol=1e-6):
-                fix = f"Return them in the order {', '.join(self.point.variables)}; or declare yours, as returns."
-            raise BreachError(f"The path starts at {found}, but problem.x0 has {wanted}. {fix}")
-        return X
+        slack = START_ROUNDINGS * eps * (np.abs(x) + 0.01 * np.abs(x).max()) + self.solver.lost_digits(X[:, 0])
+        is_right = np.abs(X[:, 0] - x) <= slack
+        if is_right.all():
+            return X
+        k, j = np.argwhere(~is_right)[0]
+        found, wanted = (values_text({self.point.variables[j]: value}) for value in (X[k, 0, j], x[j]))
+        cause = f"The path starts at {found}, but problem.x0 has {wanted}."
+        if abs(X[k, 0, j] - x[j]) < 1e-5 * abs(x[j]):
+            raise LostStartError(f"{cause} Digits are lost: keep all 17, or check float32 with --precision float32.")
+        if np.allclose(np.sort(X[k, 0]), np.sort(x), rtol=1e-6):
+            names = ", ".join(self.point.variables)
+            raise BreachError(f"{cause} Return them in the order {names}; or declare yours, as returns.")
+        names = ", ".join(self.case.problem.variables)
+        raise BreachError(f"{cause} Start from problem.x0, whose variables are {names}.")
 
-    def with_normals(self, problem: Problem, z: Array) -> Array:
-        """For the normal numbers z (paths, N, ``layout.count``)."""
-        assert self.layout
-        if self.declared.rng:
-            return self._run(problem, z.shape[1], [self.layout.generator(path) for path in z])
-        m, root = problem.m, (problem.duration / z.shape[1]) ** 0.5
-        dW, H = root * z[..., :m], root * z[..., m:] / 12**0.5 if z.shape[2] > m else 0 * z
-        given = {"H": H, "area": wedge(H, dW)} if z.shape[1] == 1 else {}
-        noise = Increments(dW, problem.duration, lambda: H) if z.shape[2] > m else Increments(dW, problem.duration)
-        areas = {name: given[name] if given else getattr(noise, name) for name in self.declared.needs}
-        return self._checked(self.solver.solve_with(problem, dW, areas, None))
+    def with_normals(self, problem: Problem, z: Array, *, with_areas: bool = True) -> Array:
+        """For the chosen numbers z (paths, N, ``columns``). Without areas, the Lévy areas are their means given z."""
+        if self.declared.own_noise:
+            assert self._draws
+            return self._drawing(problem, z.shape[1], [self._draws.tape(path) for path in z])
+        root = (problem.duration / z.shape[1]) ** 0.5
+        dW = root * z[..., : problem.m]
+        H = root * z[..., problem.m :] / 12**0.5 if "H" in self.declared.needs else 0 * dW
+        noise = Increments(dW, problem.duration, lambda: H, lambda: wedge(H, dW))
+        if with_areas:
+            noise = Increments(dW, problem.duration, (lambda: H) if "H" in self.declared.needs else None)
+        areas = {name: getattr(noise, name) for name in self.declared.needs}
+        return self._from_the_start(self.solver.solve_with(problem, dW, areas, None))
 
     def normals(self, steps: int, seeds: Sequence[int]) -> Array:
-        """Those that stand for these seeds."""
-        assert self.layout
-        return np.array(
-            [np.random.default_rng([1, seed]).standard_normal((steps, self.layout.count)) for seed in seeds]
-        )
+        """Numbers for ``with_normals`` that stand for these seeds."""
+        shape = (steps, self.columns or 0)
+        return np.array([np.random.default_rng([1, seed]).standard_normal(shape) for seed in seeds])
 
     def with_seeds(self, problem: Problem, steps: int, seeds: Sequence[int]) -> Array:
-        """No seed may be 0, which means "random" to some libraries."""
+        """With real random numbers: the code's own, if it draws any."""
         if self.declared.own_noise:
-            return self._run(problem, steps, seeds)
+            return self._drawing(problem, steps, seeds)
         return self.with_normals(problem, self.normals(steps, seeds))
 
-    def seeds(self, count: int, first: int = 0) -> range:
+    def seeds(self, count: int, first: int = 0) -> list[int]:
         """Those of this case."""
-        return range(start := 1 + first + (self.case.seed << 14), start + count)
+        return scrambled_seeds(self.case.seed, count, first)
 
-    def require_steps_of(self, h: float, breach: BreachError) -> None:
-        """A code that cannot take even one step of size h, but a longer one, has a limit and not a fault."""
+    def finite_paths(self, problem: Problem, steps: int, seeds: Sequence[int]) -> Array:
+        """As ``with_seeds``. A path that is not finite counts as a call that gave up."""
+        return self.require_finite(self.with_seeds(problem, steps, seeds), problem)
+
+    def require_finite(self, X: Array, problem: Problem) -> Array:
+        """The paths, or a ``BreachError`` that names the last state that was finite."""
+        if np.isfinite(X).all():
+            return X
+        k, n, _ = np.argwhere(~np.isfinite(X))[0]
+        last = values_text(dict(zip(self.point.variables, X[k, n - 1], strict=True)))
+        cause = (
+            f"In steps of {problem.duration / (X.shape[1] - 1):.3g}, the code gives NaN or an infinity after {last}."
+        )
+        if problem.nonnegative:
+            cause += " Take max(…, 0) of a variable that is nonnegative."
+        raise BreachError(cause, raised=True)
+
+    def excuse_small_steps(self, h: float, breach: BreachError) -> None:
+        """A code that cannot take even a few steps of size h, but can take longer ones, has a limit and no fault."""
 
         def takes(size: float) -> bool:
             try:
-                return bool(np.isfinite(self.with_seeds(self.case.lasting(size), 1, self.seeds(4))).all())
+                self.finite_paths(self.case.lasting(FEWEST_STEPS * size), FEWEST_STEPS, self.seeds(4))
             except BreachError as other:
                 if not other.gave_up:
                     raise
                 return False
+            return True
 
-        if breach.gave_up and not takes(h) and takes(4 * self.point.largest_step):
+        if breach.gave_up and not takes(h) and takes(2 * self.point.largest_step):
             raise UnseenNoiseError(f"The code cannot take steps as small as {h:.2g}, which this needs. {breach}")
 
     def drawn(self, steps: int, seeds: Sequence[int]) -> tuple[Array, bool]:
         """Each step's move of the parts, less the drift, over √h: (seeds, steps, q). And whether the state stood still.
 
         The run is so short that b stays as it is. Most codes draw the same numbers from a seed at any h, so this shows
-        the noise of a real run too. A code that cannot take such steps gets longer ones.
+        the noise of a real run too. A code that cannot take such steps, or has too few digits, gets longer ones.
         """
-        shares = (2.0**-24, 2.0**-16, 2.0**-8) if self.solver.limits.precision.name == "float64" else (2.0**-10,)
+        has_few_digits = self.solver.limits.precision.is_single or self.solver.is_rounded
+        shares = (2.0**-10,) if has_few_digits else (2.0**-24, 2.0**-16, 2.0**-8)
         for share in shares:
             problem = self.case.lasting(steps * self.point.largest_step * share)
             try:
-                X = self.with_seeds(problem, steps, seeds)
-                if np.isfinite(X).all():
-                    break
-                raise BreachError(
-                    f"The code returned NaN or an infinity in steps of {problem.duration / steps:.3g}.", raised=True
-                )
+                X = self.finite_paths(problem, steps, seeds)
+                break
             except BreachError as breach:
                 if not breach.gave_up or share == shares[-1]:
-                    self.require_steps_of(problem.duration / steps, breach)
+                    self.excuse_small_steps(problem.duration / steps, breach)
                     raise
         h = problem.duration / steps
-        return (np.diff(X, axis=1) @ self.point.parts.T - h * self.point.a) / h**0.5, share * steps <= 2.0**-4
+        moves = np.diff(X, axis=1) @ self.point.parts.T
+        return (moves - h * self.point.a) / h**0.5, share * steps <= _STILL

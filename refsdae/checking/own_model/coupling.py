@@ -13,6 +13,7 @@ from scipy.optimize import least_squares
 
 from refsdae._types import Array
 from refsdae.checking.own_model.code import Code
+from refsdae.checking.reading.normality import hidden_by_sampling
 from refsdae.errors import InputError, NewtonError
 from refsdae.model.domain import advice_on_domain
 from refsdae.model.problem import Problem
@@ -23,6 +24,10 @@ from refsdae.solving.paths.stepper import many_paths
 from refsdae.solving.paths.uneven_stepper import UnevenStepper
 
 _FIT_STEPS, _FIT_PATHS, _FIT_TRIES = 64, 6, 4
+_HIGHER_TERMS = 0.05
+"""What a step's other terms may add to the variance of the noise that it shows."""
+_FARTHEST = 7
+"""No sample of normal numbers reaches so many standard deviations."""
 _VALUES = 2**21
 """About how many numbers of the reference are held at once."""
 
@@ -48,7 +53,7 @@ class Coupling:
             except NewtonError:
                 X = np.full((1, 1, problem.d), np.nan)
             if not np.isfinite(X).all():
-                where = ", ".join(self.code.case.lines()[-2:])
+                where = ", ".join(self.code.case.where)
                 raise InputError(
                     f"The model's own paths are not finite {where}.{advice_on_domain(problem) or ' Narrow its ranges.'}"
                 )
@@ -62,13 +67,15 @@ class Coupling:
     def sample(self, steps: int, seeds: Sequence[int]) -> tuple[Array, Array]:
         """The code's paths, and ξ (paths, steps, m) for the reference."""
         code, point, others = self.code, self.code.point, self.unrelated(steps, seeds)
-        if len(point.channels) < self.problem.m and code.layout:
+        if len(point.channels) < self.problem.m and code.columns is not None:
             z = code.normals(steps, seeds)
             return code.with_normals(self.problem, z), np.concatenate([z, others], axis=2) @ self._mixing.T
         X, (moves, is_still) = code.with_seeds(self.problem, steps, seeds), code.drawn(steps, seeds)
         unseen = others - others @ point.channels.T @ point.channels
         xi = moves @ point.whitening.T + unseen
-        is_plausible = np.abs(xi).max(initial=0) < 7 and abs(np.mean(xi**2) - 1) < 0.05 + 9 / xi.size**0.5
+        # The reference must get Brownian increments, or it would share a fault of the code's noise.
+        has_unit_variance = abs(np.mean(xi**2) - 1) < _HIGHER_TERMS + 2 * hidden_by_sampling(xi.size)
+        is_plausible = has_unit_variance and np.abs(xi).max(initial=0) < _FARTHEST
         return X, xi if is_still and is_plausible else others
 
     @cached_property

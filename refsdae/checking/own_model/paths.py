@@ -1,206 +1,141 @@
-"""Whole paths at real step sizes, for what one step cannot show: a clock, a hidden variable, a bound."""
+"""The law of whole paths at real step sizes, for what no single step shows: a hidden variable, and a bound.
+
+A few of the code's paths are run beside the reference's, with the same noise. If they close in as h falls, they have
+the model's law. If not, the code may only use its noise in another way, so their distributions are compared.
+"""
 
 import math
-from dataclasses import dataclass, replace
-from itertools import combinations
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from refsdae._numbers import row_norms
-from refsdae._text import percent
 from refsdae._types import Array
-from refsdae.checking.laws.law import BreachError, Judgement, Solver
-from refsdae.checking.laws.normality import SIGMAS
-from refsdae.checking.laws.whole_paths import IN_DISTRIBUTION, PathJudgement
+from refsdae.checking.core.judgement import LARGEST_BLIND_SPOT, Judgement
+from refsdae.checking.core.solver import BreachError, Solver
+from refsdae.checking.own_model.cases import ModelCase, is_smooth
 from refsdae.checking.own_model.code import Code
 from refsdae.checking.own_model.coupling import Coupling
+from refsdae.checking.own_model.features import differences, spread
 from refsdae.checking.own_model.point import Point
-from refsdae.checking.problems.own_model import ModelCase, is_smooth, on_constraint, values_text
+from refsdae.checking.own_model.sampling import Differences, judge_samples, with_blind_spot
 from refsdae.model.problem import Problem
 
-STEPS, AT_A_BOUND = (32, 128, 512), "at a bound"
-_PATHS, _FEWEST, _MOST = 16, 96, 2400
-_SHARP = 0.008
-"""More paths are taken until the mean of every feature is known this well, or one clearly differs."""
+STEPS = (32, 128, 512)
+AT_A_BOUND = "at the bound of a nonnegative variable"
+LATE_IN_A_RUN = "late in a run, where the steps were only sampled"
+_TIME_CONSTANTS = 8
+"""How long the paths are, unless T comes first."""
+_COUPLED_PATHS, _FEWEST_PATHS = 16, 96
 _CLOSE = 2e-3
 """Of a variable's spread. The recovered noise is itself off by half of this."""
-_SMALLEST = 1e-3
-"""A smaller difference in the mean of a feature does not count."""
+_NEAR_A_BOUND = 0.01
+"""Of the variable's mean."""
 
 
-def _over_a_while(code: Code, foldings: float) -> Problem:
-    """The case for a power of two in time, within which the model changes by so many e-foldings at its usual rate."""
+def _for_the_whole_state(code: Code, problem: Problem) -> Coupling:
+    """For the reference's paths of every variable."""
+    return Coupling(Code(code.solver, replace(code.case, model=code.case.model.whole)), problem)
+
+
+def over_a_while(code: Code, time_constants: float) -> Problem:
+    """The case for about so many of the model's usual time constants. That is a power of two, unless T comes first."""
     case, rates = code.case, [code.point.rate]
 
     def lasting(rate: float) -> Problem:
-        return case.lasting(2.0 ** math.floor(math.log2(min(foldings / rate, case.problem.duration))))
+        return case.lasting(2.0 ** math.floor(math.log2(min(time_constants / rate, case.problem.duration))))
 
     # Near a bound the rate is high only for a moment, so it must not shorten the run.
-    first = min(rates[0], 8 * foldings / case.problem.duration) if case.problem.nonnegative else rates[0]
-    whole = Coupling(Code(code.solver, replace(case, model=case.model.whole)), lasting(first))
-    for k, x in enumerate(
-        whole.reference(whole.unrelated(16, seeds := code.seeds(4)), 3, seeds)[:, 4::4].reshape(16, -1)
-    ):
-        t = case.t + (k % 4 + 1) / 4 * whole.problem.duration * 0.999
-        if is_smooth(case.problem, t, x) and (moved := on_constraint(case.problem, t, x)) is not None:
-            rates.append(Point(replace(case, t=t, x=moved)).rate)
-    return lasting(float(np.quantile(rates, 0.5 if case.problem.nonnegative else 0.9)))
+    has_bounds = bool(case.problem.nonnegative)
+    first_rate = min(rates[0], 8 * time_constants / case.problem.duration) if has_bounds else rates[0]
+    whole, seeds = _for_the_whole_state(code, lasting(first_rate)), code.seeds(4)
+    for path in whole.reference(whole.unrelated(16, seeds), 3, seeds):
+        for quarter, x in enumerate(path[4::4], 1):
+            t = case.t + 0.999 * quarter / 4 * whole.problem.duration  # A case needs some time left.
+            if is_smooth(case.problem, t, x) and (there := case.moved_to(t, x)):
+                rates.append(Point(there).rate)
+    return lasting(float(np.quantile(rates, 0.5 if has_bounds else 0.9)))
 
 
-def _meets_a_bound(code: Code, Y: Array) -> bool:
-    names = code.case.problem.variables
-    return any(
-        (Y[..., names.index(name)] <= 0.01 * Y[..., names.index(name)].mean()).any()
-        for name in code.case.problem.nonnegative
-    )
+def _meets_a_bound(code: Code, problem: Problem) -> bool:
+    whole, seeds = _for_the_whole_state(code, problem), code.seeds(32)
+    if not problem.nonnegative:
+        return False
+    bounded = [problem.variables.index(name) for name in problem.nonnegative]
+    Y = whole.reference(whole.unrelated(128, seeds), 0, seeds)[..., bounded]
+    return bool(np.any(_NEAR_A_BOUND * Y.mean(axis=(0, 1)) >= Y))
 
 
-def _finite_sample(coupling: Coupling, steps: int, seeds: range, *, may_fail: bool) -> tuple[Array, Array] | None:
-    """The code's paths and the reference's. Steps may be too long for a right code, so it ``may_fail`` on those."""
-    try:
-        X, xi = coupling.sample(steps, seeds)
-        if not np.isfinite(X).all():
-            k, n, _ = np.argwhere(~np.isfinite(X))[0]
-            last = values_text(dict(zip(coupling.code.point.variables, X[k, n - 1], strict=True)))
-            fix = " Take max(…, 0) of a variable that is nonnegative." * bool(coupling.problem.nonnegative)
-            h = coupling.problem.duration / steps
-            raise BreachError(f"In steps of {h:.3g}, the code gives NaN or an infinity after {last}.{fix}", raised=True)
-    except BreachError as breach:
-        if not (may_fail and breach.gave_up):
-            coupling.code.require_steps_of(coupling.problem.duration / steps, breach)
-            raise
-        return None
+def _side_by_side(coupling: Coupling, steps: int, seeds: list[int]) -> tuple[Array, Array]:
+    """The code's paths and the reference's, whose steps are at most a quarter as long."""
+    X, xi = coupling.sample(steps, seeds)
+    coupling.code.require_finite(X, coupling.problem)
     return X, coupling.reference(xi, max(2, round(math.log2(128 / steps))), seeds)
 
 
-def _spread(Y: Array) -> Array:
-    return Y.std(axis=(0, 1)) + 1e-6 * np.abs(Y).mean(axis=(0, 1)) + 1e-300
+def _distance(coupling: Coupling, steps: int) -> Array:
+    """Between the code's paths and the reference's, as a share of each variable's spread."""
+    code = coupling.code
+    try:
+        X, Y = _side_by_side(coupling, steps, code.seeds(_COUPLED_PATHS))
+    except BreachError as breach:
+        if steps < STEPS[-1] and breach.gave_up:  # These steps may be too long for a right code.
+            return np.full(len(code.point.variables), np.inf)
+        code.excuse_small_steps(coupling.problem.duration / steps, breach)
+        raise
+    return np.sqrt(np.mean((X - Y) ** 2, axis=1)).mean(axis=0) / spread(Y)
+
+
+def _closes_in(coarse: Array, middle: Array, fine: Array) -> bool:
+    """Order ½ halves the distance from one to the next. This asks for less, since a few paths are no sure measure."""
+    is_falling = (fine <= 0.5 * coarse) & (fine <= 0.75 * middle) & (2 * fine <= LARGEST_BLIND_SPOT)
+    return bool(np.all((fine <= _CLOSE) | is_falling))
+
+
+def _sample(coupling: Coupling, steps: int, paths: int) -> Differences:
+    seeds = coupling.code.seeds(paths, _COUPLED_PATHS)
+    return differences(coupling.code.point, *_side_by_side(coupling, steps, seeds))
+
+
+def _compare_distributions(coupling: Coupling, steps: int, *, is_bounded: bool) -> Judgement:
+    sample, span = partial(_sample, coupling), coupling.problem.duration
+    return judge_samples(coupling.code, sample, span, steps, _FEWEST_PATHS, is_bounded=is_bounded)
 
 
 def judge_paths(solver: Solver, case: ModelCase) -> Judgement:
-    """Paths that close in on the reference's have its law. If they do not, only their distributions can tell."""
-    if not is_smooth(case.problem, case.t, case.x):
-        return Judgement(None)
+    """The law ``model.paths``."""
+    if not case.is_smooth:
+        return Judgement.undecided()
     code = Code(solver, case)
-    coupling, gaps = Coupling(code, _over_a_while(code, 8)), []
-    for steps in STEPS:
-        pair = _finite_sample(coupling, steps, code.seeds(_PATHS), may_fail=steps < STEPS[-1])
-        gaps.append(
-            np.sqrt(np.mean((pair[0] - pair[1]) ** 2, axis=1)).mean(axis=0) / _spread(pair[1]) if pair else np.inf
-        )
-    whole = Coupling(Code(solver, replace(case, model=case.model.whole)), coupling.problem)
-    is_bounded = _meets_a_bound(code, whole.reference(whole.unrelated(128, seeds := code.seeds(32)), 0, seeds))
-    if np.all((gaps[2] <= _CLOSE) | ((gaps[2] <= 0.5 * gaps[0]) & (gaps[2] <= 0.75 * gaps[1]) & (gaps[2] < 0.1))):
-        found = Judgement(0.0, basis="path by path", resolution=2 * max(float(np.max(gaps[2])), _CLOSE))
+    coupling = Coupling(code, over_a_while(code, _TIME_CONSTANTS))
+    is_bounded = _meets_a_bound(code, coupling.problem)
+    distances = [_distance(coupling, steps) for steps in STEPS]
+    if _closes_in(*distances):
+        found = Judgement.holds(basis="path by path", resolution=2 * max(float(distances[-1].max()), _CLOSE))
     else:
-        found = compare_laws(coupling, 16, is_bounded=is_bounded)
-    if isinstance(found, PathJudgement) and len(code.point.variables) > 1:
-        found = replace(
-            found, words=f"{found.words} The paths differ most in {code.point.variables[np.argmax(gaps[2])]}."
-        )
-    return found if found.failed else replace(found, basis=found.basis + f", {AT_A_BOUND}" * is_bounded)
+        found = _compare_distributions(coupling, 16, is_bounded=is_bounded)
+
+    if code.point.is_hiding:
+        found = with_blind_spot(found, f"in {', '.join(case.model.hidden)}, which only whole paths show")
+    if is_bounded:
+        found = with_blind_spot(found, AT_A_BOUND, is_lasting=True)
+    if not found.blind_spots and (found.resolution or 0) > LARGEST_BLIND_SPOT:
+        return Judgement.undecided()
+    return found
 
 
 def in_distribution(solver: Solver, case: ModelCase, first: Judgement) -> Judgement:
-    """For a case whose step cannot be read, as that of an exact sampler cannot."""
-    if first.doubt or not is_smooth(case.problem, case.t, case.x):
+    """The second look at a case whose step cannot be read, as that of a sampler with a Poisson draw cannot."""
+    if first.doubt or not case.is_smooth or solver.is_rounded:
         return first
     code = Code(solver, case)
-    return compare_laws(Coupling(code, _over_a_while(code, 2)), 4, is_bounded=bool(case.problem.nonnegative))
+    coupling = Coupling(code, over_a_while(code, 2))
+    found = _compare_distributions(coupling, 4, is_bounded=bool(case.problem.nonnegative))
+    return with_blind_spot(found, "in its steps, which could be compared only in distribution")
 
 
-@dataclass(frozen=True, eq=False)
-class _Differences:
-    """The mean of each feature on the code's paths, less that on the reference's; and its standard error."""
-
-    names: list[str]
-    mean: Array
-    error: Array
-
-    @property
-    def scores(self) -> Array:
-        """In standard errors."""
-        return np.abs(self.mean) / (self.error + _SMALLEST / SIGMAS)
-
-
-def _differences(point: Point, X: Array, Y: Array) -> _Differences:
-    """Each feature is bounded, so that its mean is nearly normal whatever the tails."""
-    steps, noisy = X.shape[1] - 1, np.flatnonzero(row_norms(point.b))
-    raw = []
-    for Z in (X, Y):
-        values = {
-            f"{name} at {words}": Z[:, n, j]
-            for j, name in enumerate(point.variables)
-            for words, n in (("the end", steps), ("a quarter of the run", steps // 4))
-        }
-        variation = np.sqrt(np.sum((np.diff(Z, axis=1) @ point.parts[noisy].T) ** 2, axis=1))
-        raw.append(values | {f"the roughness of {point.names[j]}": variation[:, k] for k, j in enumerate(noisy)})
-    centres = {
-        name: (values.mean(), values.std() + 1e-2 * np.abs(values - values.mean()).max() + 1e-9 * abs(values.mean()))
-        for name, values in raw[1].items()
-    }
-    floors = {
-        name: 0.05 * spread
-        for spread, variable in zip(_spread(Y), point.variables, strict=True)
-        for name in centres
-        if name.startswith(f"{variable} at")
-    }
-    features = []
-    for values in raw:
-        y = {
-            name: np.tanh((values[name] - c) / (2 * max(s, floors.get(name, 0)) + 1e-300))
-            for name, (c, s) in centres.items()
-        }
-        found = {
-            f"the {what} of {name}": v**k
-            for name, v in y.items()
-            for k, what in enumerate(("mean", "spread", "skew"), 1)
-        }
-        features.append(
-            found | {f"the correlation of {a} with {b}": y[a] * y[b] for a, b in combinations(list(y)[:12], 2)}
-        )
-    gaps = np.array([features[0][name] - features[1][name] for name in features[0]])
-    return _Differences(list(features[0]), gaps.mean(axis=1), gaps.std(axis=1) / len(X) ** 0.5)
-
-
-def _compared(coupling: Coupling, steps: int, paths: int, *, may_fail: bool) -> _Differences | None:
-    pair = _finite_sample(coupling, steps, coupling.code.seeds(paths, _PATHS), may_fail=may_fail)
-    return pair and _differences(coupling.code.point, *pair)
-
-
-def compare_laws(coupling: Coupling, steps: int, *, is_bounded: bool) -> Judgement:
-    """A difference from the reference counts only if it stays when the steps are cut by 4: a right code's bias falls.
-
-    At a bound, that of a right code may fall as slowly as h^0.05.
-    """
-    paths, before, stays = _FEWEST, None, 0.95 if is_bounded else 0.75
-    for stage in range(4):
-        found = _compared(coupling, steps, paths, may_fail=stage < 3)
-        while found and found.scores.max() < 2 * SIGMAS and found.error.max() > _SHARP and paths < _MOST >> stage:
-            found = _compared(coupling, steps, paths := min(5 * paths, _MOST), may_fail=stage < 3)
-        if found:
-            k = int(np.argmax(found.scores))
-            # A shift of the mean by δ standard deviations moves its feature by about 0.4 δ.
-            resolution = 2.5 * float(np.max(np.abs(found.mean) + SIGMAS * found.error))
-            if found.scores[k] < SIGMAS:
-                return Judgement(0.0, basis=IN_DISTRIBUTION, resolution=resolution)
-            if before:
-                ratio, doubt = found.mean[k] / before.mean[k], math.hypot(1 / found.scores[k], 1 / before.scores[k])
-                words = f"{found.names[k]} differs from the reference's by {found.scores[k]:.0f} standard errors"
-                if stage >= 2 and stays + doubt * is_bounded <= ratio <= 2 and doubt < 0.15:
-                    h = coupling.problem.duration / steps
-                    return PathJudgement(
-                        np.inf,
-                        words=f"In {steps:,} steps of {h:.3g}, {words}, and by as much in steps 4 times as long.",
-                    )
-                if abs(ratio) + doubt < (stays if stage >= 2 else 0.5):
-                    if is_bounded and ratio > 0.5:
-                        coupling.code.solver.note(
-                            f"At a bound it converges slowly: h/4 leaves {percent(ratio)} of the bias."
-                        )
-                    return Judgement(0.0, basis=IN_DISTRIBUTION, resolution=resolution)
-        before, steps = found, 4 * steps
-    assert before
-    return Judgement(
-        None, doubt=f"{before.names[int(np.argmax(before.scores))]} is off, and hardly less so in shorter steps"
-    )
+def judge_distributions_to_the_end(code: Code, steps: int) -> Judgement:
+    """Over the whole time to T, in at least so many ``steps``."""
+    problem = code.case.problem
+    found = _compare_distributions(Coupling(code, problem), steps, is_bounded=_meets_a_bound(code, problem))
+    return with_blind_spot(found, LATE_IN_A_RUN)

@@ -1,4 +1,4 @@
-"""What the model says of a step from one state."""
+"""What the model says of a step from one state, and the scales against which a code's step is measured there."""
 
 import math
 from functools import cached_property
@@ -8,10 +8,17 @@ from scipy.linalg import null_space
 
 from refsdae._numbers import row_norms
 from refsdae._types import Array
-from refsdae.checking.own_model.true_step import TrueStep, true_step
-from refsdae.checking.problems.own_model import ModelCase
+from refsdae.checking.own_model.cases import ModelCase
+from refsdae.checking.own_model.taylor import LocalExpansion, local_expansion
+from refsdae.model.equation import typical_sizes
 from refsdae.model.inherent import InherentSDE
 from refsdae.model.pencil import Pencil
+
+_STEPS_A_TIME_CONSTANT = 32
+_A_LITTLE = 0.01
+"""A scale holds this share of the other term, so that a drift or a noise of 0 is not held to an error of 0."""
+_NO_NOISE = 1e-6
+"""A combination of the increments that moves the parts by a smaller share of their scales counts as unseen."""
 
 
 def _differential_parts(pencil: Pencil, variables: list[int]) -> Array:
@@ -39,11 +46,12 @@ class Point:
     def __init__(self, case: ModelCase) -> None:
         self.case, problem, t, x = case, case.problem, case.t, case.x
         self._pencil = pencil = Pencil(problem)
-        self._rows = _differential_parts(pencil, case.model.returns)
-        self.parts, self.x = self._rows[:, case.model.returns], x[case.model.returns]
+        self.rows = _differential_parts(pencil, case.model.returns)
+        """The parts, as rows (q, d) for the whole state."""
+        self.parts, self.x = self.rows[:, case.model.returns], x[case.model.returns]
         self.variables = [problem.variables[j] for j in case.model.returns]
         self.names = [_name(row, self.variables) for row in self.parts]
-        inverse = self._rows @ pencil.A_minus
+        inverse = self.rows @ pencil.A_minus
         self.a, self.b = inverse @ (pencil.B @ x + problem.f(t, x)), inverse @ problem.g(t, x)
         self._terms = np.abs(inverse) @ (np.abs(pencil.B) @ np.abs(x) + problem.f.size(t, x[None])[0])
 
@@ -63,7 +71,7 @@ class Point:
     @property
     def ito_correction(self) -> Array:
         """What the drift of each part gains if the equations are read as Stratonovich's."""
-        return self._rows @ np.einsum("ijj->i", self._noise_slopes) / 2
+        return self.rows @ np.einsum("ijj->i", self._noise_slopes) / 2
 
     @property
     def commutes(self) -> bool:
@@ -81,30 +89,47 @@ class Point:
     @cached_property
     def largest_step(self) -> float:
         """A power of two, for codes that take a whole number of steps for each unit of time."""
-        left = self.case.problem.duration
-        return 2.0 ** math.floor(math.log2(min(1 / (32 * self.rate), left)))
+        problem, x, rates = self.case.problem, self.case.x, [self.rate]
+        drift = self._pencil.A_minus @ (self._pencil.B @ x + problem.f(self.case.t, x))
+        for j in map(problem.variables.index, problem.nonnegative):
+            if x[j] > 0:  # Near its bound, a variable soon changes by all of its size.
+                rates.append(abs(drift[j]) / x[j])
+        return 2.0 ** math.floor(math.log2(min(1 / (_STEPS_A_TIME_CONSTANT * max(rates)), problem.duration / 8)))
 
     @cached_property
     def drift_scale(self) -> Array:
         """Each part has its own: the terms of its drift, and a little of its noise."""
-        scale = self._terms + 0.01 * row_norms(self.b) * self.rate**0.5
-        return np.where(scale > 0, scale, self.rate * (np.abs(self.parts) @ np.abs(self.x) + 1e-100) * 1e-3)
+        scale = self._terms + _A_LITTLE * row_norms(self.b) * self.rate**0.5
+        at_rest = 1e-3 * self.rate * (np.abs(self.parts) @ np.abs(self.x) + 1e-100)
+        return np.where(scale > 0, scale, at_rest)
 
     @cached_property
     def noise_scale(self) -> Array:
         """Its noise, and a little of its drift."""
-        return row_norms(self.b) + 0.01 * self.drift_scale / self.rate**0.5
+        return row_norms(self.b) + _A_LITTLE * self.drift_scale / self.rate**0.5
+
+    @cached_property
+    def state_scale(self) -> Array:
+        """Each returned variable's size, and how far it moves in one time constant."""
+        problem, x = self.case.problem, self.case.x
+        J = self._pencil.B + problem.f.jacobian_at(self.case.t, x)
+        _, drift, lift = self._pencil.linearised(J, (self._pencil.B @ x + problem.f(self.case.t, x))[:, None])
+        moves = np.abs(lift @ drift)[:, 0] / self.rate + row_norms(self._linearised[1]) / self.rate**0.5
+        scale = np.abs(self.x) + moves[self.case.model.returns] + self.drift_scale / self.rate @ np.abs(self.parts)
+        return np.where(scale > 1e-90, scale, typical_sizes(problem.x0)[self.case.model.returns])
 
     @cached_property
     def whitening(self) -> Array:
         """(m, q). It takes a move of the parts to the shortest increment that gives it."""
-        return np.linalg.pinv(self.b / self.noise_scale[:, None], rcond=1e-6) / self.noise_scale
+        return np.linalg.pinv(self.b / self.noise_scale[:, None], rcond=_NO_NOISE) / self.noise_scale
 
     @cached_property
     def channels(self) -> Array:
         """(k, m): orthonormal combinations of the increments, which are all that the parts show of them."""
-        _, sigma, Vt = np.linalg.svd(self.b / self.noise_scale[:, None]) if len(self.b) else (0, np.zeros(0), self.b)
-        return Vt[: np.sum(sigma > 1e-6 * sigma.max(initial=0))]
+        if not len(self.b):
+            return self.b
+        _, sigma, Vt = np.linalg.svd(self.b / self.noise_scale[:, None])
+        return Vt[: np.sum(sigma > _NO_NOISE * sigma.max(initial=0))]
 
     @cached_property
     def to_channels(self) -> Array:
@@ -112,15 +137,31 @@ class Point:
         return self.channels @ self.whitening
 
     @cached_property
-    def true_step(self) -> TrueStep | None:
-        """Its expansion, if the model's derivatives can be found here. A must be constant."""
+    def all_parts(self) -> Array:
+        """Rows (r, d) for the whole differential part of the state, whether the code returns it or not."""
+        return _differential_parts(self._pencil, list(range(self.case.problem.d)))
+
+    @property
+    def is_hiding(self) -> bool:
+        """Whether the returned variables leave some of the state unknown. An algebraic one can be solved for."""
+        return len(self.rows) < len(self.all_parts)
+
+    @property
+    def hides_noise(self) -> bool:
+        """Whether noise moves some of the state that is unknown."""
+        noise = self.all_parts @ self._linearised[1]
+        unknown = null_space(self.rows @ np.linalg.pinv(self.all_parts)).T @ noise
+        return bool(np.abs(unknown).max(initial=0) > 1e-12 * np.abs(noise).max(initial=0))
+
+    @cached_property
+    def expansion(self) -> LocalExpansion | None:
+        """That of a true step near here, if the model's derivatives can be found. A must be constant."""
         case, sde = self.case, InherentSDE(self.case.problem)
-        rows = _differential_parts(self._pencil, list(range(case.problem.d)))
-        back = np.linalg.pinv(rows)
+        back = np.linalg.pinv(self.all_parts)
 
         def at(shift: Array) -> Array:
             t, u = case.t + shift[0], sde.u0 + back @ shift[1:]
-            return rows @ np.column_stack([sde.drift(t, u), sde.diffusion(t, u)])
+            return self.all_parts @ np.column_stack([sde.drift(t, u), sde.diffusion(t, u)])
 
         with np.errstate(all="ignore"):
-            return true_step(at, rows @ case.x, self.rate, self._rows @ back)
+            return local_expansion(at, self.all_parts @ case.x, self.rate, self.rows @ back)

@@ -9,7 +9,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from refsdae.checking.problems.choices import Choices, Limits
+from refsdae.checking.core.choices import Choices, Limits
 from refsdae.checking.problems.disguise import (
     CONSTRAINTS,
     TIME,

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from refsdae._types import Array
-from refsdae.checking.problems.choices import Choices, Limits
+from refsdae.checking.core.choices import Choices, Limits
 from refsdae.model.coefficients.polynomial import PolynomialField
 from refsdae.model.expressions.polynomial import ZERO, Polynomial, polynomials
 from refsdae.model.polynomial_problem import PolynomialProblem

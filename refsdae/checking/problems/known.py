@@ -11,8 +11,8 @@ from fractions import Fraction
 import numpy as np
 
 from refsdae._types import Array
-from refsdae.checking.oracle.increments import Increments
-from refsdae.checking.problems.choices import Choices, Limits
+from refsdae.checking.core.choices import Choices, Limits
+from refsdae.checking.core.increments import Increments
 from refsdae.checking.problems.disguise import TIME, canonical_B, draw_disguise, variables, zeros
 from refsdae.model.coefficients.polynomial import PolynomialField
 from refsdae.model.expressions.polynomial import polynomials

@@ -5,14 +5,18 @@ capped so that a right solver's plain Euclidean norm is not driven to overflow.
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from refsdae._types import Array
-from refsdae.checking.problems.choices import Choices, Limits
+from refsdae.checking.core.case import BaseCase
+from refsdae.checking.core.choices import Choices, Limits
+from refsdae.checking.core.solver import Solver
+from refsdae.checking.problems.as_text import describe_problem, problem_data, read_problem_data
 from refsdae.checking.problems.disguise import (
     CONSTRAINTS,
     Disguise,
@@ -39,14 +43,46 @@ from refsdae.model.regularity import require_regular
 
 NUDGES = (0, 2.0**-20, 2.0**-28, 2.0**-34)
 _LOW_BITS = (0, 22369621, 13421773, -9586981)
+_SHOWN_STEPS = 4
 
 
 @dataclass(frozen=True, eq=False)
-class Case:
+class Case(BaseCase):
     """A problem and increments ``dW``, (N, m), for which A − hB is regular at every step."""
 
     problem: PolynomialProblem
     dW: Array
+
+    @property
+    def length(self) -> int:
+        return len(self.dW)
+
+    @property
+    def increments(self) -> Array:
+        return self.dW
+
+    def describe(self, *, own_noise: bool) -> list[str]:
+        steps = f"N = {self.length}"
+        if not own_noise:
+            rows = [str(row) for row in self.dW[:_SHOWN_STEPS].tolist()]
+            if self.length > _SHOWN_STEPS:
+                rows.append("…")
+            steps += f", h = {self.problem.T / self.length:g}, dW = [{', '.join(rows)}]"
+        return [*describe_problem(self.problem), steps]
+
+    def to_dict(self, *, compact: bool = False) -> dict[str, Any]:
+        return {"problem": problem_data(self.problem, compact=compact), "dW": self.dW.tolist()}
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any], model: Any = None) -> Self:
+        case = saved_case(read_problem_data(data["problem"]), data["dW"])
+        return cls(case.problem, case.dW)
+
+    def earlier_calls(self, solver: Solver) -> tuple["Case", ...]:
+        if solver.declaration.own_noise:  # A case holds no seed, so such calls cannot be made again.
+            return ()
+        calls = solver.earlier_calls()
+        return tuple(Case(problem, dW) for problem, dW in calls if isinstance(problem, PolynomialProblem))
 
 
 def saved_case(problem: PolynomialProblem, dW: Any) -> Case:
@@ -54,6 +90,11 @@ def saved_case(problem: PolynomialProblem, dW: Any) -> Case:
     case = Case(problem, as_increments(problem, dW))
     require_regular(problem, len(case.dW))
     return case
+
+
+def one_path(solver: Solver, case: Case) -> Array:
+    """The solver's path for a case, (N + 1, d)."""
+    return solver(case.problem, case.dW[None])[0]
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from statistics import NormalDist
 import numpy as np
 
 from refsdae._types import Array
-from refsdae.checking.problems.choices import Choices, Limits
+from refsdae.checking.core.choices import Choices, Limits
 from refsdae.checking.problems.disguise import TIME, Disguise, canonical_B, draw_matrix, draw_noise_kind, zeros
 from refsdae.model.expressions.polynomial import ZERO, Polynomial, polynomials
 

@@ -8,12 +8,11 @@ import numpy as np
 from jinja2 import Environment, StrictUndefined
 
 from refsdae._text import printable
-from refsdae.checking.laws.rate import Rate
-from refsdae.checking.run.results import Report
+from refsdae.checking.reading.rates import Rate
+from refsdae.checking.reports.report import Report
 from refsdae.checking.stability.regions import Region
 
 _LEFT, _RIGHT, _TOP, _BOTTOM = 58, 288, 12, 160
-_QUANTITIES = {"moments": "moment", "constraint": "residual", "holder": "move in half a step", "dual": "gap"}
 
 
 def html_page(report: Report) -> str:
@@ -31,14 +30,8 @@ def html_page(report: Report) -> str:
             summary=report.summary,
             plots=plots,
             frame=frame,
-            quantity=_quantity,
         )
     )
-
-
-def _quantity(law: str) -> str:
-    """What a statistical law measures."""
-    return next((name for word, name in _QUANTITIES.items() if word in law), "error")
 
 
 def _picture(region: Region) -> dict[str, Any]:

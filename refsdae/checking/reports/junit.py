@@ -5,7 +5,8 @@ from datetime import timedelta
 from xml.etree import ElementTree
 
 from refsdae._text import printable
-from refsdae.checking.run.results import LawResult, Report
+from refsdae.checking.core.results import LawResult
+from refsdae.checking.reports.report import Report
 
 _ELEMENTS = {"fail": "failure", "inconclusive": "error", "skipped": "skipped"}
 

@@ -1,44 +1,28 @@
-"""``check`` and ``replay``."""
+"""``check``."""
 
-import shlex
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing, suppress
 from dataclasses import replace
-from itertools import pairwise, product
 from typing import Any
 
-import numpy as np
-
 from refsdae._arguments import one_of, whole
-from refsdae._files import PathLike
 from refsdae._types import NamedProgress
 from refsdae.checking.adapters.candidate import Candidate
-from refsdae.checking.adapters.declare import declaration_of
-from refsdae.checking.adapters.loading import SolverLike, load_function, open_candidate
-from refsdae.checking.adapters.places import locate, portable_name, portable_path
-from refsdae.checking.laws import LAWS, SUITES, suites_of
-from refsdae.checking.laws.declaration import Declaration, names_among
-from refsdae.checking.laws.law import (
-    AnyCase,
-    BreachError,
-    ExactLaw,
-    Judgement,
-    OutOfTimeError,
-    UnseenNoiseError,
-    one_path,
-)
-from refsdae.checking.laws.rate import RateLaw
-from refsdae.checking.laws.rounded import rounds_increments
-from refsdae.checking.problems.choices import Choices
-from refsdae.checking.problems.one_step_cases import Case
-from refsdae.checking.run.counterexample import USUAL_SETTINGS, Counterexample, is_named
-from refsdae.checking.run.results import Report
-from refsdae.checking.run.run import Outcome, Run, ended
-from refsdae.checking.run.scope import not_checked
-from refsdae.checking.run.shrink import Trial
+from refsdae.checking.adapters.loading import SolverLike, open_candidate
+from refsdae.checking.core.declaration import Declaration, names_among
+from refsdae.checking.core.findings import Breach
+from refsdae.checking.core.law import Law
+from refsdae.checking.core.results import Absence, LawResult
+from refsdae.checking.core.solver import BreachError, OutOfTimeError
+from refsdae.checking.reading.rounded_noise import rounds_increments
+from refsdae.checking.reports.report import Report
+from refsdae.checking.run.questions import LAWS, PROFILE_NAMES, question_for
+from refsdae.checking.run.reproduce import to_check_again
+from refsdae.checking.run.run import Outcome, Run, inconclusive, skipped
 from refsdae.checking.stability.regions import Region, regions
 from refsdae.errors import InputError
 
+_CONFIDENCE = 0.95
 _INTERRUPTED = "not run to its end: interrupted"
 
 
@@ -101,128 +85,40 @@ def check(
         progress: called with the current activity and the share of the run that is done.
     """
     declared = Declaration.among(locals())
-    one_of("profile", profile, SUITES[suites_of(level, has_model=False)[0]])
-    named = None if laws is None else tuple(LAWS[law] for law in names_among("law", laws, LAWS))
-    outcomes: dict[str, Outcome] = {}
+    question_for(level, has_model=False)  # A wrong level, profile or law is refused before the solver is loaded.
+    one_of("profile", profile, PROFILE_NAMES)
+    named = None if laws is None else [LAWS[law] for law in names_among("law", laws, LAWS)]
     with closing(open_candidate(solver, command, precision, timeout, declared)) as candidate:
-        level, suites = suites_of(level, has_model=candidate.declaration.model is not None)
-        run, chosen = Run(candidate, level, profile, seed, explain, is_command=command is not None), suites[profile]
-        chosen = chosen if named is None else named
-        if candidate.declaration.own_noise and level == "scheme":
-            raise InputError(
-                'The level "scheme" supplies the noise. Check a solver that draws its own with --level solver.'
-            )
-        if candidate.declaration.returns and level == "scheme":
-            raise InputError('The level "scheme" needs every variable. Return them all, or check with --level solver.')
+        run = Run(candidate, level, profile, seed, explain, is_command=command is not None)
+        _require_a_fitting_level(run)
         candidate.pace.most_calls = None if calls is None else whole("calls", calls, 1)
         _settle_order(candidate)
-        if laws is None:
-            chosen = tuple(law for law in chosen if law.is_claimed(candidate.declaration))
-        if progress:
-            run.progress = lambda activity, share: progress(activity, min(1, (len(outcomes) + share) / len(chosen)))
-        interrupt = None
-        for is_least, law in product([True, False] if calls else [False], chosen):
-            failed = next((id for id, outcome in outcomes.items() if outcome.result.verdict == "fail"), None)
-            try:
-                if failed:
-                    outcomes.setdefault(law.id, ended(law, "skipped", f"not run, since {failed} failed"))
-                elif interrupt:
-                    outcomes[law.id] = ended(law, "inconclusive", _INTERRUPTED)
-                else:
-                    outcomes[law.id] = run.law(law, is_least=is_least)
-            except KeyboardInterrupt as error:
-                interrupt, outcomes[law.id] = error, run.unexplained or ended(law, "inconclusive", _INTERRUPTED)
+        chosen = _claimed_laws(run, profile) if named is None else named
+        outcomes, interrupt = _run_laws(run, chosen, progress)
         pictures: tuple[Region, ...] = ()
         if draw and candidate.declaration.stability and not interrupt:
             with suppress(BreachError, OutOfTimeError):
                 pictures = regions(candidate)
-    left_out = [law.id for law in suites["thorough"] if law not in chosen and law.is_claimed(candidate.declaration)]
-    only = [word for law in chosen for word in ("--law", law.id)] if laws is not None else []
-    report = _report(run, list(outcomes.values()), [*_command_line(run.settings), *only], left_out)
-    report = replace(report, regions=pictures)
+
+    ids = [law.id for law in named or ()]
+    report = report_of(run, outcomes, to_check_again(run.settings, ids))
+    report = replace(report, not_checked=tuple(_not_checked(run, report.laws, chosen)), regions=pictures)
+    if named is not None:
+        report = replace(report, yes=f"your code obeys {', '.join(ids)}")
     if interrupt:
         raise Interrupted(report) from interrupt
     return report
 
 
-def replay(
-    counterexample: Counterexample | Mapping[str, Any] | PathLike,
-    solver: SolverLike | None = None,
-    *,
-    command: str | None = None,
-    timeout: float | None = None,
-) -> Report:
-    """Run a saved counterexample again, with the settings that found it. It passes once the solver is mended.
-
-    Without ``solver`` or ``command``, the Python function that the file names is loaded. A command in the file
-    is never run.
-    """
-    example = Counterexample.read(counterexample, declaration_of(solver).model)
-    saved, law = example.settings, LAWS[example.law]
-    file = None if isinstance(counterexample, Counterexample | Mapping) else counterexample
-    is_same = "solver" not in saved
-    if solver is None and command is None:
-        if saved.get("is_command") or not isinstance(saved.get("solver"), str):
-            raise InputError(
-                f"A command in a file is never run. Name it yourself: --command {shlex.quote(str(saved.get('solver')))}"
-            )
-        if not is_named(saved):
-            raise InputError(
-                f"The solver was {saved['solver']}, which no file holds. Name it after the counterexample."
-            )
-        solver, is_same = locate(saved["solver"], file), True
-        try:
-            load_function(solver)
-        except InputError as error:
-            raise InputError(f"The counterexample names {solver}. {error} Or name the solver after the file.") from None
-    elif isinstance(solver, str) and portable_name(solver) == portable_name(str(saved.get("solver", solver))):
-        solver, is_same = locate(solver, file), True
-    # Whether a function takes batches or areas is its own affair, unless it is the function that was checked.
-    own = () if is_same else ("batched", "needs", "own_noise", "rng")
-    declared = {name: value for name, value in Declaration.among(saved).items() if value and name not in own}
-    if example.on_model:
-        declared["model"] = example.on_model.model.problem
-    if declared.get("calculus") == "ito":  # Declaring the other is one way to mend a solver.
-        del declared["calculus"]
-    with closing(open_candidate(solver, command, saved.get("precision", "float64"), timeout, declared)) as candidate:
-        settings = {name: saved[name] for name in ("level", "profile", "seed") if name in saved}
-        run = Run(candidate, **settings, is_command=command is not None)
-        if isinstance(law, RateLaw):
-            named = [e for e in run.experiments_of(law, is_all=True) if e.name == example.experiment]
-            outcome = run.law(replace(law, experiments=lambda *unused: iter(named)))
-        else:
-            assert isinstance(law, ExactLaw)
-            outcome = _replay_case(run, law, example)
-    if isinstance(counterexample, Counterexample | Mapping):  # No file holds it, so name the check that finds it.
-        words = [*_command_line(run.settings), "--law", law.id]
-    else:
-        words = ["refsdae", "replay", str(counterexample), *_solver_words(run.settings)]
-    return replace(_report(run, [outcome], words, []), not_checked=("any case but this one (refsdae check runs all)",))
-
-
-def _replay_case(run: Run, law: ExactLaw, example: Counterexample) -> Outcome:
-    for call in example.earlier:
-        with suppress(BreachError):
-            one_path(run.candidate, call)
-    case: AnyCase = example.on_model or Case(example.problem, np.asarray(example.dW))
-    if example.local:
-        case = replace(
-            example.local, canonical=replace(example.local.canonical, stratonovich=run.candidate.limits.stratonovich)
+def _require_a_fitting_level(run: Run) -> None:
+    if run.question.level != "scheme":
+        return
+    if run.candidate.declaration.own_noise:
+        raise InputError(
+            'The level "scheme" supplies the noise. Check a solver that draws its own with --level solver.'
         )
-    try:
-        judgement = law.judge(run.candidate, case)
-        if judgement.ratio is None or (judgement.case and not judgement.failed):
-            judgement = law.judge(run.candidate, case, judgement if judgement.doubt else Judgement(None))
-    except UnseenNoiseError as unseen:
-        return ended(law, "inconclusive", str(unseen))
-    if not judgement.failed:
-        verdict, detail = (
-            ("inconclusive", judgement.doubt or "out of range")
-            if judgement.ratio is None
-            else ("pass", "the saved case")
-        )
-        return ended(law, verdict, detail, judgement.ratio)
-    return run.diagnosed(law, [Trial(Choices(), case, judgement, example.earlier)])
+    if run.candidate.declaration.returns:
+        raise InputError('The level "scheme" needs every variable. Return them all, or check with --level solver.')
 
 
 def _settle_order(candidate: Candidate) -> None:
@@ -235,53 +131,74 @@ def _settle_order(candidate: Candidate) -> None:
                 candidate.note("The solver rounds its increments, as a weak method may. It is held to no strong order.")
 
 
-def _solver_words(settings: Mapping[str, Any]) -> list[str]:
-    return ["--command", settings["solver"]] if settings["is_command"] else [settings["solver"]]
+def _claimed_laws(run: Run, profile: str) -> list[Law]:
+    return [law for law in run.question.profiles[profile] if law.is_claimed(run.candidate.declaration)]
 
 
-def _is_needed(name: str, settings: Mapping[str, Any]) -> bool:
-    """Whether leaving a setting out would change the check. A model and a weak order change some defaults."""
-    if name in ("level", "order") and (settings["model"] or (name == "order" and settings["weak_order"])):
-        return True
-    return bool(settings[name] != USUAL_SETTINGS[name]) and not (name == "own_noise" and settings["rng"])
+def _run_laws(
+    run: Run, laws: Sequence[Law], progress: NamedProgress | None
+) -> tuple[list[Outcome], KeyboardInterrupt | None]:
+    """The outcome of each law, and any Ctrl-C that cut them short."""
+    outcomes: dict[str, Outcome] = {}
+    if progress:
+        run.progress = lambda activity, share: progress(activity, min(1, (len(outcomes) + share) / len(laws)))
+    failed, interrupt = None, None
+    # With a limit on the calls, every law first gets the least that a pass needs.
+    for is_least in (True, False) if run.candidate.pace.most_calls else (False,):
+        for law in laws:
+            if failed:
+                outcomes.setdefault(law.id, skipped(law, f"not run, since {failed} failed", Absence.NOT_REACHED))
+                continue
+            outcome: Outcome | None
+            try:
+                outcome = None if interrupt else run.law(law, is_least=is_least)
+            except KeyboardInterrupt as error:
+                interrupt, outcome = error, run.unexplained
+            outcomes[law.id] = outcome or inconclusive(law, _INTERRUPTED, Absence.NOT_REACHED)
+            if outcomes[law.id].result.verdict == "fail":
+                failed = law.id
+    return list(outcomes.values()), interrupt
 
 
-def _command_line(settings: Mapping[str, Any]) -> list[str]:
-    words = ["refsdae", "check", *_solver_words(settings)]
-    for name, default in USUAL_SETTINGS.items():
-        option, value = f"--{name.replace('_', '-')}", settings[name]
-        if isinstance(value, list):
-            words += [word for item in value for word in (option, item)]
-        elif value not in (None, "<problem>") and _is_needed(name, settings):
-            words += [option] if isinstance(default, bool) else [option, portable_path(str(value))]
-    words += ["--calls", str(settings["calls"])] if "calls" in settings else []
-    return [*words, "--seed", str(settings["seed"])]
-
-
-def _python_call(settings: Mapping[str, Any], command: Sequence[str]) -> str:
-    """For a solver that the command line cannot name."""
-    options = {
-        name: settings[name]
-        for name in USUAL_SETTINGS
-        if settings[name] not in (None, "<problem>") and _is_needed(name, settings)
-    }
-    options |= {name: settings[name] for name in ("calls", "seed") if name in settings}
-    if laws := [law for option, law in pairwise(command) if option == "--law"]:
-        options["laws"] = laws
-    arguments = ", ".join(f"{name}={value!r}" for name, value in options.items())
-    return f"refsdae.check(my_solver, {arguments})  # In Python, where my_solver is {settings['solver']}"
-
-
-def _report(run: Run, outcomes: Sequence[Outcome], command: Sequence[str], left_out: Sequence[str]) -> Report:
-    failure = next((outcome for outcome in outcomes if outcome.counterexample), None)
-    example, diagnosis = (failure.counterexample, failure.diagnosis) if failure else (None, None)
-    return Report(
+def report_of(run: Run, outcomes: Sequence[Outcome], command: str) -> Report:
+    """The report of these outcomes, which ``command`` reproduces."""
+    declared = run.candidate.declaration
+    report = Report(
         tuple(outcome.result for outcome in outcomes),
         run.settings,
-        shlex.join(command) if is_named(run.settings) else _python_call(run.settings, command),
-        diagnosis.text if diagnosis else None,
-        diagnosis.fault if diagnosis else None,
-        example and replace(example, stateful=bool(diagnosis and diagnosis.stateful)),
-        tuple(not_checked(run, [outcome.result for outcome in outcomes], left_out)),
-        tuple(run.candidate.notes),
+        command,
+        notes=tuple(run.candidate.notes),
+        printed=run.candidate.printed,
+        yes=f"your code {run.question.yes(declared)}",
     )
+    failure = next((outcome for outcome in outcomes if outcome.counterexample), None)
+    if failure is None or failure.counterexample is None:
+        return report
+    denial = (LAWS[failure.result.id].denial or run.question.no)(declared)
+    if isinstance(failure.finding, Breach):
+        denial = "does not return a path for a problem that it should solve"
+    report = replace(report, counterexample=failure.counterexample, no=f"your code {denial}")
+    if diagnosis := failure.diagnosis:
+        example = replace(failure.counterexample, stateful=diagnosis.stateful)
+        report = replace(report, diagnosis=diagnosis.text, fault=diagnosis.fault, counterexample=example)
+    return report
+
+
+def _not_checked(run: Run, results: Sequence[LawResult], chosen: Sequence[Law]) -> Iterator[str]:
+    """What the run leaves open, so that a pass is not taken for more than it is."""
+    yield from run.question.left_open(run.candidate, results)
+    if run.is_command and run.question.level == "solver" and not run.candidate.limits.model:
+        yield "calls of a coefficient outside [0, T] (they cannot be seen in another program)"
+    yield from [result.reach for result in results if result.reach][:1]
+    for result in results:
+        if run.candidate.pace.most_calls and result.verdict == "pass" and result.claims:
+            # n cases all miss a fault that shows on a share p of them with probability (1 − p)ⁿ.
+            share = 1 - (1 - _CONFIDENCE) ** (1 / result.cases)
+            yield (
+                f"what {run.candidate.pace.most_calls:,} calls did not reach. {result.id} decided {result.cases} "
+                f"cases, at least one of every kind. With {_CONFIDENCE:.0%} confidence, that rules out a fault that "
+                f"shows on {share:.0%} of its cases"
+            )
+    yield from (f"{result.id} ({result.detail})" for result in results if result.absence is Absence.NOT_APPLICABLE)
+    if left_out := [law.id for law in _claimed_laws(run, "thorough") if law not in chosen]:
+        yield f"laws outside this run (--profile thorough has all): {', '.join(left_out)}"

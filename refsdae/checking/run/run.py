@@ -1,7 +1,6 @@
 """Running one law on one candidate."""
 
 import time
-import zlib
 from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
@@ -11,25 +10,21 @@ from typing import Any
 from refsdae._arguments import one_of, whole
 from refsdae._types import NamedProgress
 from refsdae.checking.adapters.candidate import Candidate
-from refsdae.checking.diagnosis.limit_equation import diagnose_rate
-from refsdae.checking.diagnosis.local import another_scheme, diagnose_local
-from refsdae.checking.diagnosis.own_model import diagnose_on_model
-from refsdae.checking.diagnosis.scheme import Diagnosis, diagnose
-from refsdae.checking.diagnosis.stability import diagnose_stability
-from refsdae.checking.laws import SUITES
-from refsdae.checking.laws.law import AnyCase, BreachError, ExactLaw, Judgement, Law, OutOfTimeError, UnseenNoiseError
-from refsdae.checking.laws.own_model import NOISE
-from refsdae.checking.laws.rate import Experiment, Rate, RateLaw, run_experiment
-from refsdae.checking.laws.stability import STABILITY
-from refsdae.checking.laws.whole_paths import PathJudgement
-from refsdae.checking.problems.choices import SeededChoices
-from refsdae.checking.problems.local_case import LocalCase
-from refsdae.checking.problems.one_step_cases import Case
-from refsdae.checking.problems.own_model import ModelCase
-from refsdae.checking.run.counterexample import Counterexample
+from refsdae.checking.convergence.diagnosis import diagnose_rate
+from refsdae.checking.convergence.law import ExperimentCase, RateLaw
+from refsdae.checking.core.case import BaseCase
+from refsdae.checking.core.choices import Choices
+from refsdae.checking.core.findings import Breach, Diagnosis, Finding, Observation
+from refsdae.checking.core.judgement import Judgement
+from refsdae.checking.core.law import ExactLaw, Law, Trial
+from refsdae.checking.core.results import Absence, LawResult
+from refsdae.checking.core.solver import BreachError, OutOfTimeError, UnseenNoiseError
+from refsdae.checking.reports.counterexample import Counterexample
+from refsdae.checking.run.account import earned
 from refsdae.checking.run.exact import ExactRun
-from refsdae.checking.run.results import LawResult
-from refsdae.checking.run.shrink import Trial, shrink
+from refsdae.checking.run.questions import question_for
+from refsdae.checking.run.shrink import shrink
+from refsdae.checking.run.statistical import StatisticalRun
 
 
 @dataclass(frozen=True)
@@ -51,22 +46,26 @@ PROFILES = {
     "thorough": Profile(effort=5, steps=30_000_000, attempts=3000, seconds=30),
 }
 _UNSUPPORTED = "it needs a feature declared unsupported"
-_FEWEST_EXPERIMENTS = 2
-"""Of a statistical law, for a solver that is short of time or of calls."""
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """A law's result and, if it failed, the counterexample and diagnosis."""
+    """A law's result and, if it failed, the finding, the counterexample and the diagnosis."""
 
     result: LawResult
+    finding: Finding | None = None
     counterexample: Counterexample | None = None
     diagnosis: Diagnosis | None = None
 
 
-def ended(law: Law, verdict: str, detail: str, margin: float | None = None) -> Outcome:
-    """An outcome without a counterexample."""
-    return Outcome(LawResult(law.id, law.statement, verdict, detail, margin))
+def skipped(law: Law, why: str, absence: Absence = Absence.NOT_APPLICABLE) -> Outcome:
+    """A law that was not run."""
+    return Outcome(LawResult(law.id, law.statement, "skipped", why, absence=absence))
+
+
+def inconclusive(law: Law, obstacle: str, absence: Absence | None = None) -> Outcome:
+    """A law that could not be decided."""
+    return Outcome(LawResult(law.id, law.statement, "inconclusive", obstacle, obstacle=obstacle, absence=absence))
 
 
 @dataclass
@@ -74,7 +73,7 @@ class Run:
     """A candidate with the settings of a run. With ``explain=False``, failures are not shrunk or diagnosed."""
 
     candidate: Candidate
-    level: str = "scheme"
+    level: str | None = None
     profile: str = "default"
     seed: int = 0
     explain: bool = True
@@ -82,11 +81,11 @@ class Run:
     progress: NamedProgress = field(default=lambda activity, share: None)
 
     def __post_init__(self) -> None:
-        one_of("level", self.level, SUITES)
+        self.question = question_for(self.level, has_model=self.candidate.limits.model is not None)
         self._profile = PROFILES[one_of("profile", self.profile, PROFILES)]
         self.seed = whole("seed", self.seed, 0)
         self._exact_runs: dict[str, ExactRun] = {}
-        self._rates: dict[tuple[str, str], Rate] = {}
+        self._statistical_runs: dict[str, StatisticalRun] = {}
         self._seconds: dict[str, float] = defaultdict(float)
         self.unexplained: Outcome | None = None
         """A failure as it was found, while it is being shrunk and diagnosed."""
@@ -94,150 +93,152 @@ class Run:
     @property
     def settings(self) -> dict[str, Any]:
         """All that it takes to run this again."""
-        return {
+        settings = {
             "solver": self.candidate.name,
             "is_command": self.is_command,
-            "level": self.level,
+            "level": self.question.level,
             "precision": self.candidate.limits.precision.name,
             "profile": self.profile,
             "seed": self.seed,
-            **({"calls": self.candidate.pace.most_calls} if self.candidate.pace.most_calls else {}),
-        } | self.candidate.declaration.to_dict()
+        }
+        if self.candidate.pace.most_calls:
+            settings["calls"] = self.candidate.pace.most_calls
+        return settings | self.candidate.declaration.to_dict()
 
     def law(self, law: Law, *, is_least: bool = False) -> Outcome:
         """Run a law. What it draws depends only on the seed and its id.
 
         With ``is_least`` it runs only what a pass needs. A later call goes on from there.
         """
-        if not law.is_claimed(self.candidate.declaration):
-            return ended(law, "skipped", "the solver declares no such claim")
-        if getattr(law, "is_on_model", False) != (has_model := self.candidate.limits.model is not None):
-            return ended(law, "skipped", "it takes generated problems" if has_model else "the solver declares no model")
-        if not all(map(self.candidate.limits.allow, law.needs)):
-            return ended(law, "skipped", _UNSUPPORTED)
+        if why := self._why_not(law):
+            return skipped(law, why)
         self.candidate.pace.start_law(self._profile.effort)
         start = time.perf_counter()
         try:
-            if isinstance(law, ExactLaw):
-                outcome = self._exact(law, is_least)
+            if isinstance(law, RateLaw):
+                outcome = self._statistical(law, is_least=is_least)
             else:
-                assert isinstance(law, RateLaw)
-                outcome = self._statistical(law, is_least)
+                assert isinstance(law, ExactLaw)
+                outcome = self._exact(law, is_least=is_least)
         except (OutOfTimeError, UnseenNoiseError) as obstacle:
-            outcome = ended(law, "inconclusive", str(obstacle))
+            outcome = inconclusive(law, str(obstacle))
         finally:
             self.candidate.pace.stop_law()
         self._seconds[law.id] += time.perf_counter() - start
         return replace(outcome, result=replace(outcome.result, seconds=self._seconds[law.id]))
 
-    def _exact(self, law: ExactLaw, is_least: bool) -> Outcome:
+    def replay(self, law: Law, case: Any, earlier: tuple[BaseCase, ...]) -> Outcome:
+        """Run a law on one saved case."""
+        if isinstance(law, RateLaw):
+            run = self._statistical_run(law, is_thorough=True)
+            run.experiments = [experiment for experiment in run.experiments if experiment.name == case.name]
+            return self.law(law)
+        assert isinstance(law, ExactLaw)
+        try:
+            judgement = law.judge(self.candidate, case)
+            if not judgement.is_decided or (judgement.case and not judgement.failed):
+                judgement = law.judge(self.candidate, case, judgement if judgement.doubt else Judgement.undecided())
+        except (OutOfTimeError, UnseenNoiseError) as obstacle:
+            return inconclusive(law, str(obstacle))
+        if judgement.failed:
+            return self._explained(law, Trial(Choices(), case, judgement, earlier))
+        judgement = earned(judgement)
+        if not judgement.is_decided:
+            return inconclusive(law, judgement.doubt or judgement.obstacle or "out of range")
+        spots = judgement.blind_spots
+        return Outcome(LawResult(law.id, law.statement, "pass", "the saved case", judgement.ratio, blind_spots=spots))
+
+    def _why_not(self, law: Law) -> str:
+        has_model = self.candidate.limits.model is not None
+        if not law.is_claimed(self.candidate.declaration):
+            return "the solver declares no such claim"
+        if law.is_on_model != has_model:
+            return "it takes generated problems" if has_model else "the solver declares no model"
+        return "" if all(map(self.candidate.limits.allow, law.needs)) else _UNSUPPORTED
+
+    @property
+    def _has_lost_digits(self) -> bool:
+        """Whether rounded output may be to blame. The paper's scheme is claimed to the last digit, so not there."""
+        return self.candidate.is_rounded and self.question.level != "scheme"
+
+    def _exact(self, law: ExactLaw, *, is_least: bool) -> Outcome:
         if law.id not in self._exact_runs:
             self._exact_runs[law.id] = ExactRun(law, self.candidate, self.seed, self._profile.effort)
         run = self._exact_runs[law.id]
-        failure = run.first_failure(lambda share: self.progress(law.id, share), is_least=is_least)
-        return self._explained(law, failure) if failure else Outcome(run.result())
+        if failure := run.first_failure(lambda share: self.progress(law.id, share), is_least=is_least):
+            return self._explained(law, failure)
+        result = run.result()
+        if result.verdict == "inconclusive" and self._has_lost_digits:
+            return inconclusive(law, self.candidate.advice_on_digits)
+        return Outcome(result)
 
     def _explained(self, law: ExactLaw, found: Trial) -> Outcome:
+        """Shrink a failure, and diagnose it."""
+        finding = found.judgement.finding
+        assert finding
+        if self._has_lost_digits and not finding.allows_for_lost_digits:
+            return inconclusive(law, self.candidate.advice_on_digits)
         self.candidate.pace.stop_law()
-        self.unexplained = self.failure(law, found.case, found.judgement, found.earlier)
+        self.unexplained = self._failure(law, found.case, finding, found.earlier)
         if not self.explain:
             return self.unexplained
-        self.progress("shrinking", 0)
-        budget = self._profile
-        is_final = law.is_final or not found.choices.made or isinstance(found.judgement, PathJudgement)
         try:
-            small = found if is_final else shrink(law, self.candidate, found, budget.attempts, budget.seconds)
+            failures = [found]
+            if found.choices.made and finding.is_worth_shrinking and not law.is_final:
+                self.progress("shrinking", 0)
+                failures.insert(0, shrink(law, self.candidate, found, self._profile.attempts, self._profile.seconds))
             self.progress("diagnosing", 0)
-            return self.diagnosed(law, [small, found])
-        except OutOfTimeError:
+            return self._diagnosed(law, failures)
+        except (OutOfTimeError, UnseenNoiseError):
             return self.unexplained
 
-    def diagnosed(self, law: ExactLaw, failures: Sequence[Trial]) -> Outcome:
-        """The outcome of these failures, of which the first is the smallest."""
-        small, seconds = failures[0], self._profile.seconds
-        if isinstance(small.case, ModelCase):
-            diagnosis = diagnose_on_model(self.candidate, small.case, small.judgement, is_of_noise=law is NOISE)
-        elif isinstance(small.case, LocalCase):
-            diagnosis = diagnose_local(law, self.candidate, failures, seconds)
-        elif law in STABILITY.values():
-            return replace(
-                self.failure(law, small.case, small.judgement, ()),
-                diagnosis=diagnose_stability(law, self.candidate, small.case),
+    def _diagnosed(self, law: ExactLaw, failures: Sequence[Trial]) -> Outcome:
+        small, seconds, second_opinion = failures[0], self._profile.seconds, self.question.second_opinion
+        assert small.judgement.finding
+        diagnosis = Diagnosis(small.judgement.message)
+        if law.diagnose:
+            diagnosis = law.diagnose(law, self.candidate, failures, seconds)
+        if diagnosis.may_be_another_scheme and second_opinion and (advice := second_opinion(self.candidate, seconds)):
+            diagnosis = replace(diagnosis, text=f"{diagnosis.text}\n{advice}")
+        needs_no_earlier_call = diagnosis.fault and not diagnosis.stateful
+        outcome = self._failure(
+            law, small.case, small.judgement.finding, () if needs_no_earlier_call else small.earlier
+        )
+        return replace(outcome, diagnosis=diagnosis)
+
+    def _failure(self, law: Law, case: BaseCase, finding: Finding, earlier: tuple[BaseCase, ...] = ()) -> Outcome:
+        message = finding.words()
+        expected, actual = finding.values() or (None, None)
+        example = Counterexample(law.id, message, self.settings, case, expected, actual, earlier)
+        return Outcome(LawResult(law.id, law.statement, "fail", message.splitlines()[0]), finding, example)
+
+    def _statistical_run(self, law: RateLaw, *, is_thorough: bool) -> StatisticalRun:
+        if law.id not in self._statistical_runs:
+            run = StatisticalRun(law, self.candidate, self.seed, self._profile.steps, is_thorough=is_thorough)
+            self._statistical_runs[law.id] = run
+        return self._statistical_runs[law.id]
+
+    def _statistical(self, law: RateLaw, *, is_least: bool) -> Outcome:
+        run = self._statistical_run(law, is_thorough=self._profile.effort > 1)
+        if not run.experiments:
+            return skipped(law, _UNSUPPORTED)
+        failure = run.first_failure(lambda share: self.progress(law.id, share), is_least=is_least)
+        if not failure:
+            return Outcome(run.result())
+        experiment, found = failure
+        if self._has_lost_digits and not (isinstance(found, BreachError) and Breach(found).allows_for_lost_digits):
+            return inconclusive(law, self.candidate.advice_on_digits)
+        if isinstance(found, BreachError):
+            message, diagnosis = (
+                f"{experiment.name}: {found}",
+                Diagnosis(f'On the problem "{experiment.name}": {found}'),
             )
-        elif law.is_final or self.candidate.declaration.own_noise:  # The catalogue needs the increments.
-            diagnosis = Diagnosis(small.judgement.message)
         else:
-            diagnosis = diagnose(law, self.candidate, failures, seconds)
-            may_be_another = self.level == "scheme" and not small.judgement.breach
-            if may_be_another and (other := another_scheme(self.candidate, seconds)):
-                diagnosis = replace(diagnosis, text=f"{diagnosis.text}\n{other}")
-        earlier = () if diagnosis.fault and not diagnosis.stateful else small.earlier
-        return replace(self.failure(law, small.case, small.judgement, earlier), diagnosis=diagnosis)
-
-    def failure(self, law: ExactLaw, case: AnyCase, judgement: Judgement, earlier: tuple[Case, ...]) -> Outcome:
-        """The outcome of an exact law that failed on this case."""
-        message = judgement.message
-        example = Counterexample(
-            law.id,
-            message,
-            self.settings,
-            case.problem,
-            None if isinstance(case, ModelCase) else case.dW,
-            judgement.expected,
-            judgement.actual,
-            earlier=earlier,
-            local=case if isinstance(case, LocalCase) else None,
-            on_model=case if isinstance(case, ModelCase) else None,
-        )
-        return Outcome(LawResult(law.id, law.statement, "fail", message.splitlines()[0]), example)
-
-    def experiments_of(self, law: RateLaw, *, is_all: bool = False) -> list[Experiment]:
-        """The law's experiments for this candidate, seed and profile; or those of any profile."""
-        return list(
-            law.experiments(
-                self.candidate,
-                lambda name: SeededChoices(f"{self.seed} {law.id} {name}"),
-                "all" if is_all or self._profile.effort > 1 else "usual",
-            )
-        )
-
-    def _statistical(self, law: RateLaw, is_least: bool) -> Outcome:
-        """Run the law's experiments, up to the first that fails."""
-        experiments = self.experiments_of(law)
-        rates: list[Rate] = []
-        for k, experiment in enumerate(experiments[: _FEWEST_EXPERIMENTS if is_least else None]):
-            self.progress(law.id, k / len(experiments))
-            noise = self.seed << 32 | zlib.crc32(f"{law.id} {experiment.name}".encode())
-            try:
-                known = self._rates.get((law.id, experiment.name))
-                rates.append(known or run_experiment(self.candidate, experiment, noise, self._profile.steps))
-                self._rates[law.id, experiment.name] = rates[-1]
-            except OutOfTimeError:
-                if k < _FEWEST_EXPERIMENTS:
-                    raise
-                break
-            except BreachError as breach:
-                message = f"{experiment.name}: {breach}"
-                diagnosis = Diagnosis(f'On the problem "{experiment.name}": {breach}')
-            else:
-                if rates[-1].verdict != "fail":
-                    continue
-                message = rates[-1].message
-                self.candidate.pace.stop_law()
-                diagnosis = Diagnosis(message)
+            message, diagnosis = found.message, Diagnosis(found.message)
+            self.candidate.pace.stop_law()
+            if self.explain:
                 with suppress(OutOfTimeError):
-                    diagnosis = (
-                        diagnose_rate(law.id, self.candidate, experiment, rates[-1]) if self.explain else diagnosis
-                    )
-            result = LawResult(law.id, law.statement, "fail", message.splitlines()[0], rates=tuple(rates))
-            example = Counterexample(law.id, message, self.settings, experiment.problem, experiment=experiment.name)
-            return Outcome(result, example, diagnosis)
-        if not rates:
-            return ended(law, "skipped", _UNSUPPORTED)
-        undecided = [rate for rate in rates if rate.verdict == "inconclusive"]
-        closest = min(undecided or rates, key=lambda rate: rate.slope - rate.order)
-        count = f"{len(rates)}{f' of {len(experiments)}' * (len(rates) < len(experiments))} problems"
-        detail = f"{count}; the closest to failing is " * (len(rates) > 1) + closest.message
-        detail += ". More paths are needed: try --profile thorough." * bool(undecided)
-        verdict = "inconclusive" if undecided else "pass"
-        return Outcome(LawResult(law.id, law.statement, verdict, detail, rates=tuple(rates)))
+                    diagnosis = diagnose_rate(law.quantity, self.candidate, experiment, found)
+        outcome = self._failure(law, ExperimentCase(experiment.name, experiment.problem), Observation(message))
+        result = replace(outcome.result, rates=tuple(run.rates), quantity=law.quantity)
+        return replace(outcome, result=result, diagnosis=diagnosis)

@@ -2,115 +2,81 @@
 
 import time
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from typing import Any
 
-from refsdae.checking.adapters.candidate import Candidate
-from refsdae.checking.diagnosis.evidence import CLEAR_RATIO
-from refsdae.checking.laws.law import BreachError, ExactLaw, Judgement
-from refsdae.checking.problems.choices import Choices, SeededChoices
-from refsdae.checking.problems.one_step_cases import Case
-from refsdae.model.polynomial_problem import PolynomialProblem
+from refsdae.checking.core.choices import Choices
+from refsdae.checking.core.law import CLEAR_RATIO, ExactLaw, Trial, attempt
+from refsdae.checking.core.solver import Solver
 
 _STEPS_PER_ATTEMPT = 50
 """A case of this many steps counts as one more attempt."""
+_SIZES = ("N", "d")
+"""The choices that are shrunk first, since they take many others away."""
+_FRESH_DRAWS = 12
 
 
-@dataclass(frozen=True)
-class Trial:
-    """One case, with the choices that built it, its judgement, and the calls that came before it."""
+class _Search:
+    """The simplest failure so far, and what is left of the budget."""
 
-    choices: Choices
-    case: Any
-    judgement: Judgement
-    earlier: tuple[Case, ...]
+    def __init__(self, law: ExactLaw, solver: Solver, failure: Trial, attempts: int, seconds: float) -> None:
+        self._law, self._solver, self._first, self.best = law, solver, failure, failure
+        self._deadline = time.monotonic() + seconds
+        self.attempts_left = 0.0 if failure.fatal else float(attempts)
+        self._seen: set[str] = set()
 
-    @property
-    def fatal(self) -> bool:
-        """Whether the candidate can no longer be called."""
-        return bool(self.judgement.breach and self.judgement.breach.fatal)
+    def improves(self, choices: Choices) -> bool:
+        """Try these choices, and keep them if they fail in the same way."""
+        key = repr((type(choices), choices.given, getattr(choices, "seed", None)))
+        if key in self._seen or self.attempts_left <= 0:
+            return False
+        self._seen.add(key)
+        trial = attempt(self._law, self._solver, choices)
+        self.attempts_left -= 1 + trial.case.length / _STEPS_PER_ATTEMPT
+        if trial.fatal or time.monotonic() > self._deadline:
+            self.attempts_left = 0
+        if not self._fails_alike(trial) or choices.made == self.best.choices.made:
+            return False
+        self.best = trial
+        return True
 
-
-def earlier_cases(candidate: Candidate) -> tuple[Case, ...]:
-    """The calls from which a cache could have tainted the candidate's latest one."""
-    return tuple(
-        Case(problem, dW) for problem, dW in candidate.earlier_calls() if isinstance(problem, PolynomialProblem)
-    )
-
-
-def attempt(law: ExactLaw, candidate: Candidate, choices: Choices) -> Trial:
-    """Build a case and judge it."""
-    return judged(law, candidate, choices, choices.build(law.build, candidate.limits))
-
-
-def judged(law: ExactLaw, candidate: Candidate, choices: Choices, case: Any) -> Trial:
-    """Judge the case that these choices built."""
-    judgement = law.judge(candidate, case)
-    needs_earlier = judgement.failed and isinstance(case, Case) and not candidate.declaration.own_noise
-    return Trial(choices, case, judgement, earlier_cases(candidate) if needs_earlier else ())
+    def _fails_alike(self, trial: Trial) -> bool:
+        first, found = self._first.judgement, trial.judgement
+        if trial.fatal or not found.failed or type(found.finding) is not type(first.finding):
+            return False
+        # An error that barely passes the bound is small, but says little.
+        return (found.ratio or 0) >= min(first.ratio or 0, 5 * CLEAR_RATIO)
 
 
-def passes(law: ExactLaw, candidate: Candidate, choices: Choices) -> bool:
-    """Whether the case does not fail. Raises ``BreachError`` if the candidate can no longer be called."""
-    trial = attempt(law, candidate, choices)
-    if trial.fatal:
-        raise BreachError(trial.judgement.message, fatal=True)
-    return not trial.judgement.failed
-
-
-def shrink(law: ExactLaw, candidate: Candidate, failure: Trial, attempts: int, seconds: float) -> Trial:
+def shrink(law: ExactLaw, solver: Solver, failure: Trial, attempts: int, seconds: float) -> Trial:
     """The simplest failure of the same kind found within the budget.
 
     The count of attempts is the usual limit, which keeps a run deterministic. The time limit is for slow solvers.
     """
-    deadline, best, left = time.monotonic() + seconds, failure, float(attempts)
-    seen: set[str] = set()
-
-    def improves(choices: Choices) -> bool:
-        nonlocal best, left
-        key = repr((type(choices), choices.given, getattr(choices, "seed", None)))
-        if key in seen or left <= 0:
-            return False
-        seen.add(key)
-        trial = attempt(law, candidate, choices)
-        left = 0 if trial.fatal or time.monotonic() > deadline else left - 1 - len(trial.case.dW) / _STEPS_PER_ATTEMPT
-        same_kind = (trial.judgement.breach is None) == (failure.judgement.breach is None) and not trial.fatal
-        same_kind &= type(trial.judgement) is type(failure.judgement)
-        if not trial.judgement.failed or not same_kind or choices.made == best.choices.made:
-            return False
-        if (trial.judgement.ratio or 0) < min(failure.judgement.ratio or 0, 5 * CLEAR_RATIO):
-            return False  # An error that barely passes the bound is small, but says little.
-        best = trial
-        return True
-
-    previous = None
-    while best is not previous and left > 0 and not failure.fatal:
-        previous = best
-        for name in sorted(best.choices.made, key=lambda name: name not in ("N", "d")):
-            made = best.choices.made
-            if name in made:
-                any(
-                    improves(Choices(made | {name: value}, strict=False))
-                    for value in _simpler(best.choices.offered[name], made[name])
-                )
-        if best is previous:
-            any(map(improves, _fresh_and_smaller(best)))
-    return best
+    search, before = _Search(law, solver, failure, attempts, seconds), None
+    while search.best is not before and search.attempts_left > 0:
+        before = search.best
+        for name in sorted(before.choices.made, key=lambda name: name not in _SIZES):
+            any(map(search.improves, _with_a_simpler(search.best.choices, name)))
+        if search.best is before:
+            any(map(search.improves, _fresh_and_smaller(before)))
+    return search.best
 
 
-def _simpler(values: Sequence[Any], value: Any) -> list[Any]:
-    at = values.index(value)
-    return [values[k] for k in sorted({0, 1, 2, at // 2, at - 1}) if 0 <= k < at]
-
-
-def redrawn(trial: Trial, seed: str, **changes: Any) -> Choices:
-    """Choices with the trial's shape, scales and switches, and with all of its entries drawn anew."""
-    return SeededChoices(seed, trial.choices.switches | changes, strict=False)
+def _with_a_simpler(choices: Choices, name: str) -> Iterator[Choices]:
+    """The simplest three values, the one halfway, and the next simpler one."""
+    if name not in choices.made:
+        return
+    values: Sequence[Any] = choices.offered[name]
+    at = values.index(choices.made[name])
+    for k in sorted({0, 1, 2, at // 2, at - 1}):
+        if 0 <= k < at:
+            yield Choices(choices.made | {name: values[k]}, strict=False)
 
 
 def _fresh_and_smaller(best: Trial) -> Iterator[Choices]:
     """A failure may need other entries to show in fewer dimensions or steps."""
-    if best.case.problem.d > 2:
-        yield from (redrawn(best, f"fewer variables {k}", d=2, rank=None) for k in range(12))
-    if len(best.case.dW) > 2:
-        yield from (redrawn(best, f"fewer steps {k}", N=2) for k in range(12))
+    made = best.choices.made
+    if made.get("d", 0) > 2:
+        yield from (best.redrawn(f"fewer variables {k}", d=2, rank=None) for k in range(_FRESH_DRAWS))
+    if made.get("N", 0) > 2:
+        yield from (best.redrawn(f"fewer steps {k}", N=2) for k in range(_FRESH_DRAWS))

@@ -8,8 +8,7 @@ import numpy as np
 
 from refsdae._numbers import row_norms
 from refsdae._types import Array
-from refsdae.checking.laws.explanations import LOOSEST_TOLERANCE
-from refsdae.checking.laws.law import BreachError, Solver
+from refsdae.checking.core.solver import LOOSEST_TOLERANCE, BreachError, Solver
 from refsdae.checking.problems.one_step_cases import Case
 from refsdae.model.pencil import Pencil
 from refsdae.model.polynomial_problem import PolynomialProblem

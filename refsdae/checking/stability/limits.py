@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from refsdae.checking.laws.law import BreachError, OutOfTimeError, Solver, UnseenNoiseError
-from refsdae.checking.laws.recording import record
-from refsdae.checking.laws.rounded import rounds_increments
-from refsdae.checking.oracle.increments import Increments
+from refsdae.checking.core.increments import Increments
+from refsdae.checking.core.solver import BreachError, OutOfTimeError, Solver, UnseenNoiseError
 from refsdae.checking.problems.disguise import TIME
-from refsdae.checking.problems.stiff import H, infinity, largest_size, plain_case
+from refsdae.checking.reading.recording import record
+from refsdae.checking.reading.rounded_noise import rounds_increments
+from refsdae.checking.stability.cases import H, infinity, largest_size, plain_case
 from refsdae.checking.stability.growth import START, START_UP, Growth, LinearCase
 from refsdae.checking.stability.mean_square import mean_square_growth
 from refsdae.model.polynomial_problem import PolynomialProblem
@@ -26,6 +26,10 @@ class AdaptiveError(OutOfTimeError):
     """The solver's work grows with |z|. It takes steps of its own, so that larger ones cannot be read."""
 
 
+class StopNote(str):
+    """The note that a solver raised at a large step. ``measure`` gives it as the reason for a limit."""
+
+
 def growth_at(
     solver: Solver, z: complex, *, noise: float = 0, in_f: bool = False, is_rough: bool = False
 ) -> Growth | None:
@@ -36,7 +40,7 @@ def growth_at(
     except BreachError as breach:
         if not breach.gave_up:
             raise
-        solver.note(f"At h|λ| = {abs(z):.3g}, it stops, which counts as unstable. {breach!s:.200}")
+        solver.note(StopNote(f"At h|λ| = {abs(z):.3g}, it stops, which counts as unstable. {breach!s:.200}"))
         return Growth(math.inf, 2)
 
 

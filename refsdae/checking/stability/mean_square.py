@@ -7,8 +7,8 @@ import numpy as np
 from numpy.polynomial.hermite_e import hermegauss, hermevander
 
 from refsdae._types import Array
-from refsdae.checking.laws.recording import record
-from refsdae.checking.oracle.increments import Increments
+from refsdae.checking.core.increments import Increments
+from refsdae.checking.reading.recording import record
 from refsdae.checking.stability.growth import FLOOR, START, START_UP, Growth, LinearCase
 
 _NODES = 12

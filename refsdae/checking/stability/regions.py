@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from refsdae._types import Array
-from refsdae.checking.laws.law import Solver, UnseenNoiseError
+from refsdae.checking.core.solver import Solver, UnseenNoiseError
 from refsdae.checking.stability.limits import growth_at
 
 _FINE = 6

@@ -1,1 +1,0 @@
-"""Saying what the mistake of a failed solver probably is."""

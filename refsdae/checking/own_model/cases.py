@@ -1,0 +1,333 @@
+"""Cases on a user's own model: other parameters, times, states and steps."""
+
+import math
+import warnings
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from refsdae._arguments import one_of, whole
+from refsdae._types import Array
+from refsdae.checking.core.case import BaseCase
+from refsdae.checking.core.choices import Choices, Limits
+from refsdae.checking.core.law import Pins
+from refsdae.checking.problems.model import Model, values_text
+from refsdae.errors import InputError, NewtonError
+from refsdae.model.coefficients.expression import ExpressionField
+from refsdae.model.constraint import project
+from refsdae.model.equation import as_state, typical_sizes
+from refsdae.model.files.reader import read_problem
+from refsdae.model.pencil import Pencil
+from refsdae.model.problem import Problem
+from refsdae.schemes import STURDY
+from refsdae.solving.paths.brownian import brownian
+from refsdae.solving.paths.stepper import Stepper
+
+START, ALONG_PATHS, EXTREME, IN_RANGES = "the start", "states along its paths", "extreme states", "states in the ranges"
+_STATES = (START, ALONG_PATHS, EXTREME, IN_RANGES)
+_AS_WRITTEN, _INSIDE, _ENDS, _TOWARDS_A_BOUND = "as written", "inside", "ends", "towards a bound"
+FIRST_STEPS = 8
+"""A case reads one of so many first steps. The law ``model.late`` reads those after them."""
+_SHARES = (1.0, 0.618034, 0.271828)
+"""Of the time left, after which late steps are read. A periodic forcing is unlikely to repeat itself at all three."""
+_SEEDS = 2**16
+_STEPS_OF_A_VISIT, _PATHS_OF_A_VISIT = 256, 8
+_STEPS_VISITED = 224
+"""The paths stop short of T, so that a case has some time left."""
+_EVERY = 4
+"""Of those steps, the state is kept after every fourth."""
+
+
+@dataclass(frozen=True, eq=False)
+class ModelCase(BaseCase):
+    """The model with some parameters ``changed``, from the state ``x`` at the time ``t``. ``seed`` fixes any noise."""
+
+    model: Model
+    changed: dict[str, float]
+    t: float
+    x: Array
+    seed: int = 0
+    state: str = START
+    """What kind of state it is."""
+    step: int = 0
+    """The step of a short run that is read, from 0."""
+    share: float = 1.0
+    """How much of the time to T a long run takes."""
+
+    @cached_property
+    def problem(self) -> Problem:
+        """From (t, x) to T."""
+        whole = self.model.with_parameters(self.changed)
+        return whole.restarted(self.t, self.x, whole.T)
+
+    def lasting(self, duration: float) -> Problem:
+        """What the code gets."""
+        return self.problem.restarted(self.t, self.x, self.t + duration)
+
+    @property
+    def is_smooth(self) -> bool:
+        """Whether a step from here has an expansion."""
+        return is_smooth(self.problem, self.t, self.x)
+
+    def moved_to(self, t: float, x: Array) -> "ModelCase | None":
+        """With another start, put on the constraint. None if there is no such state."""
+        moved = on_constraint(self.problem, t, x)
+        return None if moved is None else replace(self, t=t, x=moved)
+
+    @property
+    def length(self) -> int:
+        return 1 + self.step
+
+    @property
+    def increments(self) -> Array:
+        """Its noise comes from the law, so these are 0."""
+        return np.zeros((1, self.problem.m))
+
+    @property
+    def declarations(self) -> dict[str, Any]:
+        return {"model": self.model.problem}
+
+    @property
+    def where(self) -> list[str]:
+        """Its parameters and its start, in words."""
+        parameters = "with the parameters as written"
+        if self.changed:
+            parameters = f"with {values_text(self.changed)}, and any other parameters as written"
+        start = values_text(dict(zip(self.problem.variables, self.x, strict=True)))
+        return [parameters, f"from {start}, at t = {self.t:g}"]
+
+    def describe(self, *, own_noise: bool) -> list[str]:
+        return [*self.problem.as_understood(), *self.where]
+
+    def to_dict(self, *, compact: bool = False) -> dict[str, Any]:
+        """With the text of the model, if it has one. The names are lists, since a JSON tool may reorder keys."""
+        return {
+            "on_model": {
+                "model": _plain(self.model.problem.source) or None,
+                "variables": list(self.problem.variables),
+                "parameters": list(self.problem.parameters),
+                "changed": self.changed,
+                "t": self.t,
+                "x": self.x.tolist(),
+                "seed": self.seed,
+                "step": self.step,
+                "share": self.share,
+            }
+        }
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any], model: Any) -> Self:
+        saved = data["on_model"]
+        read = Model(_saved_problem(saved, model), tuple(data["settings"].get("returns") or ()))
+        parameters = read.problem.parameters
+        changed = {
+            one_of("parameter", name, parameters): float(value) for name, value in dict(saved["changed"]).items()
+        }
+        x, t = as_state(read.problem, saved["x"]), float(saved["t"])
+        step, share = whole("step", saved.get("step", 0), 0), float(saved.get("share", 1))
+        if not (np.isfinite(x).all() and -np.inf < t < read.problem.T and step < FIRST_STEPS and 0 < share <= 1):
+            raise InputError("its time, its state or its step is out of range")
+        return cls(read, changed, t, x, whole("seed", saved["seed"], 0) % _SEEDS, step=step, share=share)
+
+
+def _saved_problem(saved: Mapping[str, Any], stand_in: Any) -> Any:
+    if not saved["model"]:
+        if stand_in is None:
+            raise InputError(
+                "its model was built in Python, so it is not saved; replay it on a solver that declares that model"
+            )
+        return stand_in
+    source = dict(saved["model"])
+    for key, names in (("start", saved["variables"]), ("parameters", saved["parameters"])):
+        if isinstance(table := source.get(key), Mapping):  # Its order is that of the state.
+            source[key] = {name: table[name] for name in names if name in table} | dict(table)
+    with warnings.catch_warnings(action="ignore"):
+        return read_problem(source, validate=True, solve_start=True)
+
+
+def _plain(value: Any) -> Any:
+    """A problem file's data for JSON. A number that is neither an int nor a float becomes text, and stays exact."""
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return value if type(value) in (str, int, float, bool) else str(value)
+
+
+def is_smooth(problem: Problem, t: float, x: Array) -> bool:
+    """Whether the model is defined around this state, and neither jumps nor has a bound there."""
+    around = x + 1e-7 * np.outer([0, 1, -1], np.abs(x) + 1e-3 * typical_sizes(problem.x0))
+    times = t + 1e-9 * problem.duration * np.array([0, 1, 1])
+    with np.errstate(all="ignore"):
+        for field in (problem.f, problem.g):
+            if not (np.isfinite(field.many(times, around)).all() and np.isfinite(field.jacobian_at(t, x)).all()):
+                return False
+            if isinstance(field, ExpressionField) and np.ptp(field.branches.many(times, around), axis=0).any():
+                return False
+    return all(around[2, problem.variables.index(name)] > 0 for name in problem.nonnegative)
+
+
+def on_constraint(problem: Problem, t: float, x: Array) -> Array | None:
+    """x with its algebraic part put right; or None if there is no root."""
+    pencil = Pencil(problem, t)
+    if pencil.rank == problem.d:
+        return x
+    with np.errstate(all="ignore"):
+        X, solved = project(problem, pencil, t, x[None])
+    return X[0] if solved[0] else None
+
+
+def _grid(written: float, low: float, high: float) -> list[float]:
+    """The value as written, the two ends, and values between them that are no simple numbers."""
+    shares = np.arange(1, 14) * 0.618034 % 1
+    spans_decades = low > 0 and high > 20 * low
+    inside = low * (high / low) ** shares if spans_decades else low + (high - low) * shares
+    digits = 17
+    if high > low:  # Three digits of the range's width are enough, and easy to read.
+        digits = 3 + max(0, math.ceil(math.log10(max(abs(low), abs(high)) / (high - low))))
+    return [written, low, high, *(min(max(float(f"{value:.{digits}g}"), low), high) for value in inside)]
+
+
+def _towards_a_bound(model: Model) -> dict[str, float]:
+    """The ends of the ranges at which the drift holds a variable off 0 most weakly, against its noise."""
+    problem, values = model.problem, dict[str, float]()
+    j = problem.variables.index(problem.nonnegative[0])
+    x = np.where(np.arange(problem.d) == j, 1e-6 * typical_sizes(problem.x0), problem.x0)
+
+    def strength(name: str, value: float) -> float:
+        other = model.with_parameters(values | {name: value})
+        inverse, t = Pencil(other).A_minus[j], other.t0
+        return inverse @ (other.B(t) @ x + other.f(t, x)) / (np.sum((inverse @ other.g(t, x)) ** 2) + 1e-300)
+
+    for name, ends in model.varied.items():
+        values[name] = min(ends, key=lambda value: strength(name, value))
+    return values
+
+
+def _visited(problem: Problem, seed: int) -> tuple[Array, Array]:
+    """The times (k,) and states (k, d) of a few true paths, as far as they get."""
+    steps, paths = _STEPS_OF_A_VISIT, _PATHS_OF_A_VISIT
+    stepper, states = Stepper(problem, steps, paths, STURDY), [np.tile(problem.x0, (paths, 1, 1))]
+    dW = brownian(steps, problem.m, T=problem.duration, seed=seed, paths=paths)
+    with suppress(NewtonError):
+        for stretch in np.split(dW[:, :_STEPS_VISITED], 4, axis=1):
+            states.append(stepper.advance(stretch, _EVERY))
+    X = np.hstack(states)
+    t = problem.t0 + np.arange(X.shape[1]) * (_EVERY * problem.duration / steps)
+    return np.tile(t, paths), X.reshape(-1, problem.d)
+
+
+def _with_values(problem: Problem, t: float, x: Array, given: dict[str, float]) -> Array:
+    x = x.copy()
+    x[[problem.variables.index(name) for name in given]] = list(given.values())
+    moved = on_constraint(problem, t, x)
+    with np.errstate(all="ignore"):
+        if moved is None or not np.isfinite([*problem.f(t, moved), *problem.g(t, moved).flat]).all():
+            raise InputError(
+                f"The model is not defined at {values_text(given)}, which ranges allows. Narrow that range."
+            )
+    return moved
+
+
+def _state(choices: Choices, model: Model, problem: Problem, kind: str, seed: int) -> tuple[float, Array]:
+    if kind == START:
+        return problem.t0, problem.x0
+    t, X = _visited(problem, seed)
+    order = np.random.default_rng(seed).permutation(len(t))
+    if kind == EXTREME:
+        side, name = choices.pick("side", (1, -1)), choices.pick("extreme", problem.variables)
+        order = np.argsort(side * X[:, problem.variables.index(name)], kind="stable")
+    given = {}
+    if kind == IN_RANGES:
+        ranged = {name: ends for name, ends in problem.ranges.items() if name in problem.variables}
+        given = {name: choices.pick(f"start of {name}", _grid(0, *ends)[1:]) for name, ends in ranged.items()}
+    for n in order:
+        time = float(t[n]) if model.is_timed else problem.t0
+        if is_smooth(problem, time, X[n]):
+            return time, _with_values(problem, time, X[n], given)
+    return problem.t0, problem.x0
+
+
+def _changed_parameters(choices: Choices, model: Model) -> dict[str, float]:
+    how = choices.pick("values", (_AS_WRITTEN, _INSIDE, _ENDS, _TOWARDS_A_BOUND))
+    if how == _TOWARDS_A_BOUND and model.problem.nonnegative:
+        wishes = {f"parameter {name}": value for name, value in _towards_a_bound(model).items()}
+        choices.given = wishes | {"side": 1, "extreme": model.problem.nonnegative[0]} | choices.given
+    offered = {_AS_WRITTEN: 1, _INSIDE: None}.get(how, 3)  # So many of the grid's first values.
+    written, changed = model.problem.parameters, {}
+    for name, ends in model.varied.items():
+        value = choices.pick(f"parameter {name}", _grid(written[name], *ends), plain=0.0, first=offered)
+        if value != written[name]:
+            changed[name] = value
+    return changed
+
+
+def model_case(choices: Choices, limits: Limits) -> ModelCase:
+    """Shrinking takes the parameters back to those written, the state to the start, and the step to the first."""
+    model: Model = limits.model
+    changed = _changed_parameters(choices, model)
+    problem = model.with_parameters(changed)
+    has_ranges_of_states = len(model.varied) < len(model.problem.ranges)
+    kind = choices.pick("state", _STATES if has_ranges_of_states else _STATES[:-1])
+    seed = choices.pick("seed", range(_SEEDS))
+    if kind == START and not is_smooth(problem, problem.t0, problem.x0):
+        kind = ALONG_PATHS
+    t, x = _state(choices, model, problem, kind, seed)
+    return ModelCase(model, changed, t, x, seed, kind, choices.pick("step", range(FIRST_STEPS)))
+
+
+def late_case(choices: Choices, limits: Limits) -> ModelCase:
+    """A run from the model's own start, as its user makes them."""
+    return replace(model_case(choices, limits), step=0, share=choices.pick("share", _SHARES))
+
+
+def as_written(limits: Limits) -> ModelCase:
+    """The model's own parameters and start."""
+    return Choices().build(model_case, limits)
+
+
+def siblings(case: ModelCase, count: int) -> list[ModelCase]:
+    """Cases with the same parameters, at other states along the model's paths."""
+    problem, found = case.model.with_parameters(case.changed), []
+    for k in range(1, count + 1):
+        t, x = _state(Choices(), case.model, problem, ALONG_PATHS, (case.seed + k) % _SEEDS)
+        found.append(replace(case, t=t, x=x))
+    return found
+
+
+def model_kinds(case: ModelCase) -> list[str]:
+    """What a decided case is evidence for."""
+    kinds = [case.state, *(f"other {name}" for name in case.changed)]
+    if case.t > case.model.problem.t0:
+        kinds.append("later times")
+    if case.step:
+        kinds.append("steps after the first")
+    return kinds
+
+
+def model_plan(count: int, *, with_bound: bool = False) -> Callable[[float], list[Pins]]:
+    """The model as written comes first. Then first steps and later ones take turns, as do the kinds of state."""
+
+    def plan(effort: float) -> list[Pins]:
+        cases: list[Pins] = [{"values": _AS_WRITTEN, "state": START, "step": 0}]
+        if with_bound:
+            cases.append({"values": _TOWARDS_A_BOUND, "state": EXTREME})
+        for k in range(max(1, round(count * effort) - len(cases))):
+            values = _ENDS if k % 4 == 2 else _INSIDE
+            step = 0 if k % 2 else FIRST_STEPS - 1 - k // 2 % (FIRST_STEPS - 1)
+            cases.append({"values": values, "state": _STATES[1 + k % 3], "step": step})
+        return cases
+
+    return plan
+
+
+def late_plan(effort: float) -> list[Pins]:
+    """Even the quickest plan reads the end of the run, and one time before it."""
+    cases: list[Pins] = [{"values": _AS_WRITTEN, "state": START, "share": _SHARES[0]}]
+    for k in range(1, max(2, round(len(_SHARES) * effort))):
+        cases.append({"values": _INSIDE, "state": START, "share": _SHARES[k % len(_SHARES)]})
+    return cases

@@ -1,0 +1,152 @@
+"""The law of late steps: over the model's whole T, a step still has its drift and covariance.
+
+That shows a clock that stands still, a constraint that is solved only once, and any fault that begins after some steps.
+The code runs to one fixed time in N, 2N, 4N and 8N steps, and the last step of each run is read.
+
+Without noise, such a run would come to rest where the drift is 0, and a wrong drift would not show. So shortly before
+the end, each of the code's numbers is held at about √h. That pushes the state aside, as far as the noise typically
+does. Each number pushes differently, so the paths of a batch part too.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from refsdae._types import Array
+from refsdae.checking.core.judgement import Judgement
+from refsdae.checking.core.solver import BreachError, Solver
+from refsdae.checking.own_model.along_runs import judge_along_runs, steps_to_the_end
+from refsdae.checking.own_model.cases import ModelCase
+from refsdae.checking.own_model.chosen import ChosenSteps, rest
+from refsdae.checking.own_model.code import Code
+from refsdae.checking.own_model.paths import judge_distributions_to_the_end
+from refsdae.checking.own_model.point import Point
+from refsdae.checking.own_model.steps import judge_conditions, judge_in_any_way
+from refsdae.checking.own_model.truth import whole_states
+from refsdae.checking.reading.conditions import IN_LAW, Condition
+from refsdae.checking.reading.cubature import UnitNoise
+from refsdae.checking.reading.noise import noise_of_a_mean
+from refsdae.checking.reading.subject import Level, Runs, Tolerances
+
+_TOLERANCES = Tolerances(drift_and_noise=1e-4, other_terms=1e-3, largest_error=1e-3, resolution=1e-2)
+"""Four step sizes give fewer digits than the eight of a short run."""
+_LEVELS = 4
+_FEWEST_STEPS = 512
+_STEPS_A_TIME_CONSTANT = 8
+_BUDGET = 4_000_000
+"""In steps of the code, for one stage."""
+_PAUSE = 16
+"""The push ends so many steps before the end, so that a multistep method has forgotten it."""
+_PUSHES = (1, -1, 0.25, -0.25)
+"""They are tried in turn, until the run ends where the model is smooth, and clear of any bound."""
+LATE_STEP = 1024
+"""The number of the step that is read in a very short run."""
+
+
+class LateSteps(ChosenSteps):
+    """The last step of runs over the time ``span``. ``find_the_end`` must be called first."""
+
+    stages = 3
+
+    def __init__(self, code: Code, span: float, push: float) -> None:
+        super().__init__(code)
+        if not code.solver.limits.precision.is_single:
+            self.tolerances = _TOLERANCES
+        self._span, self._push = span, push
+        self._count = self._enough_steps(code.point)
+        self._levels: dict[tuple[bytes, int], Level] = {}
+
+    def _enough_steps(self, point: Point) -> int:
+        return max(_FEWEST_STEPS, 2 ** math.ceil(math.log2(_STEPS_A_TIME_CONSTANT * point.rate * self._span)))
+
+    def background(self, span: float, steps: int) -> Array:
+        """The push lasts one or two time constants, and is the same share of the run at every level."""
+        numbers, rate = super().background(span, steps), self.code.point.rate
+        share = min(1, 2.0 ** math.ceil(math.log2(1 / (rate * span))))
+        pushed = slice(steps - max(round(share * steps), steps * 4 * _PAUSE // self._count), steps - _PAUSE)
+        sizes = np.cos(2.4 * np.arange(numbers.shape[1]))  # No two are alike.
+        numbers[pushed] += self._push * sizes * (rate * span / steps) ** 0.5
+        return numbers
+
+    def path_noise(self, steps: int) -> Array:
+        return rest(steps, self._columns)[None]
+
+    def find_the_end(self) -> bool:
+        """Take the scales from the state that the runs reach. Returns whether a step can be read there."""
+        while self._count * 2**_LEVELS <= _BUDGET:
+            end = self._end_of_a_run(self._count * 2 ** (_LEVELS - 1))
+            if end is None or not end.is_smooth:
+                return False
+            self.point = Point(end)
+            if self._enough_steps(self.point) <= self._count:
+                has_lost_its_noise = self.code.point.b.any() and not self.point.b.any()  # As in an absorbing state.
+                return not has_lost_its_noise
+            self._count = self._enough_steps(self.point)
+        return False
+
+    def _end_of_a_run(self, count: int) -> ModelCase | None:
+        try:
+            problem, X = self.paths(self.path_noise(1), self._span, count)
+            x = self.code.require_finite(X, problem)[:, -2]
+        except BreachError as breach:  # Our numbers may be to blame. If not, real ones will show the same.
+            if breach.gave_up:
+                return None
+            raise
+        t = problem.T - problem.duration / count
+        (state,) = whole_states(self.code.point, np.array([t]), x)
+        return replace(self.code.case, t=t, x=state) if np.isfinite(state).all() else None
+
+    def runs(self, condition: Condition, stage: int) -> Runs | None:
+        counts = [self._count << (stage + k) for k in range(_LEVELS)]
+        rule = self.rule(condition, stage) if condition.kind == "mean" else None
+        runs = Runs(tuple((self._span, count) for count in counts), rule.active if rule else 1, rule)
+        paths = len(noise_of_a_mean(runs, self._columns, ())[0].xi) if rule else 1
+        return runs if paths * sum(counts) <= _BUDGET else None
+
+    def level_with(self, z: Array, span: float, count: int, noise: UnitNoise, weights: Array | None) -> Level:
+        key = (z.tobytes(), count)  # Two stages share all levels but one.
+        if key not in self._levels:
+            self._levels[key] = super().level_with(z, span, count, noise, weights)
+        return self._levels[key]
+
+    def levels(self, runs: Runs) -> list[Level] | None:
+        """None if the runs end far apart, as they do in chaos. They then have no limit."""
+        levels = super().levels(runs)
+        assert levels
+        is_near = np.abs(levels[-2].X[0, 0] - self.point.x) <= self.point.state_scale / 4
+        return levels if is_near.all() else None
+
+
+def _read_at_the_end(code: Code, span: float) -> Judgement:
+    if code.columns is None or code.point.is_hiding:
+        return Judgement.undecided()
+    for push in _PUSHES:
+        subject = LateSteps(code, span, push)
+        if subject.find_the_end():
+            return judge_conditions(subject, IN_LAW)
+    return Judgement.undecided()
+
+
+def judge_late_steps(solver: Solver, case: ModelCase) -> Judgement:
+    """The law ``model.late``."""
+    if not case.is_smooth:
+        return Judgement.undecided()
+    return _read_at_the_end(Code(solver, case), case.share * case.problem.duration)
+
+
+def sample_late_steps(solver: Solver, case: ModelCase, first: Judgement) -> Judgement:
+    """The second look, where the end of a run cannot be read.
+
+    A late step of a very short run can still be read, and shows what depends on the number of the step. What depends on
+    the time is left to samples of whole runs.
+    """
+    if first.doubt or not case.is_smooth or solver.is_rounded:
+        return first
+    code = Code(solver, case)
+    by_number = judge_in_any_way(code, IN_LAW, LATE_STEP)
+    if by_number.failed or by_number.doubt:
+        return by_number
+    if code.point.is_hiding or case.problem.A.varies:
+        return judge_distributions_to_the_end(code, steps_to_the_end(code) // 4)
+    return judge_along_runs(code)
