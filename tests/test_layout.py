@@ -8,6 +8,8 @@ from refsdae.schemes import method_names
 
 ROOT = Path(__file__).parents[1]
 LAYERS = ["model", "schemes", "solving", "checking", "cli"]
+QUESTIONS = ["scheme", "any_scheme", "stability", "own_model"]
+IN_CHECKING = ["core", "problems", "adapters", "reading", "oracle", "convergence", *QUESTIONS, "reports", "run"]
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path.read_text(encoding="utf-8")
     for path in (ROOT / "refsdae").rglob("*.py")
@@ -36,14 +38,26 @@ def layer(module):
 
 
 def test_every_form_of_import_is_seen():
-    source = "import refsdae.cli\ndef f():\n    from refsdae.checking.laws import rate, LAWS\nif X:\n    import refsdae"
-    assert imports(source) == {"refsdae.cli", "refsdae.checking.laws.rate", "refsdae.checking.laws", "refsdae"}
+    source = "import refsdae.cli\ndef f():\n    from refsdae.checking.core import law, LAWS\nif X:\n    import refsdae"
+    assert imports(source) == {"refsdae.cli", "refsdae.checking.core.law", "refsdae.checking.core", "refsdae"}
 
 
 def test_imports_run_one_way():
     for module, source in MODULES.items():
         for other in imports(source):
             assert layer(other) <= layer(module), f"{module} imports {other}"
+
+
+def folders_in_checking(modules):
+    return {name.split(".")[2] for name in modules if name.startswith("refsdae.checking.")}
+
+
+def test_the_folders_of_checking_import_one_way_and_no_question_imports_another():
+    for module, source in MODULES.items():
+        for own in folders_in_checking([module]):
+            for other in folders_in_checking(imports(source)) - {own}:
+                assert IN_CHECKING.index(other) < IN_CHECKING.index(own), f"{module} imports {other}"
+                assert not (own in QUESTIONS and other in QUESTIONS), f"{module} imports {other}"
 
 
 def test_no_imports_form_a_circle():

@@ -3,6 +3,7 @@
 Each code runs in each form of noise that it can take. The mutants change one constant, operator or name in the source
 of a right step. Those that compute the same step are left out, and a step that differs is wrong unless it has the same
 drift and covariance, which is decided without refsdae, from Gauss–Hermite quadrature at tiny h.
+A late mutant is a right code in which such a step takes over, after some steps or some time.
 """
 
 import sys
@@ -15,18 +16,21 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import refsdae
-from benchmarks.own_models.mutants import wrong_mutants
+from benchmarks.own_models.mutants import late_mutants, wrong_mutants
 from tests.fixtures.own_models.codes import FORMS, RIGHT, SMALL, WRONG, Code
 
 Job = tuple[str, str, int]
+GROUPS = ("wrong", "mutants", "late", "small", "right")
+LATE_TARGET = 0.98
 
 
 def code_of(name: str) -> Code:
-    return (
-        RIGHT.get(name)
-        or SMALL.get(name)
-        or (WRONG[name][0] if name in WRONG else wrong_mutants(*map(int, name.split(":")[0].split()[1:]))[name])
-    )
+    if name in WRONG:
+        return WRONG[name][0]
+    if name in RIGHT | SMALL:
+        return (RIGHT | SMALL)[name]
+    kind, seed, count = name.split(":")[0].split()
+    return {"mutant": wrong_mutants, "late": late_mutants}[kind](int(seed), int(count))[name]
 
 
 def can_take(code: Code, form: str) -> bool:
@@ -51,18 +55,15 @@ def run(job: Job) -> tuple[str, float]:
 @click.option("--seeds", default=5, show_default=True)
 @click.option("--mutants", "count", default=20, show_default=True)
 @click.option("--workers", type=int, help="Processes.  [default: one a core]")
-def main(seed: int, seeds: int, count: int, workers: int | None) -> None:
-    groups = {
-        "Wrong": [*WRONG],
-        "Mutants": [*wrong_mutants(seed, count)],
-        "Noise off by 1e-5": [*SMALL],
-        "Right": [*RIGHT],
-    }
+@click.option("--only", type=click.Choice(GROUPS), multiple=True, help="Just these codes.")
+def main(seed: int, seeds: int, count: int, workers: int | None, only: tuple[str, ...]) -> None:
+    codes = (WRONG, wrong_mutants(seed, count), late_mutants(seed, count), SMALL, RIGHT)
+    groups = {group: [*names] for group, names in zip(GROUPS, codes, strict=True) if group in (only or GROUPS)}
     print("| Codes | Count | Form | Runs | Fail | Inconclusive | Pass | Median time | Longest |\n" + "|---" * 9 + "|")
     is_met = True
     with ProcessPoolExecutor(workers, initializer=threadpool_limits, initargs=(1,)) as pool:
         for (group, names), form in product(groups.items(), FORMS):
-            if names == [*SMALL] and form == "seed":
+            if group == "small" and form == "sealed":
                 continue
             names = [name for name in names if can_take(code_of(name), form)]
             jobs = list(product(names, [form], range(seed, seed + seeds)))
@@ -70,7 +71,8 @@ def main(seed: int, seeds: int, count: int, workers: int | None) -> None:
             counts = " | ".join(str(verdicts.count(word)) for word in ("fail", "inconclusive", "pass"))
             times = f"{np.median(seconds):.1f} s | {max(seconds):.1f} s"
             print(f"| {group} | {len(names)} | {form} | {len(jobs)} | {counts} | {times} |", flush=True)
-            is_met &= set(verdicts) == {"pass" if group == "Right" else "fail"}
+            share = verdicts.count("pass" if group == "right" else "fail") / len(verdicts)
+            is_met &= share >= (LATE_TARGET if group == "late" else 1)
     sys.exit(not is_met)
 
 

@@ -84,3 +84,16 @@ def wrong_mutants(seed: int, count: int) -> dict[str, Code]:
         if fine > 1e-4 and fine > coarse / 2:
             found[f"mutant {seed} {count}: {words}"] = mutant
     return found
+
+
+@cache
+def late_mutants(seed: int, count: int) -> dict[str, Code]:
+    """Right codes in which a wrong mutant takes over: from a step between 2 and 1,000, or a time within T."""
+    rng, found = random.Random(f"late {seed}"), {}
+    for k, (name, mutant) in enumerate(wrong_mutants(seed, count).items()):
+        original = next(code for code in ORIGINALS if code.step.__name__ == mutant.step.__name__)
+        kind, onset = ("time", round(rng.uniform(0.02, 0.98), 2)) if k % 2 else ("step", int(1000 ** rng.random()))
+        found[f"late{name.removeprefix('mutant')}, from {kind} {onset}"] = replace(
+            original, later=(mutant.step, kind, onset)
+        )
+    return found

@@ -1,5 +1,7 @@
+import itertools
 import sys
 import threading
+import time
 
 import numpy as np
 import pytest
@@ -91,13 +93,29 @@ def test_a_solver_may_overwrite_what_the_problem_returns():
 
 
 def test_a_solver_that_hangs_is_stopped():
+    calls = itertools.count()
+
     def solver(problem, dW):
-        while True:
+        has_answered = next(calls) > 0
+        while has_answered:
             pass
+        return right(problem, dW)
 
     if sys.platform == "win32" or threading.current_thread() is not threading.main_thread():
         pytest.skip("the time limit of a function needs SIGALRM and the main thread")
     assert "did not return within 0.1 s" in refsdae.check(solver, timeout=0.1).diagnosis
+
+
+def test_a_slow_first_call_is_no_failure():
+    """It may be compiling. One that outlasts five time limits leaves the verdict open."""
+
+    def slow_at_first(seconds):
+        calls = itertools.count()
+        return lambda problem, dW: time.sleep(0 if next(calls) else seconds) or right(problem, dW)
+
+    assert refsdae.check(slow_at_first(1.5), laws=["contract"], profile="quick", timeout=1).passed
+    report = refsdae.check(slow_at_first(60), timeout=0.05)
+    assert (report.verdict, str(report).count("raise --timeout")) == ("inconclusive", 1)
 
 
 @pytest.mark.parametrize("name", ["dual_form", *long("inverse", "accumulated_time", "float32")])
@@ -248,7 +266,7 @@ def test_a_law_draws_more_cases_while_too_few_can_be_judged(every, verdict, case
         seen.append(case)
         return Judgement(None if len(seen) % every else 0.0)
 
-    outcome = Run(FunctionCandidate(right)).law(ExactLaw("rare", "", one_step_case, repeat(4), holds))
+    outcome = Run(FunctionCandidate(right)).law(ExactLaw("rare", "", one_step_case, repeat(4), holds, case_type=Case))
     assert (outcome.result.verdict, len(seen)) == (verdict, cases)
 
 
@@ -275,9 +293,11 @@ def test_bad_options_are_refused(options):
         refsdae.check(right, **options)
 
 
-def test_a_notebook_shows_one_line_and_print_shows_all():
+def test_a_notebook_shows_one_line_and_print_shows_a_short_report():
     report = refsdae.check(variant(tame=lambda f, h: f), laws=["contract", "oracle.step", "oracle.batch"])
     assert repr(report) == "<Report: FAIL (pass: 1, fail: 1, skipped: 1); oracle.step failed; probable fault: untamed>"
     assert repr(report.counterexample) == "<Counterexample to oracle.step: d = 1, m = 1>"
-    assert "Regression test" in str(report)
+    assert str(report).startswith("FAIL: your code does not compute the paper's scheme.\n\nProbable mistake: no taming")
+    assert len(str(report).splitlines()) <= 22
+    assert ("Regression test" in str(report), "Regression test" in report.text(verbose=True)) == (False, True)
     assert repr(refsdae.check(right, laws=["contract"])) == "<Report: PASS (pass: 1)>"

@@ -82,8 +82,9 @@ def test_an_order_that_cannot_be_seen_is_open_and_the_report_leads_with_it():
     options = {"laws": ["contract", "local.strong", "solver.order"], "order": 1, **QUICK}
     report = refsdae.check(own_noise.RIGHT["adaptive-diagonal"], **options)
     assert [law.verdict for law in report.laws] == ["pass", "inconclusive", "inconclusive"]
-    lead = " ".join(str(report).split("shown")[0].split())
-    assert all(words in lead for words in ("The strong order is 1, for", "cannot be recorded", "Let it take dW"))
+    text = " ".join(str(report).split())
+    assert text.startswith("INCONCLUSIVE: it could not be shown")
+    assert [text.count(words) for words in ("cannot be recorded", "Let it take dW")] == [1, 1]
     assert {claim["status"] for claim in report.to_dict()["claims"]} == {"shown", "open"}
     suite = ElementTree.fromstring(junit_xml(report))[0]
     assert (suite.get("errors"), float(suite.get("time")) > 0) == ("2", True)

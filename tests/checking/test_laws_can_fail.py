@@ -54,6 +54,7 @@ BREAKS = {
     "model.contract": refsdae.declare(model="langevin")(lambda problem, dW: np.ones((len(dW) + 1, 2))),
     "model.noise": codes.WRONG["stock: draws used twice"][0].solver("seed"),
     "model.step": codes.SMALL["stock: noise off by 1e-5"].solver("rng"),
+    "model.late": codes.WRONG["neuron: frozen clock"][0].solver("rng"),
     "model.strong": codes.WRONG["stock: Euler as order 1"][0].solver("seed"),
     "model.weak": codes.WRONG["stock: Euler as weak order 2"][0].solver("dW"),
     "model.paths": codes.WRONG["machine: frozen voltage"][0].solver("dW"),

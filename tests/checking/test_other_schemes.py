@@ -3,6 +3,7 @@
 import json
 import shlex
 import sys
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ import pytest
 
 import refsdae
 from refsdae.checking.adapters.function import FunctionCandidate
+from refsdae.checking.adapters.watchdog import Watchdog
 from refsdae.checking.any_scheme.orders import STRONG
 from refsdae.checking.any_scheme.plan import strong_plan
 from refsdae.checking.core.choices import FEATURES, Limits, SeededChoices
@@ -211,11 +213,11 @@ def test_a_slow_solver_is_inconclusive_and_never_fails(monkeypatch):
     """On this clock each step takes 30 ms: six times the allowance, so that a long call outlasts the timeout."""
     now, allowed = [0.0], []
     monkeypatch.setattr("refsdae.checking.adapters.pace.clock", type("Clock", (), {"monotonic": lambda: now[0]}))
-    monkeypatch.setattr("signal.setitimer", lambda which, seconds: allowed.append(seconds))
+    monkeypatch.setattr(Watchdog, "limit", lambda self, seconds: allowed.append(seconds) or nullcontext())
 
     def slow(problem, dW):
         now[0] += 0.03 * len(dW)
-        assert not allowed or allowed[-1] > 0.03 * len(dW)
+        assert allowed[-1] > 0.03 * len(dW)
         return refsdae.solve(problem, dW).x
 
     report = refsdae.check(slow, level="solver", timeout=1)

@@ -8,9 +8,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import refsdae
-from refsdae.checking.adapters.stand_ins import ChosenGenerator
+from refsdae.checking.adapters.stand_ins import ChosenGenerator, playing
+from refsdae.checking.adapters.tape import Tape
+from refsdae.checking.reading.draws import find_draws
 from refsdae.errors import InputError
 from tests.fixtures.own_models import codes
 from tests.fixtures.own_models.codes import RIGHT, WRONG
@@ -102,7 +105,8 @@ def test_an_exact_sampler_is_compared_in_distribution():
         "profile": "quick",
     }
     right = refsdae.check(sampler, laws=["model.step"], **options)
-    assert (right.passed, "in distribution only" in str(right)) == (True, True)
+    assert (right.passed, "compared only in distribution" in right.headline) == (True, True)
+    assert right.blind_spots[0].size <= 0.12
     assert (
         refsdae.check(lambda *given: sampler(*given, rate=1.5), laws=["model.step"], explain=False, **options).verdict
         == "fail"
@@ -187,13 +191,36 @@ def test_bad_input_names_its_cause(equation, ranges, options, words):
     ],
 )
 def test_each_step_gets_its_own_chosen_numbers_however_they_are_drawn(draw):
-    layout, z = find_layout(lambda steps, rng: draw(rng, steps)), np.arange(6.0).reshape(3, 2)
-    np.testing.assert_array_equal(draw(layout.generator(z), 3), z)
+    def moves(steps, tape):
+        with playing(tape, []):
+            return draw(ChosenGenerator(), steps)
+
+    draws = find_draws(lambda steps, tape: np.cumsum([[0, 0], *moves(steps, tape)], axis=0))
+    z = np.arange(1.0, 19).reshape(9, 2)
+    np.testing.assert_array_equal(moves(9, draws.tape(z)), z)
 
 
-def test_other_variates_cannot_be_chosen():
-    assert find_layout(lambda steps, rng: rng.gamma(2, size=steps)) is None
-    assert ChosenGenerator([0.0]).uniform(2, 4) == 3
+@pytest.mark.parametrize(
+    ("name", "parameters", "distribution"),
+    [
+        ("uniform", (2, 4), stats.uniform(2, 2)),
+        ("exponential", (3,), stats.expon(scale=3)),
+        ("gamma", (2.5, 3), stats.gamma(2.5, scale=3)),
+        ("chisquare", (3,), stats.chi2(3)),
+        ("noncentral_chisquare", (0.7, 4), stats.ncx2(0.7, 4)),
+        ("standard_t", (5,), stats.t(5)),
+        ("laplace", (1, 2), stats.laplace(1, 2)),
+        ("logistic", (1, 2), stats.logistic(1, 2)),
+        ("rayleigh", (2,), stats.rayleigh(scale=2)),
+        ("beta", (2, 3), stats.beta(2, 3)),
+        ("poisson", (7,), stats.poisson(7)),
+    ],
+)
+def test_any_other_draw_is_the_quantile_of_a_chosen_number(name, parameters, distribution):
+    z = np.array([-2.5, -0.3, 0.4, 3])
+    with playing(Tape(z), []):
+        drawn = getattr(ChosenGenerator(), name)(*parameters, size=4)
+    np.testing.assert_allclose(drawn, distribution.ppf(stats.norm.cdf(z)), rtol=1e-9)
 
 
 @pytest.mark.parametrize(("name", "verdict"), long(("platen-weak", "pass"), ("euler", "fail")))

@@ -9,7 +9,7 @@ from refsdae.checking.adapters.function import FunctionCandidate
 from refsdae.checking.convergence.law import RateLaw
 from refsdae.checking.reading import rates
 from refsdae.checking.run.questions import LAWS
-from refsdae.checking.run.run import Run
+from refsdae.checking.run.statistical import StatisticalRun
 from refsdae.solving.studies.intervals import median_interval, slopes
 from tests.fixtures.other_solvers import by_method
 
@@ -31,9 +31,9 @@ def test_slopes_recover_a_power_law():
 
 
 def test_no_run_has_more_experiments_than_the_budget_is_shared_among():
-    run = Run(SOLVER, profile="thorough")
+    runs = [StatisticalRun(law, SOLVER, 0, 1, is_thorough=True) for law in LAWS.values() if isinstance(law, RateLaw)]
     assert (
-        sum(len(run.experiments_of(law)) for law in LAWS.values() if isinstance(law, RateLaw))
+        sum(len(run.experiments) for run in runs)
         <= rates.MAX_EXPERIMENTS - 8  # Eight shares are for the tests of a solver's own noise.
     )
 

@@ -15,7 +15,7 @@ from refsdae.checking.core.choices import Limits, SeededChoices
 from refsdae.checking.core.increments import Increments
 from refsdae.checking.problems.disguise import TIME, variables
 from refsdae.checking.reading.cubature import noise_rule, three_point, two_point
-from refsdae.checking.reading.expansion import Expansion, TrueSteps
+from refsdae.checking.reading.expansion import Expansion
 from refsdae.model.expressions.polynomial import polynomials
 
 x, y = variables(2)
@@ -25,7 +25,7 @@ def test_the_terms_are_those_of_geometric_brownian_motion():
     """u = exp((a − b²/2) h + b ΔW) for du = au dt + bu dW, whatever H is."""
     a, b, xi, eps = sympy.Rational(-3, 4), sympy.Rational(1, 2), sympy.Rational(5, 4), sympy.Symbol("eps")
     series = sympy.exp((a - b**2 / 2) * eps**2 + b * xi * eps).series(eps, 0, 4)
-    true = TrueSteps(Expansion(polynomials([x * -0.75]), polynomials([[x * 0.5]])), np.zeros(1), np.ones((1, 1)))
+    true = Expansion(polynomials([x * -0.75]), polynomials([[x * 0.5]])).at(np.zeros(1), np.ones((1, 1)))
     for power in (1, 2, 3):
         terms = true.terms(power, np.array([[1.25]]), np.array([[0.3]]), np.zeros((1, 1, 1)))
         assert sum(terms.values()).item() == pytest.approx(float(series.coeff(eps, power)), abs=1e-15)
@@ -42,7 +42,7 @@ def test_the_moments_are_those_of_the_generator_applied_twice(degree):
         return phi.diff(t) + (sympy.Matrix([phi]).jacobian(u) * A)[0] + (B.T * sympy.hessian(phi, u) * B).trace() / 2
 
     phi, at = ((u[0] - 0.5) + 2 * (u[1] + 1)) ** degree, dict(zip(point, (0.25, 0.5, -1), strict=True))
-    true = TrueSteps(Expansion(a, b), np.array([0.25]), np.array([[0.5, -1]]))
+    true = Expansion(a, b).at(np.array([0.25]), np.array([[0.5, -1]]))
     for power, exact in ((2, generator(phi)), (4, generator(generator(phi)) / 2)):
         found = sum(term.item() for term in true.moment_terms(degree, power, np.array([[1.0, 2]])).values())
         assert found == pytest.approx(float(exact.subs(at)), abs=1e-12)
@@ -59,7 +59,7 @@ def test_a_rule_gives_every_normal_moment_up_to_its_degree(rule, degree):
 
 @pytest.mark.parametrize("needs", [("area",), ("H", "area")])
 def test_a_rule_gives_the_moments_of_the_area(needs):
-    noise, weights = noise_rule(1, 3, 5, needs)
+    noise, (weights,) = noise_rule(1, 3, 5, needs)
     area, xi, eta = noise.alpha[:, 0, *np.triu_indices(3, 1)], noise.xi[:, 0], noise.eta[:, 0]
     np.testing.assert_allclose(area.T @ (area * weights[:, None]), np.eye(3) / 4, atol=1e-14)
     assert weights @ (area[:, 0] * xi[:, 0] * xi[:, 1]) == pytest.approx(0, abs=1e-14)

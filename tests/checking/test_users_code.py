@@ -108,7 +108,7 @@ def test_an_interrupted_check_shows_the_verdicts_so_far(run, tmp_path):
         "import itertools, refsdae\ncalls = itertools.count()\ndef solve(problem, dW):\n"
         "    if next(calls) == 100:\n        raise KeyboardInterrupt\n    return refsdae.solve(problem, dW)"
     )
-    result = run("check", "tiring.py:solve")
+    result = run("check", "tiring.py:solve", "--verbose")
     assert (result.exit_code, ["contract", "pass"] in [line.split()[:2] for line in result.stdout.splitlines()]) == (
         130,
         True,
@@ -124,7 +124,7 @@ def endless(problem, dW):
 def test_the_time_limit_holds_off_the_main_thread():
     with ThreadPoolExecutor(1) as pool:
         report = pool.submit(refsdae.check, endless, timeout=0.1).result(60)
-    assert "did not return" in report.diagnosis
+    assert "did not return" in report.obstacles[0]
     assert "cannot end a call that sleeps" in report.notes[0]
 
 

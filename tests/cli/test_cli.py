@@ -38,7 +38,7 @@ def test_the_right_example_passes_and_every_report_says_how_to_repeat_it(run, ex
 
 
 def test_the_wrong_example_fails_once_and_replays(run, examples, tmp_path):
-    result = run("check", f"{examples}/wrong_solver.py:solve", *REPORTS)
+    result = run("check", f"{examples}/wrong_solver.py:solve", "--verbose", *REPORTS)
     assert result.exit_code == 1
     assert all(word in result.output for word in ("dx1 = ", "expected", "actual", "taming by component", "def test_"))
     assert len(ElementTree.parse(tmp_path / "r.xml").findall(".//failure")) == 1

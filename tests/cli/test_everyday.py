@@ -195,6 +195,8 @@ def test_seeded_noise_is_pinned():
 def test_reports_explain_their_terms_and_say_what_passes(run, examples, tmp_path):
     text = run("inspect", "lag-counterexample").stdout
     assert ("refuted" in text, "The lag gain is the factor" in text) == (False, True)
-    text = run("check", f"{examples}/right_solver.py:solve", "--law", "order.additive", "--html", "r.html").stdout
+    text = run(
+        "check", f"{examples}/right_solver.py:solve", "--law", "order.additive", "--html", "r.html", "--verbose"
+    ).stdout
     assert "where above 0.80 passes" in " ".join(text.split())
     assert ">median error</text>" in (tmp_path / "r.html").read_text(encoding="utf-8")

@@ -1,7 +1,8 @@
 """The features by which the distributions of two samples of paths are compared.
 
-They are each variable's level at two times, and its *roughness*, which is the size of its steps. Each is squashed by
-tanh, so that its mean is nearly normal whatever the tails. The means of their powers and products are then compared.
+They are each variable's level at two times, and its *roughness*, which is the size of its moves over 32 stretches. Each
+is squashed by tanh, so that its mean is nearly normal whatever the tails. The means of their powers and products are
+then compared.
 """
 
 from itertools import combinations
@@ -18,6 +19,8 @@ _AS_A_SHIFT = 2.5
 _LEAST_SPREAD = 0.05
 """A level's spread is taken to be at least this share of the variable's over the whole run."""
 _MOST_IN_PAIRS = 12
+_STRETCHES = 32
+"""Their number is fixed, since the moves of single steps need not tend to the model's in a code that converges."""
 
 
 def spread(Y: Array) -> Array:
@@ -31,8 +34,9 @@ def _values(point: Point, X: Array) -> dict[str, Array]:
     for j, name in enumerate(point.variables):
         values[f"{name} at the end"] = X[:, steps, j]
         values[f"{name} at a quarter of the run"] = X[:, steps // 4, j]
+    moves = np.diff(X[:, :: max(1, steps // _STRETCHES)], axis=1)
     for j in np.flatnonzero(row_norms(point.b)).tolist():
-        values[f"the roughness of {point.names[j]}"] = row_norms(np.diff(X, axis=1) @ point.parts[j])
+        values[f"the roughness of {point.names[j]}"] = row_norms(moves @ point.parts[j])
     return values
 
 

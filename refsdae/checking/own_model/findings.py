@@ -56,7 +56,7 @@ class WrongModelTerm(WrongTerm):
         if self.condition == COVARIANCE and k >= len(point.names) and self.subject.pairs:
             # The variance of a sum holds twice the covariance, and each part is weighed by its scale.
             i, j = self.subject.pairs[k - len(point.names)]
-            weight = point.noise_scale[i] * point.noise_scale[j] / 2
+            weight = self.subject.move_scale(COVARIANCE)[[i, j]].prod() / 2
             what = f"the covariance of {point.names[i]} and {point.names[j]} over h"
             expected, defect, error = point.b[i] @ point.b[j], defect * weight, error * weight
         digits = int(np.clip(3 - np.log10(abs(estimate.defect[k]) / estimate.scales[k]), 4, 12))

@@ -24,20 +24,23 @@ from refsdae.checking.own_model.paths import judge_distributions_to_the_end
 from refsdae.checking.own_model.point import Point
 from refsdae.checking.own_model.steps import judge_conditions, judge_in_any_way
 from refsdae.checking.own_model.truth import whole_states
-from refsdae.checking.reading.conditions import IN_LAW, Condition
+from refsdae.checking.reading.conditions import CENTRED_NOISE, COVARIANCE, IN_LAW, Condition
 from refsdae.checking.reading.cubature import UnitNoise
 from refsdae.checking.reading.noise import noise_of_a_mean
+from refsdae.checking.reading.reader import Reader
 from refsdae.checking.reading.subject import Level, Runs, Tolerances
 
 _TOLERANCES = Tolerances(drift_and_noise=1e-4, other_terms=1e-3, largest_error=1e-3, resolution=1e-2)
 """Four step sizes give fewer digits than the eight of a short run."""
 _LEVELS = 4
-_FEWEST_STEPS = 512
+_FEWEST_STEPS = 256
 _STEPS_A_TIME_CONSTANT = 8
 _BUDGET = 4_000_000
 """In steps of the code, for one stage."""
 _PAUSE = 16
 """The push ends so many steps before the end, so that a multistep method has forgotten it."""
+_SHARE_OF_THE_DRIFT, _SHARE_WITHOUT_NOISE = 0.3, 3
+"""The least scale of a part's noise, as a share of how far its drift moves it in one time constant."""
 _PUSHES = (1, -1, 0.25, -0.25)
 """They are tried in turn, until the run ends where the model is smooth, and clear of any bound."""
 LATE_STEP = 1024
@@ -68,6 +71,12 @@ class LateSteps(ChosenSteps):
         sizes = np.cos(2.4 * np.arange(numbers.shape[1]))  # No two are alike.
         numbers[pushed] += self._push * sizes * (rate * span / steps) ** 0.5
         return numbers
+
+    def move_scale(self, condition: Condition) -> Array:
+        """Four levels do not remove all of the drift's square from a variance, so the drift has a larger share here."""
+        point = self.point
+        share = np.where(point.b.any(axis=1), _SHARE_OF_THE_DRIFT, _SHARE_WITHOUT_NOISE)
+        return np.maximum(point.noise_scale, share * point.drift_scale / point.rate**0.5)
 
     def path_noise(self, steps: int) -> Array:
         return rest(steps, self._columns)[None]
@@ -121,10 +130,18 @@ class LateSteps(ChosenSteps):
 def _read_at_the_end(code: Code, span: float) -> Judgement:
     if code.columns is None or code.point.is_hiding:
         return Judgement.undecided()
+    first_steps = (Reader(ChosenSteps(code, step=0)).estimate(one, 0) for one in (CENTRED_NOISE, COVARIANCE))
+    if any(found and found.rule_error > _TOLERANCES.resolution for found in first_steps):
+        # The step is no polynomial in its numbers. It may keep only their signs, and a push would carry it away.
+        return Judgement.undecided()
     for push in _PUSHES:
         subject = LateSteps(code, span, push)
         if subject.find_the_end():
-            return judge_conditions(subject, IN_LAW)
+            # A drift that is read shows that the noise has the mean 0, more sharply than four levels could by itself.
+            found = judge_conditions(subject, [condition for condition in IN_LAW if condition != CENTRED_NOISE])
+            if not found.is_decided and (bias := judge_conditions(subject, [CENTRED_NOISE])).failed:
+                return bias
+            return found
     return Judgement.undecided()
 
 

@@ -65,8 +65,8 @@ def _has_brownian_noise(solver: Solver, case: ModelCase) -> Judgement:
     if not fault:
         return Judgement.holds()
     if code.columns is not None:  # A reading of the steps tells more than a sample.
-        for sharper in (judge_step(solver, case), judge_in_any_way(code, IN_LAW, LATE_STEP)):
-            if sharper.failed:
+        for step in (case.step, LATE_STEP):
+            if (sharper := judge_in_any_way(code, IN_LAW, step)).failed:
                 return sharper
     return Judgement.broken(fault)
 

@@ -57,10 +57,11 @@ def _faults(point: Point, moves: Array) -> Iterator[NoiseFault]:
             yield fault
 
 
-def sample_noise(code: Code, samples: int = SAMPLES // 4) -> NoiseSample:
-    """From runs that are so short that the state stands still."""
-    point = code.point
-    steps = _STEPS if code.drawn(_STEPS, code.seeds(1))[1] else _STEPS_IF_MOVING
+def sample_noise(code: Code, samples: int = SAMPLES // 4, steps: int = _STEPS) -> NoiseSample:
+    """From runs of so many ``steps``, which are so short that the state stands still."""
+    point, (_, is_still) = code.point, code.drawn(steps, code.seeds(1))
+    if not is_still:
+        steps = _STEPS_IF_MOVING
     moves = code.drawn(steps, code.seeds(min(samples // steps, _MOST_SEEDS)))[0]
     xi, count = moves @ point.to_channels.T, moves[..., :1].size
     fault = next(_faults(point, moves), None)

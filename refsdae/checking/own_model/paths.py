@@ -5,13 +5,15 @@ the model's law. If not, the code may only use its noise in another way, so thei
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
+from refsdae._text import percent
 from refsdae._types import Array
-from refsdae.checking.core.judgement import LARGEST_BLIND_SPOT, Judgement
+from refsdae.checking.core.judgement import LARGEST_BLIND_SPOT, BlindSpot, Judgement
 from refsdae.checking.core.solver import BreachError, Solver
 from refsdae.checking.own_model.cases import ModelCase, is_smooth
 from refsdae.checking.own_model.code import Code
@@ -29,6 +31,8 @@ _TIME_CONSTANTS = 8
 _COUPLED_PATHS, _FEWEST_PATHS = 16, 96
 _CLOSE = 2e-3
 """Of a variable's spread. The recovered noise is itself off by half of this."""
+_MILDER = (0.5, 0.25)
+"""The shares of the way from the parameters as written to those of a case."""
 _NEAR_A_BOUND = 0.01
 """Of the variable's mean."""
 
@@ -102,8 +106,7 @@ def _compare_distributions(coupling: Coupling, steps: int, *, is_bounded: bool) 
     return judge_samples(coupling.code, sample, span, steps, _FEWEST_PATHS, is_bounded=is_bounded)
 
 
-def judge_paths(solver: Solver, case: ModelCase) -> Judgement:
-    """The law ``model.paths``."""
+def _on_one_case(solver: Solver, case: ModelCase) -> Judgement:
     if not case.is_smooth:
         return Judgement.undecided()
     code = Code(solver, case)
@@ -112,6 +115,8 @@ def judge_paths(solver: Solver, case: ModelCase) -> Judgement:
     distances = [_distance(coupling, steps) for steps in STEPS]
     if _closes_in(*distances):
         found = Judgement.holds(basis="path by path", resolution=2 * max(float(distances[-1].max()), _CLOSE))
+    elif solver.is_rounded and np.any(solver.lost_digits(code.point.x) > _CLOSE * code.point.state_scale / STEPS[-1]):
+        return Judgement.undecided()  # What it loses in each step adds up, however many paths are taken.
     else:
         found = _compare_distributions(coupling, 16, is_bounded=is_bounded)
 
@@ -122,6 +127,34 @@ def judge_paths(solver: Solver, case: ModelCase) -> Judgement:
     if not found.blind_spots and (found.resolution or 0) > LARGEST_BLIND_SPOT:
         return Judgement.undecided()
     return found
+
+
+def is_at_a_bound(spots: Iterable[BlindSpot]) -> bool:
+    """Whether any of these is left by paths that met a bound."""
+    return any(spot.where == AT_A_BOUND for spot in spots)
+
+
+def judge_paths(solver: Solver, case: ModelCase) -> Judgement:
+    """The law ``model.paths``.
+
+    Where paths often meet a bound, a right code may converge so slowly that no sample shows its limit. What it does at
+    the bound is then judged with parameters that are nearer to those written.
+    """
+    found = _on_one_case(solver, case)
+    if not is_at_a_bound(found.blind_spots) or (found.resolution or 0) <= LARGEST_BLIND_SPOT:
+        return found
+    written = case.model.problem.parameters
+    for share in _MILDER if case.changed else ():
+        changed = {name: written[name] + share * (value - written[name]) for name, value in case.changed.items()}
+        milder = replace(case, changed=changed).moved_to(case.t, case.x)
+        again = _on_one_case(solver, milder) if milder else Judgement.undecided()
+        if is_at_a_bound(again.blind_spots) and (again.resolution or 0) <= LARGEST_BLIND_SPOT:
+            return again
+    off = f"its paths are still off by {percent(found.resolution or 0)} where they meet a bound"
+    advice = (
+        "That falls with h, but too slowly to show a limit. Full truncation converges faster; or narrow the ranges."
+    )
+    return Judgement.undecided(doubt=off, obstacle=advice)
 
 
 def in_distribution(solver: Solver, case: ModelCase, first: Judgement) -> Judgement:

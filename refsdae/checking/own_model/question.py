@@ -6,7 +6,7 @@ from refsdae.checking.core.declaration import Declaration, order_text
 from refsdae.checking.core.results import LawResult
 from refsdae.checking.core.solver import Solver
 from refsdae.checking.own_model.laws import CONTRACT, LATE, NOISE, PATHS, SCHEME, STEP, STRONG, WEAK
-from refsdae.checking.own_model.paths import AT_A_BOUND
+from refsdae.checking.own_model.paths import is_at_a_bound
 from refsdae.checking.problems.model import Model, values_text
 
 LAWS = (CONTRACT, NOISE, STEP, LATE, STRONG, WEAK, PATHS)
@@ -46,7 +46,7 @@ def left_open(solver: Solver, results: Sequence[LawResult]) -> Iterator[str]:
     """What a run with these results did not test."""
     declared, bounded = solver.declaration, solver.limits.model.problem.nonnegative
     yield from not_varied(solver, results)
-    if bounded and not any(spot.where == AT_A_BOUND for result in results for spot in result.blind_spots):
+    if bounded and not any(is_at_a_bound(result.blind_spots) for result in results):
         yield f"what the code does at the bound of {', '.join(bounded)} (no path showed it; wider ranges may)"
     orders = {"a strong order": declared.order, "a weak order": declared.weak_order}
     if undeclared := [words for words, order in orders.items() if not order]:

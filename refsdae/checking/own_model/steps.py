@@ -16,11 +16,11 @@ from dataclasses import replace
 
 from refsdae.checking.core.judgement import BlindSpot, Judgement
 from refsdae.checking.core.solver import Solver
-from refsdae.checking.own_model.cases import ModelCase
+from refsdae.checking.own_model.cases import FIRST_STEPS, ModelCase
 from refsdae.checking.own_model.chosen import ChosenSteps
 from refsdae.checking.own_model.code import Code
 from refsdae.checking.own_model.findings import WrongModelTerm
-from refsdae.checking.own_model.noise import noise_at_the_start, sample_noise
+from refsdae.checking.own_model.noise import SAMPLES, noise_at_the_start, sample_noise
 from refsdae.checking.own_model.seeded import SeededSteps
 from refsdae.checking.own_model.subject import ModelSteps, subject_of
 from refsdae.checking.reading.conditions import CENTRED_NOISE, IN_LAW, Condition
@@ -29,8 +29,6 @@ from refsdae.checking.reading.normality import SAMPLED_NOISE
 from refsdae.checking.reading.reader import Reader, judge_readings
 from refsdae.checking.reading.verdict import Reading, Verdict
 
-_SHARP = 40
-"""A way is sharp if it rules out this many times the floor of the drift and the noise. No other is then tried."""
 _FIRST_STEP_ONLY = (
     "A higher term seems wrong, but it can be read only in the first step, where a multistep method may be cruder. "
     "Let the code take dW or rng and return every variable, or claim less."
@@ -60,17 +58,31 @@ def _excuse(reading: Reading) -> Judgement | None:
     return None
 
 
-def judge_conditions(subject: ModelSteps, conditions: Sequence[Condition]) -> Judgement:
-    """One way, on one case. It stops at a term that it cannot read, since the higher ones rest on that."""
-    reader = Reader(subject)
+def _read(subject: ModelSteps, conditions: Sequence[Condition]) -> tuple[Judgement, list[Reading]]:
+    """It stops at a term that it cannot read, since the higher ones rest on that."""
+    reader, done = Reader(subject), []
 
     def readings() -> Iterator[Reading]:
         for condition in conditions:
-            yield (reading := reader.read(condition))
-            if reading.verdict is Verdict.UNREAD and condition != CENTRED_NOISE:
+            done.append(reader.read(condition))
+            yield done[-1]
+            if done[-1].verdict is Verdict.UNREAD and condition != CENTRED_NOISE:
                 return
 
-    return judge_readings(readings(), WrongModelTerm, _excuse)
+    return judge_readings(readings(), WrongModelTerm, _excuse), done
+
+
+def judge_conditions(subject: ModelSteps, conditions: Sequence[Condition]) -> Judgement:
+    """In one way, on one case."""
+    return _read(subject, conditions)[0]
+
+
+def _suits_the_code(reading: Reading) -> bool:
+    """Whether the way has done what it can. If its rules for a mean disagree, or its runs went wrong, another may."""
+    if not reading.estimates or reading.verdict in (Verdict.WRONG, Verdict.SUSPECT):
+        return False
+    last, floor = reading.estimates[-1], reading.subject.tolerances.drift_and_noise
+    return last.rule_error <= max(floor, last.error / 2)
 
 
 def judge_in_any_way(code: Code, conditions: Sequence[Condition], step: int | None = None) -> Judgement:
@@ -79,24 +91,28 @@ def judge_in_any_way(code: Code, conditions: Sequence[Condition], step: int | No
     for subject in ways(code, step):
         if decided and isinstance(subject, SeededSteps):
             break
-        judgement = judge_conditions(subject, conditions)
+        judgement, readings = _read(subject, conditions)
         if judgement.failed or judgement.doubt:
             return judgement
-        if judgement.resolution is None:
-            continue
         if isinstance(subject, SeededSteps):
-            return _with_sampled_noise(subject, judgement)
-        decided.append(judgement)
-        if judgement.resolution <= _SHARP * subject.tolerances.drift_and_noise:
+            if judgement.is_decided:
+                return _with_sampled_noise(subject, judgement)
+            continue
+        if judgement.is_decided:
+            decided.append(judgement)
+        if all(map(_suits_the_code, readings)):
             break
     return min(decided, key=lambda judgement: judgement.resolution or 0, default=Judgement.undecided())
 
 
 def _with_sampled_noise(subject: SeededSteps, judgement: Judgement) -> Judgement:
     """Its rule took the noise for standard, and a sample must bear that out."""
-    sample = (
-        noise_at_the_start(subject.code.solver) if subject.source is not subject.code else sample_noise(subject.code)
-    )
+    if subject.step >= FIRST_STEPS:  # Most of the sample must come from steps that are as late.
+        sample = sample_noise(subject.code, SAMPLES, 4 * subject.step)
+    elif subject.source is subject.code:
+        sample = sample_noise(subject.code)
+    else:
+        sample = noise_at_the_start(subject.code.solver)
     if sample.fault:
         return Judgement.broken(sample.fault)
     # If chosen noise could not read this case, the sharp readings of other cases say nothing of it.

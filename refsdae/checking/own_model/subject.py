@@ -35,6 +35,7 @@ _MOST_PARTS_IN_PAIRS = 24
 """Up to so many parts, the covariance of every pair is read. Beyond that, it is read along two sums of all."""
 _JUMP_SLACK = 8
 """An iteration may leave a variable off by its tolerance, which is this many times the floor of the drift."""
+_SHARE_IN_HIGHER_TERMS = 0.1
 _FIFTH_POWER_SLACK = 30
 """The true term in ε⁴ comes from differences. Its error, over ε, is part of the defect in ε⁵."""
 
@@ -52,8 +53,6 @@ class ModelSteps(Subject):
         self.step = code.case.step if step is None else step
         self.tolerances = _SINGLE if code.solver.limits.precision.is_single else _USUAL
         self.has_noise = True
-        self.gave_up: BreachError | None = None
-        """The latest call that raised, or gave no finite path."""
 
     def rule(self, condition: Condition, stage: int) -> Rule | None:
         """For a mean, if this way can take one."""
@@ -100,8 +99,7 @@ class ModelSteps(Subject):
         except BreachError as breach:
             if not breach.gave_up:
                 raise
-            self.gave_up = breach
-            return None
+            return None  # These steps may be too long, or our numbers too odd. Runs with real ones will tell.
 
     def problem_of(self, span: float, count: int) -> tuple[Problem, int]:
         """What the code gets, and its number of steps. A run may go on after the step that is read."""
@@ -145,15 +143,18 @@ class ModelSteps(Subject):
             sums = np.array([alone[j] + alone[k] for j, k in self.pairs])
         else:
             sums = np.cos(np.outer((1, 2.5), np.arange(1, q + 1)))
-        return np.vstack([alone, sums / self._move_scale(condition)])
+        return np.vstack([alone, sums / self.move_scale(condition)])
 
-    def _move_scale(self, condition: Condition) -> Array:
-        """Of each part's move over ε. A higher term also holds the noise that reaches the part through others."""
+    def move_scale(self, condition: Condition) -> Array:
+        """Of each part's move over ε. Higher terms also hold its drift, and the noise that comes through others."""
         point = self.point
-        is_higher = condition.power > 3 or (condition.kind != "mean" and condition.power > 1)
-        if is_higher and point.expansion:
-            return point.noise_scale + 0.01 * point.expansion.carried / point.rate
-        return point.noise_scale
+        if condition.power <= (2 if condition.kind == "mean" else 1):
+            return point.noise_scale
+        scale = point.noise_scale + _SHARE_IN_HIGHER_TERMS * point.drift_scale / point.rate**0.5
+        if condition.power > 3 or condition.kind != "mean":
+            assert point.expansion
+            return scale + _SHARE_IN_HIGHER_TERMS * point.expansion.carried / point.rate
+        return scale
 
     def scale(self, condition: Condition, true_size: Array) -> Array:
         point = self.point
@@ -164,7 +165,7 @@ class ModelSteps(Subject):
         elif condition == DRIFT:
             return point.drift_scale
         else:
-            moves = np.abs(self.directions(condition)) @ self._move_scale(condition)
+            moves = np.abs(self.directions(condition)) @ self.move_scale(condition)
             scale = moves**condition.degree * point.rate ** ((condition.power - condition.degree) / 2)
         scale = np.resize(scale, len(true_size))  # A condition on every step has these once for each.
         if condition.power == 5:

@@ -106,7 +106,7 @@ def _of_a_jump(finding: WrongModelTerm) -> str:
 
 def _of_a_sample(code: Code, finding: LastingDifference, deadline: float) -> list[str]:
     if matches := matching_distributions(code, finding, deadline):
-        return [f"Its paths have the model's distribution if {'; or if '.join(matches)}."]
+        return [finding.words(), f"Its paths could not be told from the model's if {'; or if '.join(matches)}."]
     model = code.case.model
     suspects = {
         "the clock": model.is_timed,

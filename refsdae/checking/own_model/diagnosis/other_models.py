@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from itertools import combinations, permutations
+from itertools import combinations, islice, permutations, takewhile
 
 import numpy as np
 
@@ -124,8 +124,6 @@ def matching_distributions(code: Code, finding: LastingDifference, deadline: flo
 
     if score(code.case) < SIGMAS:
         return []
-    scores = {}
-    for words, change in _other_models(code.case):
-        if time.monotonic() < deadline:
-            scores[words] = score(with_values(code.case, change))
-    return sorted((words for words in scores if scores[words] < _A_MATCH), key=scores.__getitem__)[:_MOST_MATCHES]
+    in_time = takewhile(lambda _: time.monotonic() < deadline, _other_models(code.case))
+    matches = (words for words, change in in_time if score(with_values(code.case, change)) < _A_MATCH)
+    return list(islice(matches, _MOST_MATCHES))

@@ -24,7 +24,7 @@ def _by_a_factor(what: str, factor: Product, value: float) -> str:
         return f"{what} has the wrong sign."
     if 0 < value < 1 and all(power < 0 for power in powers):
         text = f"{what} is too weak by the factor {factor.inverse}."
-    elif value > 1 or (len(powers) == 1 and powers[0] > 0):
+    elif value > 1:
         text = f"{what} is too strong by the factor {factor}."
     else:
         text = f"{what} is off by the factor {factor}."
