@@ -164,6 +164,27 @@ def test_an_exact_step_by_a_chi_square_draw_is_read(level, verdict):
     assert (report.verdict, report.blind_spots) == (verdict, [])
 
 
+@pytest.mark.parametrize(("coin", "verdict"), [(lambda u: u < 0.5, "pass"), (lambda u: True, "fail")])
+def test_a_method_that_tosses_a_coin_has_weak_order_2(coin, verdict):
+    """Ninomiya and Victoir's: the exact flows of two noises that do not commute, in a random order."""
+    model = refsdae.from_equations(["dx = 1 dW1", "dy = x dW2"], {"x": 0.3, "y": 1})
+
+    def simulate(problem, steps, rng):
+        X = [problem.x0]
+        for _ in range(steps):
+            (x, y), (v, w) = X[-1], rng.normal(0, (problem.duration / steps) ** 0.5, 2)
+            X.append([x + v, y + (x + v if coin(rng.random()) else x) * w])
+        return np.array(X)
+
+    options = {"rng": True, "weak_order": 2, "laws": ["model.weak"], "profile": "quick", "explain": False}
+    assert refsdae.check(simulate, model=model, **options).verdict == verdict
+
+
+def test_a_fault_in_every_eighth_step_is_not_taken_for_a_start_up():
+    code = well(drift=lambda path, t: path[-1] - (1.001 if len(path) % 8 == 1 else 1) * path[-1] ** 3)
+    assert refsdae.check(code, explain=False, **STEPS).verdict == "fail"
+
+
 @pytest.mark.parametrize(
     ("name", "words"),
     [

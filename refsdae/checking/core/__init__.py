@@ -17,5 +17,10 @@ For example, this is a whole law:
 ``run/`` draws its ten cases, shrinks a failure by making the choices simpler, saves it, and replays it. It can do that
 for any kind of case, since it uses only the methods of ``BaseCase``.
 
-A new question is a new folder with such laws, and one entry in ``run/questions.py``.
+A new question is a new folder with such laws. ``run/questions.py`` then says when they run, in one of two ways:
+
+- If it is one more thing that a code may claim, as stability is, add its laws to the profiles of a ``Question``. Each
+  has an ``is_claimed``, which reads a new field of ``Declaration``. Users set that field through ``declare``, ``check``
+  and the command line, so those three get an option for it.
+- If it is asked in place of the others, give it a ``Question`` with a new level, and add that to ``LEVELS``.
 """

@@ -22,6 +22,8 @@ class BlindSpot:
     size: float
     is_lasting: bool = False
     """Whether it remains even if sharp tests decide other cases of the same kind."""
+    is_at_a_bound: bool = False
+    """Whether it is left by paths that met the bound of a nonnegative variable."""
 
 
 @dataclass(frozen=True, eq=False)

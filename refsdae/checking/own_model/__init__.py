@@ -9,6 +9,9 @@ and a code that forgets M. A case with M = 2 reads a variance that is twice the 
 diagnosis reads the step again with each name changed alone. Only M changes the error, so it says: "The noise of v is
 too strong by the factor sqrt(M)".
 
+Two words come up often. A *part* is a variable that has a differential, or a sum of variables that has one: see
+``point.py``. A *tape* holds our numbers, which the code gets in place of its random ones: see ``adapters/tape.py``.
+
     cases.py                        a case, and which ones a check draws
     point.py, truth.py, taylor.py   what the model says of a step
     code.py                         running the code, whichever way it gets its noise

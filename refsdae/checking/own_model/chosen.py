@@ -6,21 +6,19 @@ from refsdae._types import Array
 from refsdae.checking.own_model.code import Code
 from refsdae.checking.own_model.subject import ModelSteps
 from refsdae.checking.reading.conditions import PERIOD, Condition
-from refsdae.checking.reading.cubature import Nodes, UnitNoise
+from refsdae.checking.reading.cubature import TREMOR, Nodes, UnitNoise
 from refsdae.checking.reading.defects import Estimate
 from refsdae.checking.reading.noise import noise_of_a_mean
 from refsdae.checking.reading.subject import Level, Rule, Runs
 from refsdae.model.problem import Problem
 
 _RADII = (1.75, 0.75, 3.5, 1.25, 2.5)
-"""Of the nodes that check a rule. Cases take turns, so that a cut of the normal numbers shows."""
-_TREMOR = 2.0**-44
-"""A code may keep only the sign of each number, and a rest of zeros would push it one way. So a rest is ±this."""
+"""Of the nodes that check a rule. A case's seed picks one, so that in many cases a cut of the normal numbers shows."""
 
 
 def rest(steps: int, columns: int) -> Array:
-    """Normal numbers (steps, columns) that move nothing."""
-    return np.outer(_TREMOR * (-1.0) ** np.arange(steps), np.ones(columns))
+    """Normal numbers (steps, columns) that move nothing. Their signs alternate, for a code that keeps only those."""
+    return np.outer(TREMOR * (-1.0) ** np.arange(steps), np.ones(columns))
 
 
 class ChosenSteps(ModelSteps):

@@ -39,6 +39,12 @@ _BUDGET = 4_000_000
 """In steps of the code, for one stage."""
 _PAUSE = 16
 """The push ends so many steps before the end, so that a multistep method has forgotten it."""
+_SHORTEST_PUSH = 4 * _PAUSE
+"""In steps of the coarsest run, with the pause."""
+_NEAR = 0.25
+"""Two runs have the same end if they differ by less than this share of the state's scale."""
+_FEWER_STEPS_IN_DISTRIBUTION = 4
+"""A comparison of distributions quadruples its steps as it needs, so it begins one round early."""
 _SHARE_OF_THE_DRIFT, _SHARE_WITHOUT_NOISE = 0.3, 3
 """The least scale of a part's noise, as a share of how far its drift moves it in one time constant."""
 _PUSHES = (1, -1, 0.25, -0.25)
@@ -67,7 +73,8 @@ class LateSteps(ChosenSteps):
         """The push lasts one or two time constants, and is the same share of the run at every level."""
         numbers, rate = super().background(span, steps), self.code.point.rate
         share = min(1, 2.0 ** math.ceil(math.log2(1 / (rate * span))))
-        pushed = slice(steps - max(round(share * steps), steps * 4 * _PAUSE // self._count), steps - _PAUSE)
+        length = max(round(share * steps), _SHORTEST_PUSH * steps // self._count)
+        pushed = slice(steps - length, steps - _PAUSE)
         sizes = np.cos(2.4 * np.arange(numbers.shape[1]))  # No two are alike.
         numbers[pushed] += self._push * sizes * (rate * span / steps) ** 0.5
         return numbers
@@ -114,7 +121,7 @@ class LateSteps(ChosenSteps):
         return runs if paths * sum(counts) <= _BUDGET else None
 
     def level_with(self, z: Array, span: float, count: int, noise: UnitNoise, weights: Array | None) -> Level:
-        key = (z.tobytes(), count)  # Two stages share all levels but one.
+        key = (z.tobytes(), count)  # Stages with the same nodes share all levels but one.
         if key not in self._levels:
             self._levels[key] = super().level_with(z, span, count, noise, weights)
         return self._levels[key]
@@ -123,7 +130,7 @@ class LateSteps(ChosenSteps):
         """None if the runs end far apart, as they do in chaos. They then have no limit."""
         levels = super().levels(runs)
         assert levels
-        is_near = np.abs(levels[-2].X[0, 0] - self.point.x) <= self.point.state_scale / 4
+        is_near = np.abs(levels[-2].X[0, 0] - self.point.x) <= _NEAR * self.point.state_scale
         return levels if is_near.all() else None
 
 
@@ -165,5 +172,5 @@ def sample_late_steps(solver: Solver, case: ModelCase, first: Judgement) -> Judg
     if by_number.failed or by_number.doubt:
         return by_number
     if code.point.is_hiding or case.problem.A.varies:
-        return judge_distributions_to_the_end(code, steps_to_the_end(code) // 4)
+        return judge_distributions_to_the_end(code, steps_to_the_end(code) // _FEWER_STEPS_IN_DISTRIBUTION)
     return judge_along_runs(code)

@@ -1,7 +1,6 @@
 """The laws of a declared strong or weak order, on the code's own model."""
 
 from dataclasses import replace
-from itertools import chain
 
 import numpy as np
 
@@ -132,6 +131,17 @@ def judge_strong_order(solver: Solver, case: ModelCase) -> Judgement:
     if isinstance(of_a_path.finding, WrongTerm) and of_a_path.finding.condition.power > 1 and code.point.hides_noise:
         return Judgement.undecided(obstacle=_HIDDEN, doubt="a higher term seems off")
 
-    both = (of_a_path, of_means)  # A path shows the lower of two wrong terms.
-    worst = next(chain((one for one in both if one.failed), (one for one in both if one.doubt)), None)
-    return worst or _explained(max(both[::-1], key=lambda one: (not one.is_decided, bool(one.blind_spots))))
+    return _weaker(of_a_path, of_means)
+
+
+def _weaker(of_a_path: Judgement, of_means: Judgement) -> Judgement:
+    """The one that speaks less for the code. If both fail, a path shows the lower of two wrong terms."""
+    for judgement in (of_a_path, of_means):
+        if judgement.failed:
+            return judgement
+    for judgement in (of_a_path, of_means):
+        if judgement.doubt:
+            return judgement
+    if of_means.is_decided and not of_a_path.is_decided:
+        return _explained(of_a_path)
+    return _explained(of_means)  # Only means can rest on a sample, and so have a blind spot.

@@ -24,7 +24,6 @@ from refsdae.checking.own_model.sampling import Differences, judge_samples, with
 from refsdae.model.problem import Problem
 
 STEPS = (32, 128, 512)
-AT_A_BOUND = "at the bound of a nonnegative variable"
 LATE_IN_A_RUN = "late in a run, where the steps were only sampled"
 _TIME_CONSTANTS = 8
 """How long the paths are, unless T comes first."""
@@ -123,7 +122,7 @@ def _on_one_case(solver: Solver, case: ModelCase) -> Judgement:
     if code.point.is_hiding:
         found = with_blind_spot(found, f"in {', '.join(case.model.hidden)}, which only whole paths show")
     if is_bounded:
-        found = with_blind_spot(found, AT_A_BOUND, is_lasting=True)
+        found = with_blind_spot(found, "at the bound of a nonnegative variable", is_at_a_bound=True)
     if not found.blind_spots and (found.resolution or 0) > LARGEST_BLIND_SPOT:
         return Judgement.undecided()
     return found
@@ -131,7 +130,7 @@ def _on_one_case(solver: Solver, case: ModelCase) -> Judgement:
 
 def is_at_a_bound(spots: Iterable[BlindSpot]) -> bool:
     """Whether any of these is left by paths that met a bound."""
-    return any(spot.where == AT_A_BOUND for spot in spots)
+    return any(spot.is_at_a_bound for spot in spots)
 
 
 def judge_paths(solver: Solver, case: ModelCase) -> Judgement:

@@ -75,9 +75,11 @@ class Point:
 
     @property
     def commutes(self) -> bool:
-        """Whether the noise does, at this state."""
-        slopes = self._noise_slopes
-        return bool(np.all(abs(slopes - slopes.swapaxes(1, 2)) <= 1e-9 * abs(slopes).max(axis=(1, 2), keepdims=True)))
+        """Whether the noise commutes at this state. Slopes that cancel leave rounding, so their terms set the scale."""
+        slopes, problem = self._noise_slopes, self.case.problem
+        terms = np.abs(problem.g.jacobian_at(self.case.t, self.case.x)) @ np.abs(self._linearised[1])
+        sizes = np.tensordot(np.abs(self._pencil.A_minus), terms, 1).max(axis=(1, 2), keepdims=True)
+        return bool(np.all(np.abs(slopes - slopes.swapaxes(1, 2)) <= 1e-9 * sizes))
 
     @cached_property
     def rate(self) -> float:
@@ -98,8 +100,13 @@ class Point:
 
     @cached_property
     def drift_scale(self) -> Array:
-        """Each part has its own: the terms of its drift, and a little of its noise."""
-        scale = self._terms + _A_LITTLE * row_norms(self.b) * self.rate**0.5
+        """Each part has its own: the terms of its drift, and a little of what the noise does in one time constant.
+
+        The noise moves a part itself. It also moves its drift, as that of v does in dx = v dt.
+        """
+        J = self._pencil.B + self.case.problem.f.jacobian_at(self.case.t, self.case.x)
+        of_the_drift = row_norms(self.rows @ self._pencil.A_minus @ J @ self._linearised[1]) / self.rate**0.5
+        scale = self._terms + _A_LITTLE * np.maximum(row_norms(self.b) * self.rate**0.5, of_the_drift)
         at_rest = 1e-3 * self.rate * (np.abs(self.parts) @ np.abs(self.x) + 1e-100)
         return np.where(scale > 0, scale, at_rest)
 

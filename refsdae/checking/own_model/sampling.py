@@ -154,8 +154,10 @@ def judge_samples(code: Code, sample: Sample, span: float, steps: int, paths: in
     return judgement
 
 
-def with_blind_spot(judgement: Judgement, where: str, *, is_lasting: bool = False) -> Judgement:
+def with_blind_spot(judgement: Judgement, where: str, *, is_at_a_bound: bool = False) -> Judgement:
     """The same, for a claim that rests on the samples alone."""
     if judgement.resolution is None:
         return judgement
-    return replace(judgement, blind_spots=(*judgement.blind_spots, BlindSpot(where, judgement.resolution, is_lasting)))
+    # Sharp readings of other cases say nothing of a bound, so that spot lasts.
+    spot = BlindSpot(where, judgement.resolution, is_lasting=is_at_a_bound, is_at_a_bound=is_at_a_bound)
+    return replace(judgement, blind_spots=(*judgement.blind_spots, spot))

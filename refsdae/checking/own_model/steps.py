@@ -6,7 +6,7 @@ anything has the last word.
 1. Chosen noise, at a few nodes. That is exact for nearly every code.
 2. Chosen noise, at many nodes. That suits a χ² or a uniform draw.
 3. Seeds, with the noise that they show on the model as it is written.
-4. Seeds, with the noise that they show here.
+4. Seeds, with the noise that they show on this case. That suits a noise that is 0 at the model's own start.
 
 If none can read the step, the second look compares distributions: see ``paths.py``.
 """
@@ -51,6 +51,7 @@ def _excuse(reading: Reading) -> Judgement | None:
     subject, condition = subject_of(estimate), estimate.condition
     if not subject.is_confirmed(estimate):
         return Judgement.undecided()
+    # A multistep method may start as crudely as Euler's, which is right in the mean up to ε³.
     if condition.power > 3 and subject.needs_first_step(condition):
         return Judgement.undecided(obstacle=_FIRST_STEP_ONLY, doubt="a higher term of the first step is off")
     if reading.is_lost_to_a_tolerance(1, float(abs(subject.point.x).max())):
@@ -59,7 +60,10 @@ def _excuse(reading: Reading) -> Judgement | None:
 
 
 def _read(subject: ModelSteps, conditions: Sequence[Condition]) -> tuple[Judgement, list[Reading]]:
-    """It stops at a term that it cannot read, since the higher ones rest on that."""
+    """It stops at a term that it cannot read, since the higher ones rest on that.
+
+    The mean of the noise is the exception. If it is not 0, the drift has no limit, so the drift is a test of it too.
+    """
     reader, done = Reader(subject), []
 
     def readings() -> Iterator[Reading]:

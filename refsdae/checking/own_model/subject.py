@@ -22,10 +22,10 @@ from refsdae.model.problem import Problem
 # The floors are those of general solvers, and admit a difference quotient.
 _USUAL = Tolerances(drift_and_noise=2.5e-7, other_terms=1e-4, largest_error=1e-3, resolution=5e-3)
 _SINGLE = Tolerances(drift_and_noise=3e-3, other_terms=3e-3, largest_error=1e-2, resolution=6e-2)
-_LATER_BY = (0, 60, 120, 120)
+_LATER_BY = (0, 120, 120, 120)
 """At each stage, the step that is read is later than the case's by so many. The start-up of a multistep method has then
-died out. A fault that comes back every 2nd to 6th step has not, since those divide 60."""
-_SHORTER_BY = (2, 16, 64, 2048)
+died out. A fault that comes back every 2nd to 6th step, or every 8th or 10th, has not, since those divide 120."""
+_SHORTER_BY = (2, 32, 128, 2048)
 """At each stage, the first step size is the point's largest over this. The whole run then stays near the point."""
 PATH_STEPS = 32
 _PATH_SHORTER_BY = (8, 32, 128, 2048)
@@ -37,7 +37,8 @@ _JUMP_SLACK = 8
 """An iteration may leave a variable off by its tolerance, which is this many times the floor of the drift."""
 _SHARE_IN_HIGHER_TERMS = 0.1
 _FIFTH_POWER_SLACK = 30
-"""The true term in ε⁴ comes from differences. Its error, over ε, is part of the defect in ε⁵."""
+"""The true term in ε⁴ comes from differences. Its error, over ε, is part of the defect in ε⁵. So that term is
+read this much less sharply than the others, and its resolution is a share of the wider scale."""
 
 
 class ModelSteps(Subject):
@@ -45,7 +46,7 @@ class ModelSteps(Subject):
 
     stages = len(_LATER_BY)
     has_one_unit = False  # A price's variance of 900 would hide an error in a volatility's 0.008.
-    may_be_starting_up = False  # Only the first stage reads an early step.
+    may_be_starting_up = False  # Later stages read later steps. For the one exception, see ``needs_first_step``.
 
     def __init__(self, code: Code, step: int | None = None) -> None:
         """It reads the case's step, or else this ``step``."""
@@ -86,7 +87,7 @@ class ModelSteps(Subject):
             count, steps, shorter_by = PATH_STEPS, PATH_STEPS, _PATH_SHORTER_BY[stage]
         else:
             count = steps = FIRST_STEPS
-        if self.step > FIRST_STEPS:  # A diagnosis may ask for a much later step.
+        if self.step >= FIRST_STEPS:  # The law of late steps, and a diagnosis, ask for much later ones.
             count = max(count, self.step + 1)
             shorter_by *= 2 ** math.ceil(math.log2(self.step / FIRST_STEPS))
         levels = _LEVELS_IN_FLOAT32 if self.code.solver.limits.precision.is_single else _LEVELS

@@ -22,6 +22,8 @@ _FINE_COUNTS = (32, 24)
 """The nodes of two Gauss–Hermite rules. They give the variance of a uniform number to 1e-7."""
 _NEGLIGIBLE_WEIGHT = 1e-13
 """Such a node is 7.5 standard deviations out, where Φ is nearly 1 to rounding."""
+TREMOR = 2.0**-44
+"""A number that moves nothing, but has a sign. A code may use a number only to toss a coin, and 0 is no fair toss."""
 
 
 class Nodes(Enum):
@@ -32,7 +34,9 @@ class Nodes(Enum):
     SIGNS = auto()
     """At ±1."""
     CHECKED = auto()
-    """At ±1, checked by nodes at another radius. The two agree for a polynomial up to degree 3."""
+    """At ±1, checked by nodes at another radius. The two agree for a polynomial up to degree 3.
+
+    Above that degree they are 0 and ±√3, and each 0 gets both signs."""
     FINE = auto()
     """Many on each axis. They suit any smooth function of one number, such as a χ² or a uniform draw."""
 
@@ -100,6 +104,14 @@ def _gauss_hermite(n: int, count: int) -> tuple[Array, Array]:
     return _on_axes(n, values[weights > _NEGLIGIBLE_WEIGHT], weights[weights > _NEGLIGIBLE_WEIGHT])
 
 
+def _with_fair_coins(n: int, degree: int) -> tuple[Array, Array]:
+    """The three-point rule, made exact for a method that tosses coins too, as Ninomiya and Victoir's does."""
+    nodes, weights = three_point(n, degree)
+    chance_of_two_zeros = (2 / 3) ** 2
+    nodes, signs, (weights,) = _with_signs(nodes, weights[None], n, chance_of_two_zeros)
+    return np.where(nodes == 0, TREMOR * signs, nodes), weights
+
+
 def _side_by_side(*rules: tuple[Array, Array]) -> tuple[Array, Array]:
     """The nodes of all these rules, and a row of weights for each."""
     return np.vstack([nodes for nodes, _ in rules]), block_diag(*(weights for _, weights in rules))
@@ -112,6 +124,8 @@ def normal_rules(n: int, degree: int, kind: Nodes, radius: float) -> tuple[Array
         nodes, (first, second, off_axes, unit) = _side_by_side(*on_axes, two_point(n), _at_radius(n, 1))
         # The last two differ only by what a product of two numbers adds, which no axis shows.
         return nodes, np.array([first, second + off_axes - unit])
+    if kind is Nodes.CHECKED and degree > 3:
+        return _side_by_side(_with_fair_coins(n, degree))
     if kind is Nodes.THREE_VALUES or degree > 3:
         return _side_by_side(three_point(n, degree))
     if kind is Nodes.SIGNS:
@@ -146,18 +160,19 @@ def noise_rule(
     return UnitNoise(xi, eta, wedge(eta, xi) + rest - rest.swapaxes(-1, -2)), weights
 
 
-def _with_signs(nodes: Array, weights: Array, n: int) -> tuple[Array, Array, Array]:
+def _with_signs(nodes: Array, weights: Array, n: int, share: float = 1) -> tuple[Array, Array, Array]:
     """Each node twice, with n signs that are all + and then all −.
 
     That correlates the signs. But up to ε⁵ a product of two of them has no other factor of even degree, so it is put
-    right at any one node, by adding uncorrelated signs there and taking the correlated ones away.
+    right at any one node, by adding uncorrelated signs there and taking the correlated ones away. ``share`` is
+    the weight of the nodes at which two signs are both used.
     """
     apart, apart_weights = two_point(n)
     both = np.outer((1.0, -1.0), np.ones(n))
     return (
         np.vstack([np.repeat(nodes, 2, axis=0), np.tile(nodes[0], (len(apart) + 2, 1))]),
         np.vstack([np.tile(both, (len(nodes), 1)), apart, both]),
-        np.array([[*np.repeat(rule, 2) / 2, *apart_weights, -0.5, -0.5] for rule in weights]),
+        np.array([[*np.repeat(rule, 2) / 2, *share * apart_weights, -share / 2, -share / 2] for rule in weights]),
     )
 
 

@@ -28,7 +28,7 @@ PASS_RISK = 1e-3
 """The chance, at one look, of a pass although the slope is outside the passing range."""
 WINDOWS = (1, 4, 16)
 """Each *window* multiplies the step counts by one of these. An order is a claim about small h, so the first window
-can pass it, but never refute it."""
+can pass it, and can refute it only by a path that is not finite."""
 _ANY = (-np.inf, np.inf)
 _MOST_STEPS = 2**19
 """The most path-steps whose noise is held at once."""

@@ -41,7 +41,7 @@ class Reader:
         return reading
 
     def _is_settled(self, reading: Reading) -> bool:
-        if reading.is_cleared:
+        if reading.is_cleared and not reading.has_an_unanswered_defect:
             return True
         if not self.subject.may_be_starting_up and reading.verdict is Verdict.WRONG:
             return True

@@ -43,7 +43,7 @@ class Runs:
     """The runs from which one limit is taken. Each is a *level*, and has half the step size of the one before."""
 
     levels: tuple[tuple[float, int], ...]
-    """The duration and the number of steps of each."""
+    """The duration and the number of steps of each. There are at least four, since a verdict compares h with h/8."""
     steps: int
     """How many of the last steps are read."""
     rule: Rule | None

@@ -35,6 +35,9 @@ _MIXING = 4
 """By how much u may exceed the variables in which a solver measures its residual: each shear can double it."""
 _WHOLE_TERM = 0.01
 """A term that is left out makes a defect of at least this share of the scale."""
+_ALL_AT_ONCE = 0.8
+"""A defect that higher terms have cancelled to under half is back to at most ¾ in the next level. A term that is left
+out is missed in full."""
 
 
 class Verdict(Enum):
@@ -59,7 +62,7 @@ class Reading:
         """A sharp sign of a fault is never outweighed by a blunt estimate that shows none."""
         if self.excess.max(initial=0) > 1:
             return Verdict.WRONG
-        if self.estimates and not self.is_cleared and self.sees_a_defect:
+        if self.has_an_unanswered_defect:
             return Verdict.SUSPECT
         if self.resolution <= self.subject.tolerances.resolution:
             return Verdict.RIGHT
@@ -118,6 +121,15 @@ class Reading:
         """Whether the last stage, taken alone, would call the term wrong."""
         return bool(self._significance(self.estimates[-1]).max(initial=0) > 1)
 
+    @property
+    def has_an_unanswered_defect(self) -> bool:
+        """Whether some stage would call the term wrong, and no later one is sharp enough to contradict it."""
+        return any(
+            self._significance(estimate).max(initial=0) > 1
+            and all(_agree(estimate, later) for later in self.estimates[k + 1 :])
+            for k, estimate in enumerate(self.estimates)
+        )
+
     @cached_property
     def excess(self) -> Array:
         """Each entry's significance, if two stages in a row find its defect and no later one differs. Otherwise 0."""
@@ -154,7 +166,11 @@ class Reading:
         levels_with_the_term = np.flatnonzero(first.by_level < full / 2)
         if not condition.power or full < _WHOLE_TERM or not len(levels_with_the_term):
             return False
-        first_eps_without = first.defects.eps[levels_with_the_term[-1]] / 2**0.5
+        k = levels_with_the_term[-1]
+        comes_gradually = np.any(first.by_level[k + 1 : k + 2] < _ALL_AT_ONCE * first.size)
+        if comes_gradually and self._significance(first).max() > 1:
+            return False
+        first_eps_without = first.defects.eps[k] / 2**0.5
         worst = np.argmax(np.abs(last.defect) / last.scales)
         missed = full * last.scales[worst] * first_eps_without ** (condition.power - condition.degree + 1)
         return bool(missed * unit <= _MIXING * LOOSEST_TOLERANCE * (1 + state))

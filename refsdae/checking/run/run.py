@@ -156,10 +156,16 @@ class Run:
             return "it takes generated problems" if has_model else "the solver declares no model"
         return "" if all(map(self.candidate.limits.allow, law.needs)) else _UNSUPPORTED
 
-    @property
-    def _has_lost_digits(self) -> bool:
-        """Whether rounded output may be to blame. The paper's scheme is claimed to the last digit, so not there."""
-        return self.candidate.is_rounded and self.question.level != "scheme"
+    def _advice_on_digits(self, finding: Finding | None = None) -> str:
+        """What to do, if rounded output may explain this finding, or the lack of any.
+
+        The paper's scheme is claimed to the last digit, so not there. A rounded start shows before other values have.
+        """
+        if self.question.level == "scheme" or (finding and finding.allows_for_lost_digits):
+            return ""
+        if self.candidate.is_rounded:
+            return self.candidate.advice_on_digits
+        return finding.words() if isinstance(finding, Breach) else ""
 
     def _exact(self, law: ExactLaw, *, is_least: bool) -> Outcome:
         if law.id not in self._exact_runs:
@@ -168,16 +174,16 @@ class Run:
         if failure := run.first_failure(lambda share: self.progress(law.id, share), is_least=is_least):
             return self._explained(law, failure)
         result = run.result()
-        if result.verdict == "inconclusive" and self._has_lost_digits:
-            return inconclusive(law, self.candidate.advice_on_digits)
+        if result.verdict == "inconclusive" and (advice := self._advice_on_digits()):
+            return inconclusive(law, advice)
         return Outcome(result)
 
     def _explained(self, law: ExactLaw, found: Trial) -> Outcome:
         """Shrink a failure, and diagnose it."""
         finding = found.judgement.finding
         assert finding
-        if self._has_lost_digits and not finding.allows_for_lost_digits:
-            return inconclusive(law, self.candidate.advice_on_digits)
+        if advice := self._advice_on_digits(finding):
+            return inconclusive(law, advice)
         self.candidate.pace.stop_law()
         self.unexplained = self._failure(law, found.case, finding, found.earlier)
         if not self.explain:
@@ -226,8 +232,9 @@ class Run:
         if not failure:
             return Outcome(run.result())
         experiment, found = failure
-        if self._has_lost_digits and not (isinstance(found, BreachError) and Breach(found).allows_for_lost_digits):
-            return inconclusive(law, self.candidate.advice_on_digits)
+        finding = Breach(found) if isinstance(found, BreachError) else Observation(found.message)
+        if advice := self._advice_on_digits(finding):
+            return inconclusive(law, advice)
         if isinstance(found, BreachError):
             message, diagnosis = (
                 f"{experiment.name}: {found}",

@@ -1,5 +1,6 @@
 """What is wrong with a code on its own model, in that model's names. Whatever is stated here was tried by a run.
 
+diagnose.py       which of the following experiments suit a finding
 slips.py          the commonest mistakes in the noise, such as a missing √h
 samples.py        reading the drift and the covariance again, with each name changed alone
 products.py       if that always multiplies the error by a simple power, the error is a product of those names
