@@ -99,6 +99,11 @@ def test_a_pass_on_sampled_noise_says_what_could_hide(noise):
     assert max(spot["size"] for spot in report.to_dict()["blind_spots"]) <= 0.12
 
 
+@pytest.mark.long
+def test_whole_paths_are_followed_if_each_step_averages_two_numbers():
+    assert refsdae.check(well(averaged), laws=["model.paths"], profile="quick").passed
+
+
 def adams(weight):
     def drift(path, t):
         new, old = (x - x**3 for x in (path[-1], path[max(len(path) - 2, 0)]))

@@ -73,6 +73,13 @@ def test_the_equation_form_means_the_same_problem(released):
     np.testing.assert_allclose(problem.g(0.0, x), [[-(800**0.5), 40**0.5], [0, 0]])
 
 
+def test_named_noises_a_bound_and_ranges_mean_the_same(released):
+    problem = refsdae.load(released / "noises-1.toml")
+    g = problem.g(0.0, problem.x0)
+    np.testing.assert_allclose(g @ g.T, [[400, -0.7 * 20 * 0.06], [-0.7 * 20 * 0.06, 0.06**2]])
+    assert (list(problem.nonnegative), list(problem.ranges["rho"])) == (["v"], [-0.9, 0.9])
+
+
 def test_protocol_1_sends_the_same_request_and_takes_the_same_reply(released, tmp_path):
     request, reply = (released / "protocol-1.jsonl").read_text().splitlines()
     old, record = json.loads(request), tmp_path / "request.json"

@@ -44,7 +44,7 @@ class _FromTape(ChosenDraws):
         return type(self), ()
 
 
-class ChosenGenerator(_FromTape, _Generator):  # type: ignore[misc]
+class ChosenGenerator(_FromTape, _Generator):
     """A NumPy ``Generator`` that reads the tape."""
 
     def __init__(self, *seed: Any, **named_seed: Any) -> None:
@@ -54,7 +54,7 @@ class ChosenGenerator(_FromTape, _Generator):  # type: ignore[misc]
         return [ChosenGenerator() for _ in range(n_children)]
 
 
-class ChosenRandomState(_FromTape, _RandomState):  # type: ignore[misc]
+class ChosenRandomState(_FromTape, _RandomState):
     """NumPy's older interface, which is also behind ``np.random.randn`` and its kin."""
 
     def __init__(self, *seed: Any, **named_seed: Any) -> None:

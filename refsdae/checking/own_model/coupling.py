@@ -13,6 +13,7 @@ from scipy.optimize import least_squares
 
 from refsdae._types import Array
 from refsdae.checking.own_model.code import Code
+from refsdae.checking.own_model.noise import BLOCK
 from refsdae.checking.reading.normality import hidden_by_sampling
 from refsdae.errors import InputError, NewtonError
 from refsdae.model.domain import advice_on_domain
@@ -30,6 +31,28 @@ _FARTHEST = 7
 """No sample of normal numbers reaches so many standard deviations."""
 _VALUES = 2**21
 """About how many numbers of the reference are held at once."""
+
+
+def _looks_standard(z: Array) -> bool:
+    has_unit_variance = abs(np.mean(z**2) - 1) < _HIGHER_TERMS + 2 * hidden_by_sampling(z.size)
+    return bool(has_unit_variance and np.abs(z).max(initial=0) < _FARTHEST)
+
+
+def _brownian_like(xi: Array, others: Array) -> Array:
+    """Brownian increments that follow the code's ξ as far as they can. The reference must share no fault of its noise.
+
+    Only the sums of a code's steps need be Brownian. Then the unrelated increments are shifted to have the same sums.
+    """
+    if _looks_standard(xi):
+        return xi
+    paths, steps, m = xi.shape
+    if steps % BLOCK:
+        return others
+    own, filling = (z.reshape(paths, -1, BLOCK, m) for z in (xi, others))
+    means = own.mean(axis=2, keepdims=True)
+    if not _looks_standard(means * BLOCK**0.5):
+        return others
+    return (filling - filling.mean(axis=2, keepdims=True) + means).reshape(xi.shape)
 
 
 class Coupling:
@@ -73,10 +96,7 @@ class Coupling:
         X, (moves, is_still) = code.with_seeds(self.problem, steps, seeds), code.drawn(steps, seeds)
         unseen = others - others @ point.channels.T @ point.channels
         xi = moves @ point.whitening.T + unseen
-        # The reference must get Brownian increments, or it would share a fault of the code's noise.
-        has_unit_variance = abs(np.mean(xi**2) - 1) < _HIGHER_TERMS + 2 * hidden_by_sampling(xi.size)
-        is_plausible = has_unit_variance and np.abs(xi).max(initial=0) < _FARTHEST
-        return X, xi if is_still and is_plausible else others
+        return X, _brownian_like(xi, others) if is_still else others
 
     @cached_property
     def _mixing(self) -> Array:

@@ -21,7 +21,7 @@ SAMPLES = 2**15
 _STEPS, _STEPS_IF_MOVING = 512, 16
 """Of each run. A code that needs longer steps gets fewer, so that its state stays where it is."""
 _MOST_SEEDS = 1024
-_BLOCK = 16
+BLOCK = 16
 """A sum of so many steps has the true variance to 3%, even if each step is the mean of two neighbouring numbers."""
 _NEIGHBOURS = 8
 _AT_THE_START: "WeakKeyDictionary[Solver, NoiseSample]" = WeakKeyDictionary()
@@ -68,7 +68,7 @@ def sample_noise(code: Code, samples: int = SAMPLES // 4, steps: int = _STEPS) -
     if fault and normality.are_correlated(xi[:, :-1], xi[:, 1:]):
         # Leimkuhler and Matthews's method gives each step half of two numbers. Only sums of steps need be Brownian.
         moves = code.drawn(steps, code.seeds(min(SAMPLES // steps, _MOST_SEEDS)))[0]
-        blocks = moves.reshape(len(moves), -1, _BLOCK, moves.shape[2]).sum(axis=2) / _BLOCK**0.5
+        blocks = moves.reshape(len(moves), -1, BLOCK, moves.shape[2]).sum(axis=2) / BLOCK**0.5
         if not any(_faults(point, blocks)):
             return NoiseSample(None, normality.hidden_by_sampling(blocks[..., :1].size))
     if not fault and xi.size and code.declared.order:  # A strong order needs normal numbers.

@@ -25,6 +25,10 @@ from refsdae.model.problem import Problem
 
 STEPS = (32, 128, 512)
 LATE_IN_A_RUN = "late in a run, where the steps were only sampled"
+_TOO_FAR_APART = (
+    "Whole paths could be compared only in distribution, and too few of them could be run to rule out an error of 10%. "
+    "Let the code take dW or rng, or choose a shorter T."
+)
 _TIME_CONSTANTS = 8
 """How long the paths are, unless T comes first."""
 _COUPLED_PATHS, _FEWEST_PATHS = 16, 96
@@ -124,7 +128,7 @@ def _on_one_case(solver: Solver, case: ModelCase) -> Judgement:
     if is_bounded:
         found = with_blind_spot(found, "at the bound of a nonnegative variable", is_at_a_bound=True)
     if not found.blind_spots and (found.resolution or 0) > LARGEST_BLIND_SPOT:
-        return Judgement.undecided()
+        return Judgement.undecided(obstacle=_TOO_FAR_APART)
     return found
 
 

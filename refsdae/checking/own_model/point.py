@@ -17,6 +17,8 @@ from refsdae.model.pencil import Pencil
 _STEPS_A_TIME_CONSTANT = 32
 _A_LITTLE = 0.01
 """A scale holds this share of the other term, so that a drift or a noise of 0 is not held to an error of 0."""
+_TIME_DIFFERENCE = 1e-6
+"""Of the model's duration. It resolves a forcing of 100,000 periods, and rounding adds only 3% of the slowest rate."""
 _NO_NOISE = 1e-6
 """A combination of the increments that moves the parts by a smaller share of their scales counts as unseen."""
 
@@ -81,12 +83,31 @@ class Point:
         sizes = np.tensordot(np.abs(self._pencil.A_minus), terms, 1).max(axis=(1, 2), keepdims=True)
         return bool(np.all(np.abs(slopes - slopes.swapaxes(1, 2)) <= 1e-9 * sizes))
 
+    def _rate_of_forcing(self) -> float:
+        """How fast the terms change with t alone: about ω for cos(ωt). A median over many times ignores any jump."""
+        case, whole = self.case, self.case.model.problem
+        if not case.model.is_timed:
+            return 0.0
+        delta = _TIME_DIFFERENCE * whole.duration
+        times = whole.t0 + whole.duration * (np.arange(1, 17) * 0.618034 % 1)
+        t = np.concatenate([times - delta, times, times + delta])
+        X = np.tile(case.x, (len(t), 1))
+        with np.errstate(all="ignore"):
+            drift = case.problem.B.many(t) @ case.x + case.problem.f.many(t, X)
+            terms = np.hstack([drift, case.problem.g.many(t, X).reshape(len(t), -1)])
+            before, now, after = np.split(terms, 3)
+            sizes = np.abs(now).max(axis=0)
+            sizes[: len(case.x)] += np.abs(self._pencil.B) @ np.abs(case.x) + case.problem.f.size(case.t, X[:1])[0]
+            bends = np.median(np.abs(after - 2 * now + before), axis=0) / (delta**2 * sizes)
+        return float(np.max(bends[np.isfinite(bends)], initial=0)) ** 0.5
+
     @cached_property
     def rate(self) -> float:
-        """How fast the drift or the noise changes things."""
+        """How fast the drift, the noise or a forcing changes things."""
         sizes = row_norms(self._pencil.P @ self._linearised[1])
         bends = row_norms(self._noise_slopes.reshape(len(sizes), -1))[sizes > 0] / sizes[sizes > 0]
-        return float(max([*np.abs(self._linearised[0]), *bends**2, 1 / self.case.model.problem.duration]))
+        slowest = 1 / self.case.model.problem.duration
+        return float(max([*np.abs(self._linearised[0]), *bends**2, self._rate_of_forcing(), slowest]))
 
     @cached_property
     def largest_step(self) -> float:

@@ -32,6 +32,8 @@ _SMALLEST = 2.5e-3
 """A smaller difference does not count. The reference is no better."""
 _CONFIDENCE = 3
 """A true difference exceeds the sample's by so many standard errors once in 740 times."""
+_SUSPICIOUS = 4
+"""Chance gives so many standard errors once in 16,000 times. That refutes nothing, but it is worth more paths."""
 _MORE_PATHS = 4
 _MOST_PATHS = 8192
 _BUDGET = 1_600_000
@@ -96,7 +98,9 @@ class _ShareLeft:
 
     @classmethod
     def of(cls, finer: Differences, coarser: Differences, k: int) -> "_ShareLeft":
-        return cls(finer.mean[k] / coarser.mean[k], math.hypot(1 / finer.scores[k], 1 / coarser.scores[k]))
+        with np.errstate(all="ignore"):
+            relative_errors = [sample.error[k] / sample.mean[k] for sample in (finer, coarser)]
+            return cls(finer.mean[k] / coarser.mean[k], math.hypot(*relative_errors))
 
     def shows_a_wrong_limit(self, *, is_bounded: bool) -> bool:
         least = _MOST_LEFT_AT_A_BOUND + self.error if is_bounded else _MOST_LEFT_BY_A_RIGHT_CODE
@@ -106,10 +110,16 @@ class _ShareLeft:
         return abs(self.value) + self.error < most
 
 
+def _needs_more_paths(found: Differences) -> bool:
+    score = found.scores.max()
+    is_clear = score >= 2 * SIGMAS
+    return bool(_SUSPICIOUS < score < SIGMAS or (found.bound > LARGEST_BLIND_SPOT and not is_clear))
+
+
 def _large_enough(sample: Sample, steps: int, paths: int) -> tuple[Differences, int]:
     """Take more paths until a difference is clear, or none that matters can hide."""
     found = sample(steps, paths)
-    while found.scores.max() < 2 * SIGMAS and found.bound > LARGEST_BLIND_SPOT:
+    while _needs_more_paths(found):
         more = min(_MORE_PATHS * paths, _MOST_PATHS, _BUDGET // steps)
         if more <= paths:
             break

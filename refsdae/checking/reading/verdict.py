@@ -162,13 +162,14 @@ class Reading:
         if not self.estimates:
             return False
         first, last = self.estimates[0], self.estimates[-1]
-        condition, full = last.condition, np.median(last.by_level)
+        has_a_limit = self._significance(first).max(initial=0) > 1
+        condition, full = last.condition, first.size if has_a_limit else np.median(last.by_level)
         levels_with_the_term = np.flatnonzero(first.by_level < full / 2)
         if not condition.power or full < _WHOLE_TERM or not len(levels_with_the_term):
             return False
         k = levels_with_the_term[-1]
-        comes_gradually = np.any(first.by_level[k + 1 : k + 2] < _ALL_AT_ONCE * first.size)
-        if comes_gradually and self._significance(first).max() > 1:
+        comes_gradually = np.any(first.by_level[k + 1 : k + 2] < _ALL_AT_ONCE * full)
+        if has_a_limit and comes_gradually:
             return False
         first_eps_without = first.defects.eps[k] / 2**0.5
         worst = np.argmax(np.abs(last.defect) / last.scales)

@@ -87,6 +87,7 @@ class Run:
         self._exact_runs: dict[str, ExactRun] = {}
         self._statistical_runs: dict[str, StatisticalRun] = {}
         self._seconds: dict[str, float] = defaultdict(float)
+        self._digits_advice = ""  # Every law gives the same, so that a report has it once.
         self.unexplained: Outcome | None = None
         """A failure as it was found, while it is being shrunk and diagnosed."""
 
@@ -163,9 +164,11 @@ class Run:
         """
         if self.question.level == "scheme" or (finding and finding.allows_for_lost_digits):
             return ""
-        if self.candidate.is_rounded:
-            return self.candidate.advice_on_digits
-        return finding.words() if isinstance(finding, Breach) else ""
+        if not self._digits_advice and self.candidate.is_rounded:
+            self._digits_advice = self.candidate.advice_on_digits
+        elif not self._digits_advice and isinstance(finding, Breach):
+            self._digits_advice = finding.words()
+        return self._digits_advice
 
     def _exact(self, law: ExactLaw, *, is_least: bool) -> Outcome:
         if law.id not in self._exact_runs:
