@@ -91,7 +91,9 @@ def test_order_one_and_a_half_with_the_space_time_area(H, verdict):
 
 
 @pytest.mark.long
-def test_an_exact_sampler_is_compared_in_distribution():
+def test_an_exact_sampler_is_read_by_its_draws_or_else_compared_in_distribution():
+    generator, bits = np.random.Generator, np.random.PCG64
+
     def sampler(problem, steps, rng, rate=1.0):
         h, path = problem.duration / steps, [problem.x0[0]]
         for _ in range(steps):
@@ -99,18 +101,18 @@ def test_an_exact_sampler_is_compared_in_distribution():
             path.append(2 * c * rng.standard_gamma(8 * rate + rng.poisson(path[-1] * math.exp(-rate * h) / (2 * c))))
         return path
 
-    options = {
-        "model": refsdae.from_equations("dx = (1 - x) dt + sqrt(x)/2 dW", {"x": 2}),
-        "rng": True,
-        "profile": "quick",
-    }
-    right = refsdae.check(sampler, laws=["model.step"], **options)
-    assert (right.passed, "compared only in distribution" in right.headline) == (True, True)
-    assert right.blind_spots[0].size <= 0.12
-    assert (
-        refsdae.check(lambda *given: sampler(*given, rate=1.5), laws=["model.step"], explain=False, **options).verdict
-        == "fail"
-    )
+    def report(rate, *, is_sealed):
+        def code(problem, steps, seed):
+            return sampler(problem, steps, generator(bits(seed)) if is_sealed else np.random.default_rng(seed), rate)
+
+        model = refsdae.from_equations("dx = (1 - x) dt + sqrt(x)/2 dW", {"x": 2})
+        return refsdae.check(code, model=model, own_noise=True, profile="quick", laws=["model.step"], explain=False)
+
+    chosen, sampled = (report(1, is_sealed=is_sealed) for is_sealed in (False, True))
+    assert (chosen.passed, chosen.blind_spots, report(1.001, is_sealed=False).verdict) == (True, [], "fail")
+    assert (sampled.passed, "compared only in distribution" in sampled.headline) == (True, True)
+    assert sampled.blind_spots[0].size <= 0.12
+    assert report(1.5, is_sealed=True).verdict == "fail"
 
 
 @pytest.mark.long

@@ -21,6 +21,8 @@ from refsdae._types import Array
 
 _real_generator = np.random.default_rng
 """NumPy's own, whatever stands in for it later."""
+_MANY = 50
+"""Above this mean, a Poisson count is so nearly normal that one more term gives its quantiles to 0.1."""
 
 
 @lru_cache(16)
@@ -92,11 +94,6 @@ class ChosenDraws:
 
     def _uniform(self, size: Any, *parameters: Any) -> Any:
         return np.minimum(special.ndtr(self.tape().take(size, *parameters)), np.nextafter(1, 0))
-
-    def _discrete(self, name: str, size: Any, *parameters: Any) -> Any:
-        from scipy import stats
-
-        return np.asarray(getattr(stats, name).ppf(self._uniform(size, *parameters), *parameters), int)[()]
 
     def standard_normal(self, size: Any = None, dtype: Any = None, out: Any = None) -> Any:
         return _as_asked(self.tape().take(size if out is None else out.shape), dtype, out)
@@ -177,8 +174,20 @@ class ChosenDraws:
         return loc + (special.log_ndtr(z) - special.log_ndtr(-z)) * scale
 
     def binomial(self, n: Any, p: Any, size: Any = None) -> Any:
-        return self._discrete("binom", size, n, p)
+        from scipy import stats
+
+        return np.asarray(stats.binom.ppf(self._uniform(size, n, p), n, p), int)[()]
 
     def poisson(self, lam: Any = 1.0, size: Any = None) -> Any:
+        """A large count is not rounded to a whole number, since no rule gives the mean of a staircase.
+
+        An exact sampler of a square-root process uses it only as a shape. A code that needs a whole number raises,
+        and then gets real random numbers.
+        """
         _require_not_negative("lam", lam)
-        return self._discrete("poisson", size, lam)
+        z = self.tape().take(size, lam)
+        if np.all(np.greater(lam, _MANY)):
+            # Cornish and Fisher's quantile, with the exact mean and variance. Its last term has the variance 1/18.
+            return lam + np.sqrt(np.subtract(lam, 1 / 18)) * z + (z**2 - 1) / 6
+        smooth = special.pdtrik(np.minimum(special.ndtr(z), np.nextafter(1, 0)), lam)
+        return np.where(np.greater(lam, 0), np.ceil(smooth), 0).astype(int)[()]
