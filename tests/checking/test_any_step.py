@@ -185,6 +185,18 @@ def test_a_method_that_tosses_a_coin_has_weak_order_2(coin, verdict):
     assert refsdae.check(simulate, model=model, **options).verdict == verdict
 
 
+@pytest.mark.parametrize("seed", long(5011, 5071))
+def test_a_loose_iteration_that_drops_only_its_smallest_steps_is_right(seed):
+    assert refsdae.check(RIGHT["theta-loose"], level="solver", laws=["local.strong"], seed=seed).passed
+
+
+def test_a_model_without_noise_is_read_to_its_end():
+    def euler(problem, dW):
+        return problem.x0 * (1 - problem.duration / len(dW)) ** np.arange(len(dW) + 1)
+
+    assert refsdae.check(euler, model=refsdae.from_equations("dx = -x dt", {"x": 1}), profile="quick").passed
+
+
 def test_a_fault_in_every_eighth_step_is_not_taken_for_a_start_up():
     code = well(drift=lambda path, t: path[-1] - (1.001 if len(path) % 8 == 1 else 1) * path[-1] ** 3)
     assert refsdae.check(code, explain=False, **STEPS).verdict == "fail"

@@ -64,7 +64,8 @@ class LateSteps(ChosenSteps):
             self.tolerances = _TOLERANCES
         self._span, self._push = span, push
         self._count = self._enough_steps(code.point)
-        self._levels: dict[tuple[bytes, int], Level] = {}
+        self._levels: dict[tuple[tuple[int, ...], bytes, int], Level] = {}
+        self._ends: dict[int, Array] = {}
 
     def _enough_steps(self, point: Point) -> int:
         return max(_FEWEST_STEPS, 2 ** math.ceil(math.log2(_STEPS_A_TIME_CONSTANT * point.rate * self._span)))
@@ -121,17 +122,18 @@ class LateSteps(ChosenSteps):
         return runs if paths * sum(counts) <= _BUDGET else None
 
     def level_with(self, z: Array, span: float, count: int, noise: UnitNoise, weights: Array | None) -> Level:
-        key = (z.tobytes(), count)  # Stages with the same nodes share all levels but one.
+        key = (z.shape, z.tobytes(), count)  # Stages with the same nodes share all levels but one.
         if key not in self._levels:
             self._levels[key] = super().level_with(z, span, count, noise, weights)
         return self._levels[key]
 
     def levels(self, runs: Runs) -> list[Level] | None:
         """None if the runs end far apart, as they do in chaos. They then have no limit."""
-        levels = super().levels(runs)
-        assert levels
-        is_near = np.abs(levels[-2].X[0, 0] - self.point.x) <= _NEAR * self.point.state_scale
-        return levels if is_near.all() else None
+        span, count = runs.levels[-2]
+        if count not in self._ends:  # One path shows that, before the many of a mean are paid for.
+            self._ends[count] = self.paths(self.path_noise(1), span, count)[1][0, -2]
+        is_near = np.abs(self._ends[count] - self.point.x) <= _NEAR * self.point.state_scale
+        return super().levels(runs) if is_near.all() else None
 
 
 def _read_at_the_end(code: Code, span: float) -> Judgement:

@@ -50,7 +50,7 @@ class OnePath(ModelSteps):
     def _increments(self, runs: Runs, own_slopes: Array) -> UnitNoise:
         others = [Code(self.code.solver, case) for case in siblings(self.code.case, _SIBLINGS) if case.is_smooth]
         points = [self.point, *(other.point for other in others)]
-        found = [own_slopes, *(slopes(other.point, *self._paths(other, runs)) for other in others)]
+        found = [own_slopes, *(slopes(other.point, *self._paths(other, runs)).value for other in others)]
         scale = np.concatenate([point.noise_scale for point in points])
         b = np.vstack([point.b for point in points])
         xi = np.concatenate(found, axis=2) / scale @ np.linalg.pinv(b / scale[:, None], rcond=1e-6).T
@@ -69,7 +69,7 @@ class OnePath(ModelSteps):
         problems, paths = self._paths(self.code, runs)
         noise = UnitNoise.of_increments(np.zeros((1, runs.steps, 0)))
         if runs.steps == PATH_STEPS:
-            noise = self._increments(runs, slopes(self.point, problems, paths))
+            noise = self._increments(runs, slopes(self.point, problems, paths).value)
         return [self.level(problem, X, runs.steps, noise, None) for problem, X in zip(problems, paths, strict=True)]
 
 

@@ -18,7 +18,7 @@ from refsdae.checking.own_model.point import Point
 from refsdae.checking.own_model.subject import ModelSteps
 from refsdae.checking.reading.conditions import Condition
 from refsdae.checking.reading.cubature import UnitNoise
-from refsdae.checking.reading.extrapolation import extrapolate
+from refsdae.checking.reading.extrapolation import Limit, extrapolate
 from refsdae.checking.reading.noise import seeds_needed, weights_after_a_history
 from refsdae.checking.reading.subject import Level, Rule, Runs
 from refsdae.model.problem import Problem
@@ -28,12 +28,12 @@ _AT_THE_START: WeakKeyDictionary[Solver, dict[tuple[int, ...], Array]] = WeakKey
 """The noise that each solver's seeds show on the model as it is written."""
 
 
-def slopes(point: Point, problems: list[Problem], paths: list[Array]) -> Array:
+def slopes(point: Point, problems: list[Problem], paths: list[Array]) -> Limit:
     """The limit of each step's move of the parts over √h, (paths, steps, q), from the same runs at ever smaller h."""
     X = np.array(paths)
     eps = np.array([problem.duration / (X.shape[2] - 1) for problem in problems])[:, None, None, None] ** 0.5
     moves = np.diff(X, axis=2) @ point.parts.T
-    return extrapolate(eps.ravel(), moves / eps, np.zeros(1), point.noise_scale).value
+    return extrapolate(eps.ravel(), moves / eps, np.zeros(1), point.noise_scale)
 
 
 class SeededSteps(ModelSteps):
@@ -88,7 +88,7 @@ class SeededSteps(ModelSteps):
     def _noise(self, runs: Runs, seeds: list[int], problems: list[Problem], paths: list[Array]) -> Array:
         """ξ (seeds, steps, k), in the channels of the source."""
         if self.source is self.code:
-            return slopes(self.point, problems, paths) @ self.point.to_channels.T
+            return self._shown_noise(problems, paths)
         known, count = _AT_THE_START.setdefault(self.code.solver, {}), runs.levels[0][1]
         shorter_by = round(self.point.largest_step * count / runs.levels[0][0])
         key = (max(count, FEWEST_STEPS), len(seeds), shorter_by)
@@ -96,5 +96,11 @@ class SeededSteps(ModelSteps):
             there = SeededSteps(self.source, from_the_start=False)
             ratio = there.point.largest_step / self.point.largest_step
             runs = replace(runs, levels=tuple((span * ratio, count) for span, count in runs.levels))
-            known[key] = slopes(there.point, *there._paths(runs, seeds)) @ there.point.to_channels.T
+            known[key] = there._shown_noise(*there._paths(runs, seeds))
         return known[key]
+
+    def _shown_noise(self, problems: list[Problem], paths: list[Array]) -> Array:
+        """It is NaN where it has no limit: a Poisson or a gamma draw uses a seed in another way at each step size."""
+        limit = slopes(self.point, problems, paths)
+        has_a_limit = limit.error <= self.tolerances.largest_error * self.point.noise_scale
+        return np.where(has_a_limit, limit.value, np.nan) @ self.point.to_channels.T

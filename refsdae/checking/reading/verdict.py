@@ -35,9 +35,9 @@ _MIXING = 4
 """By how much u may exceed the variables in which a solver measures its residual: each shear can double it."""
 _WHOLE_TERM = 0.01
 """A term that is left out makes a defect of at least this share of the scale."""
-_ALL_AT_ONCE = 0.8
-"""A defect that higher terms have cancelled to under half is back to at most ¾ in the next level. A term that is left
-out is missed in full."""
+_LEAP, _ALL_AT_ONCE = 1.5, 0.8
+"""Where a term is lost, the defect leaps by this factor, to at least this share of its limit. A smooth series cannot do
+both: if higher terms cancel a defect to 53%, it is back to at most 77% in the next level."""
 
 
 class Verdict(Enum):
@@ -159,22 +159,26 @@ class Reading:
         An iteration does that when it accepts its first guess. ``unit`` takes the defect to the units in which the
         solver measures its residual, and ``state`` is the size of its state there.
         """
-        if not self.estimates:
+        if not self.estimates or not self.estimates[-1].condition.power:
             return False
-        first, last = self.estimates[0], self.estimates[-1]
-        has_a_limit = self._significance(first).max(initial=0) > 1
-        condition, full = last.condition, first.size if has_a_limit else np.median(last.by_level)
-        levels_with_the_term = np.flatnonzero(first.by_level < full / 2)
-        if not condition.power or full < _WHOLE_TERM or not len(levels_with_the_term):
-            return False
-        k = levels_with_the_term[-1]
-        comes_gradually = np.any(first.by_level[k + 1 : k + 2] < _ALL_AT_ONCE * full)
-        if has_a_limit and comes_gradually:
-            return False
-        first_eps_without = first.defects.eps[k] / 2**0.5
-        worst = np.argmax(np.abs(last.defect) / last.scales)
-        missed = full * last.scales[worst] * first_eps_without ** (condition.power - condition.degree + 1)
-        return bool(missed * unit <= _MIXING * LOOSEST_TOLERANCE * (1 + state))
+        # A stage with a precise limit is a smooth series, and then later stages add nothing but rounding.
+        has_a_limit = self._significance(self.estimates[0]).max(initial=0) > 1
+        for estimate in self.estimates[:1] if has_a_limit else self.estimates:
+            level = _level_that_loses_a_term(estimate, has_a_limit=has_a_limit)
+            if level is not None:
+                condition, worst = estimate.condition, np.argmax(np.abs(estimate.defect) / estimate.scales)
+                term = estimate.by_level[level] * estimate.scales[worst]
+                missed = term * estimate.defects.eps[level] ** (condition.power - condition.degree + 1)
+                return bool(missed * unit <= _MIXING * LOOSEST_TOLERANCE * (1 + state))
+        return False
+
+
+def _level_that_loses_a_term(estimate: Estimate, *, has_a_limit: bool) -> int | None:
+    """The last level at which the defect leaps up, if there is one."""
+    least = max(_WHOLE_TERM, _SIGNIFICANT * estimate.rounding, _ALL_AT_ONCE * estimate.size if has_a_limit else 0)
+    before, after = estimate.by_level[:-1], estimate.by_level[1:]
+    leaps = np.flatnonzero((after >= least) & (after >= _LEAP * before))
+    return int(leaps[-1]) + 1 if len(leaps) else None
 
 
 def _agree(first: Estimate, second: Estimate) -> bool:

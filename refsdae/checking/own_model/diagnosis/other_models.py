@@ -4,10 +4,11 @@ import time
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from itertools import combinations, islice, permutations, takewhile
+from itertools import chain, combinations, islice, permutations, takewhile
 
 import numpy as np
 
+from refsdae.checking.core.solver import BreachError
 from refsdae.checking.own_model.cases import ModelCase
 from refsdae.checking.own_model.code import Code
 from refsdae.checking.own_model.diagnosis.samples import Samples, Seen, with_values
@@ -33,14 +34,22 @@ _OTHER_CALCULI = {
 
 def _other_models(case: ModelCase) -> Iterator[tuple[str, dict[str, float]]]:
     """Words for each, and what it changes in this case. Every case gives the same words in the same order."""
-    values, written, names = case.problem.parameters, case.model.problem.parameters, case.model.free_parameters
+    return chain(_with_a_name_ignored(case), _with_a_name_mistaken(case))
+
+
+def _with_a_name_ignored(case: ModelCase) -> Iterator[tuple[str, dict[str, float]]]:
+    written = case.model.problem.parameters
     yield "t were 0: it ignores problem.t0", {"t": 0.0}
-    for name in names:
+    for name in case.model.free_parameters:
         yield f"{name} were 0: it ignores {name}", {name: 0.0}
         yield f"{name} were 1: it ignores {name}", {name: 1.0}
         if written[name] not in (0, 1):
             words = f"{name} were {written[name]:g}, as written: it ignores problem.parameters[{name!r}]"
             yield words, {name: written[name]}
+
+
+def _with_a_name_mistaken(case: ModelCase) -> Iterator[tuple[str, dict[str, float]]]:
+    values, names = case.problem.parameters, case.model.free_parameters
     yield from ((f"{name} were -{name}", {name: -values[name]}) for name in names)
     for name in names:
         p = values[name]
@@ -122,8 +131,19 @@ def matching_distributions(code: Code, finding: LastingDifference, deadline: flo
                 return float(np.nan_to_num(differences(code.point, X, Y).scores, nan=np.inf).max())
         return np.inf
 
+    def is_ignored(change: dict[str, float]) -> bool:
+        """A sample is too blunt to show that. But the same seed then gives the same path."""
+        other = with_values(code.case, change)
+        if other is None:
+            return False
+        with suppress(BreachError):
+            path = Code(code.solver, other).with_seeds(other.lasting(finding.span), steps, code.seeds(1))
+            return np.array_equal(path[0], X[0])
+        return False
+
     if score(code.case) < SIGMAS:
         return []
-    in_time = takewhile(lambda _: time.monotonic() < deadline, _other_models(code.case))
+    ignored = ((words, change) for words, change in _with_a_name_ignored(code.case) if is_ignored(change))
+    in_time = takewhile(lambda _: time.monotonic() < deadline, chain(ignored, _with_a_name_mistaken(code.case)))
     matches = (words for words, change in in_time if score(with_values(code.case, change)) < _A_MATCH)
     return list(islice(matches, _MOST_MATCHES))
