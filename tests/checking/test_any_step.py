@@ -185,7 +185,7 @@ def test_a_method_that_tosses_a_coin_has_weak_order_2(coin, verdict):
     assert refsdae.check(simulate, model=model, **options).verdict == verdict
 
 
-@pytest.mark.parametrize("seed", long(5011, 5071))
+@pytest.mark.parametrize("seed", long(1, 5071))
 def test_a_loose_iteration_that_drops_only_its_smallest_steps_is_right(seed):
     assert refsdae.check(RIGHT["theta-loose"], level="solver", laws=["local.strong"], seed=seed).passed
 

@@ -24,6 +24,8 @@ _FIRST_BITS = 4
 """The search for the onset begins at this scale, where a safeguard can still be made to let go."""
 _FINEST_BITS = 0.25
 """How closely the onset is found. A cut at √(h log(1/h)) moves by this much within three more stages."""
+_BEYOND_THE_ONSET = (1, 3)
+"""In bits. At its onset a tolerance may drop only a step whose noise happens to be tiny, and others a little later."""
 
 
 class Cause(Enum):
@@ -64,7 +66,8 @@ def explanation(subject: LocalSteps, reading: Reading) -> Cause | None:
         can_double = 0 < 2 * abs(right_at) < abs(off_at)
         bits = 2 * right_at if can_double else (right_at + off_at) / 2
     # Right at a fixed threshold, larger steps would cross it too. So this looks a little beyond the onset.
-    return Cause.TOLERANCE if _is_a_tolerance(*read_at(off_at + np.sign(case.bits))) else None
+    beyond = (off_at + np.sign(case.bits) * more for more in _BEYOND_THE_ONSET)
+    return Cause.TOLERANCE if any(_is_a_tolerance(*read_at(bits)) for bits in beyond) else None
 
 
 def is_held_back(solver: Solver, case: LocalCase, conditions: Sequence[Condition]) -> bool:
