@@ -93,10 +93,18 @@ def _distance(coupling: Coupling, steps: int) -> Array:
     return np.sqrt(np.mean((X - Y) ** 2, axis=1)).mean(axis=0) / spread(Y)
 
 
-def _closes_in(coarse: Array, middle: Array, fine: Array) -> bool:
+def _is_falling(coarse: Array, middle: Array, fine: Array) -> bool:
     """Order ½ halves the distance from one to the next. This asks for less, since a few paths are no sure measure."""
-    is_falling = (fine <= 0.5 * coarse) & (fine <= 0.75 * middle) & (2 * fine <= LARGEST_BLIND_SPOT)
-    return bool(np.all((fine <= _CLOSE) | is_falling))
+    return bool(np.all((fine <= _CLOSE) | ((fine <= 0.5 * coarse) & (fine <= 0.75 * middle))))
+
+
+def _error_left(coupling: Coupling) -> float | None:
+    """The error that could hide, if the paths close in on the reference's. It is twice their last distance."""
+    distances = [_distance(coupling, steps) for steps in STEPS]
+    if _is_falling(*distances) and 2 * distances[-1].max() > LARGEST_BLIND_SPOT:
+        distances = [*distances[1:], _distance(coupling, 4 * STEPS[-1])]  # That costs far less than a sample.
+    error = 2 * max(float(distances[-1].max()), _CLOSE)
+    return error if _is_falling(*distances) and error <= LARGEST_BLIND_SPOT else None
 
 
 def _sample(coupling: Coupling, steps: int, paths: int) -> Differences:
@@ -115,9 +123,8 @@ def _on_one_case(solver: Solver, case: ModelCase) -> Judgement:
     code = Code(solver, case)
     coupling = Coupling(code, over_a_while(code, _TIME_CONSTANTS))
     is_bounded = _meets_a_bound(code, coupling.problem)
-    distances = [_distance(coupling, steps) for steps in STEPS]
-    if _closes_in(*distances):
-        found = Judgement.holds(basis="path by path", resolution=2 * max(float(distances[-1].max()), _CLOSE))
+    if error := _error_left(coupling):
+        found = Judgement.holds(basis="path by path", resolution=error)
     elif solver.is_rounded and np.any(solver.lost_digits(code.point.x) > _CLOSE * code.point.state_scale / STEPS[-1]):
         return Judgement.undecided()  # What it loses in each step adds up, however many paths are taken.
     else:
