@@ -143,6 +143,34 @@ def test_a_fault_that_begins_late_is_found_and_replays(noise, is_wrong, words):
     assert [refsdae.replay(saved, code).verdict for code in (wrong, well(noise))] == ["fail", "pass"]
 
 
+@pytest.mark.parametrize(("onset", "verdict"), [(math.inf, "pass"), (3.5, "fail")])
+def test_sealed_noise_is_read_with_the_clock_set_late_unless_the_code_takes_T_for_the_duration(onset, verdict):
+    def simulate(problem, steps, seed):
+        h, path = (problem.T if onset == math.inf else problem.duration) / steps, [problem.x0[0]]
+        for n, z in enumerate(sealed(seed, steps)):
+            x, factor = path[-1], 1.0001 if problem.t0 + n * h > onset else 1
+            path.append(x + factor * (x - x**3) * h + problem.parameters["s"] * h**0.5 * z)
+        return path
+
+    assert refsdae.check(simulate, model=WELL, own_noise=True, laws=["model.late"], profile="quick").verdict == verdict
+
+
+def test_noise_that_runs_out_is_not_hidden_by_comparing_a_run_with_its_own_noise():
+    code = well(lambda seed, steps: normal(seed, steps) * (np.arange(steps) < 700))
+    assert refsdae.check(code, laws=["model.late"], profile="quick", explain=False).verdict == "fail"
+
+
+def test_a_fault_of_the_clock_is_diagnosed_up_to_the_end_with_its_onset():
+    def simulate(problem, dW):
+        h, path = problem.duration / len(dW), [problem.x0]
+        for n, w in enumerate(dW):
+            path.append(path[-1] + (math.cos((problem.t0 + n * h) % 3.3) - path[-1]) * h + w)
+        return path
+
+    model = refsdae.from_equations("dx = (cos(t) - x) dt + dW", {"x": 0.5}, T=4)
+    assert "one at t = 3.3" in refsdae.check(simulate, model=model, laws=["model.late"]).diagnosis
+
+
 @pytest.mark.parametrize(("is_pooled", "verdict"), [(False, "pass"), (True, "fail")])
 def test_a_sum_over_the_batch_is_caught(is_pooled, verdict):
     def simulate(problem, steps, rng):

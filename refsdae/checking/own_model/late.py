@@ -14,12 +14,14 @@ from dataclasses import replace
 import numpy as np
 
 from refsdae._types import Array
-from refsdae.checking.core.judgement import Judgement
+from refsdae.checking.core.findings import Breach
+from refsdae.checking.core.judgement import BlindSpot, Judgement
 from refsdae.checking.core.solver import BreachError, Solver
 from refsdae.checking.own_model.along_runs import judge_along_runs, steps_to_the_end
 from refsdae.checking.own_model.cases import ModelCase
 from refsdae.checking.own_model.chosen import ChosenSteps, rest
 from refsdae.checking.own_model.code import Code
+from refsdae.checking.own_model.noise import SAMPLES, sample_noise
 from refsdae.checking.own_model.paths import judge_distributions_to_the_end
 from refsdae.checking.own_model.point import Point
 from refsdae.checking.own_model.steps import judge_conditions, judge_in_any_way
@@ -27,6 +29,7 @@ from refsdae.checking.own_model.truth import whole_states
 from refsdae.checking.reading.conditions import CENTRED_NOISE, COVARIANCE, IN_LAW, Condition
 from refsdae.checking.reading.cubature import UnitNoise
 from refsdae.checking.reading.noise import noise_of_a_mean
+from refsdae.checking.reading.normality import SAMPLED_NOISE
 from refsdae.checking.reading.reader import Reader
 from refsdae.checking.reading.subject import Level, Runs, Tolerances
 
@@ -49,6 +52,8 @@ _SHARE_OF_THE_DRIFT, _SHARE_WITHOUT_NOISE = 0.3, 3
 """The least scale of a part's noise, as a share of how far its drift moves it in one time constant."""
 _PUSHES = (1, -1, 0.25, -0.25)
 """They are tried in turn, until the run ends where the model is smooth, and clear of any bound."""
+CLOCK_MARGIN = 2.0**-7
+"""A clock that is set near the start or the end of a run is this share of the run away from it."""
 LATE_STEP = 1024
 """The number of the step that is read in a very short run."""
 
@@ -164,15 +169,53 @@ def judge_late_steps(solver: Solver, case: ModelCase) -> Judgement:
 def sample_late_steps(solver: Solver, case: ModelCase, first: Judgement) -> Judgement:
     """The second look, where the end of a run cannot be read.
 
-    A late step of a very short run can still be read, and shows what depends on the number of the step. What depends on
-    the time is left to samples of whole runs.
+    Very short runs can still show what depends on the clock, or on the number of a step. What grows out of the run itself
+    is left to samples of whole runs. If the first look left a doubt, these tests may confirm it, but cannot lift it.
     """
-    if first.doubt or not case.is_smooth or solver.is_rounded:
+    if not case.is_smooth or solver.is_rounded:
         return first
-    code = Code(solver, case)
+    second = _without_the_end(Code(solver, case))
+    return first if first.doubt and not second.failed else second
+
+
+def _started_late(code: Code) -> Judgement:
+    """A first step from the same state, with the clock set near the end.
+
+    A code for a model without t need not expect another t0, and may take T for the duration. So a fault counts only if
+    the step is right when the clock is set just after the start.
+    """
+    case = code.case
+
+    def judge_at(share: float) -> Judgement:
+        moved = case.moved_to(case.t + share * case.share * case.problem.duration, case.x)
+        if moved is None or not moved.is_smooth:
+            return Judgement.undecided()
+        try:
+            return judge_in_any_way(Code(code.solver, moved), IN_LAW)
+        except BreachError as breach:
+            return Judgement.broken(Breach(breach))
+
+    late = judge_at(1 - CLOCK_MARGIN)
+    if late.failed and (control := judge_at(CLOCK_MARGIN)).is_decided and not control.failed:
+        return late
+    return Judgement.undecided()
+
+
+def _without_the_end(code: Code) -> Judgement:
+    if (by_clock := _started_late(code)).failed:
+        return by_clock
     by_number = judge_in_any_way(code, IN_LAW, LATE_STEP)
     if by_number.failed or by_number.doubt:
         return by_number
-    if code.point.is_hiding or case.problem.A.varies:
-        return judge_distributions_to_the_end(code, steps_to_the_end(code) // _FEWER_STEPS_IN_DISTRIBUTION)
-    return judge_along_runs(code)
+    # The samples of whole runs are compared with the code's own noise, and so cannot show that it is wrong.
+    noise = sample_noise(code, SAMPLES, 4 * LATE_STEP)
+    if noise.fault:
+        return Judgement.broken(noise.fault)
+
+    if code.point.is_hiding or code.case.problem.A.varies:
+        found = judge_distributions_to_the_end(code, steps_to_the_end(code) // _FEWER_STEPS_IN_DISTRIBUTION)
+    else:
+        found = judge_along_runs(code)
+    if by_number.is_decided and not by_number.blind_spots:
+        return found
+    return replace(found, blind_spots=(*found.blind_spots, BlindSpot(SAMPLED_NOISE, noise.blind_spot)))

@@ -23,6 +23,8 @@ _STEPS, _STEPS_IF_MOVING = 512, 16
 _MOST_SEEDS = 1024
 BLOCK = 16
 """A sum of so many steps has the true variance to 3%, even if each step is the mean of two neighbouring numbers."""
+_CHANGED = 0.2
+"""A variance that differs by this share late in a run has changed. In these samples, chance gives at most 3%."""
 _NEIGHBOURS = 8
 _AT_THE_START: "WeakKeyDictionary[Solver, NoiseSample]" = WeakKeyDictionary()
 
@@ -41,7 +43,10 @@ def _faults(point: Point, moves: Array) -> Iterator[NoiseFault]:
     sizes, last_quarter = row_norms(point.b), slice(-max(1, moves.shape[1] // 4), None)
     for j in np.flatnonzero(sizes):
         z = moves[..., j] / sizes[j]
-        for when, part in (("", z), (" in the last quarter of a run", z[:, last_quarter])):
+        parts = [("", z), (f" in the last quarter of a run of {z.shape[1]:,} steps", z[:, last_quarter])]
+        if not np.isclose(np.mean(z[:, last_quarter] ** 2), np.mean(z**2), rtol=_CHANGED):
+            parts.reverse()  # The mean over the whole run would then tell less.
+        for when, part in parts:
             if normality.has_wrong_variance(part):
                 strength = f"{np.mean(part**2) ** 0.5:.3g} times as strong as the model's"
                 yield NoiseFault(Flaw.VARIANCE, f"The noise of {point.names[j]}{when} is {strength}.")

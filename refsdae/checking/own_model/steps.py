@@ -73,7 +73,12 @@ def _read(subject: ModelSteps, conditions: Sequence[Condition]) -> tuple[Judgeme
             if done[-1].verdict is Verdict.UNREAD and condition != CENTRED_NOISE:
                 return
 
-    return judge_readings(readings(), WrongModelTerm, _excuse), done
+    judgement = judge_readings(readings(), WrongModelTerm, _excuse)
+    if judgement.doubt and not judgement.obstacle:
+        where = ", ".join(subject.point.case.where)
+        advice = f"That is in a step {where}. Look for a threshold, a tolerance, or a counter that starts again."
+        judgement = replace(judgement, obstacle=advice)
+    return judgement, done
 
 
 def judge_conditions(subject: ModelSteps, conditions: Sequence[Condition]) -> Judgement:

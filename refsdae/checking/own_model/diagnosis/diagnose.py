@@ -11,7 +11,7 @@ from refsdae.checking.core.findings import Diagnosis, Finding
 from refsdae.checking.core.law import ExactLaw, Trial
 from refsdae.checking.core.solver import BreachError, Solver
 from refsdae.checking.own_model.code import Code
-from refsdae.checking.own_model.diagnosis.onset import first_wrong_step, of_a_late_fault
+from refsdae.checking.own_model.diagnosis.onset import first_wrong_step, first_wrong_time, of_a_late_fault
 from refsdae.checking.own_model.diagnosis.other_models import (
     as_another_model,
     depends_on_time,
@@ -54,7 +54,9 @@ def _explanations(code: Code, finding: Finding, deadline: float) -> list[str]:
     if slip := common_slip(code):
         return [slip]
     if isinstance(finding, WrongModelTerm):
-        return _of_a_term(code, finding)
+        was_started_later = finding.subject.code.case.t > code.case.t
+        onset = first_wrong_time(finding, code.case.t) if was_started_later else []
+        return [*_of_a_term(code, finding), *onset]
     if finding.flaw in (Flaw.VARIANCE, Flaw.CHANNELS_CORRELATED):
         samples = Samples.of_sampled_noise(code)
         return _of_drift_and_noise(samples) if samples else []

@@ -18,6 +18,8 @@ from refsdae.checking.reading.verdict import Reading
 
 _SAME_TERM = 1e-3
 """A late term is read to about a tenth of this."""
+_HALVINGS = 8
+"""They place the onset of a fault to 0.4% of the run."""
 
 
 def _is_right_at(subject: ModelSteps, condition: Condition, step: int) -> bool:
@@ -40,6 +42,27 @@ def first_wrong_step(finding: WrongModelTerm) -> list[str]:
             wrong = middle
     onset = f"Step {right + 1} of a run is right, and step {wrong + 1} is not."
     return [f"{onset} Look at what the code keeps from earlier steps."]
+
+
+def first_wrong_time(finding: WrongModelTerm, start: float) -> list[str]:
+    """A line, if a step from the same state is right at the time ``start``. The onset is found by bisection."""
+    code = finding.subject.code
+
+    def is_right_at(t: float) -> bool:
+        case = code.case.moved_to(t, code.case.x)
+        other = finding.subject.on(Code(code.solver, case)) if case and case.is_smooth else None
+        return other is not None and _is_right_at(other, finding.condition, 0)
+
+    right, wrong = start, code.case.t
+    if not is_right_at(start):
+        return []
+    for _ in range(_HALVINGS):
+        middle = (right + wrong) / 2
+        if is_right_at(middle):
+            right = middle
+        else:
+            wrong = middle
+    return [f"A step at t = {right:.4g} is right, and one at t = {wrong:.4g} is not."]
 
 
 def _has_a_frozen_clock(finding: WrongModelTerm) -> bool:
@@ -66,7 +89,8 @@ def of_a_late_fault(finding: WrongModelTerm, explain: Callable[[Code, WrongModel
     judgements = (judge_conditions(subject, IN_LAW) for subject in short_runs)
     for subject, judgement in zip(short_runs, judgements, strict=True):
         if isinstance(judgement.finding, WrongModelTerm):
-            return explain(subject.code, judgement.finding)
+            onset = first_wrong_time(judgement.finding, code.case.t) if subject.code is restarted else []
+            return [*explain(subject.code, judgement.finding), *onset]
 
     if finding.condition == ON_THE_CONSTRAINT:
         cause = f"{finding.name} leaves its constraint in the course of a run. Solve for it again in every step."

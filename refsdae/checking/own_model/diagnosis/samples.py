@@ -54,8 +54,11 @@ def with_values(case: ModelCase, values: dict[str, float]) -> ModelCase | None:
     """None if the model is not defined there."""
     changed = case.changed | {name: value for name, value in values.items() if name in case.problem.parameters}
     x = np.array([values.get(name, x) for name, x in zip(case.problem.variables, case.x, strict=True)])
+    t = values.get("t", case.t)
+    if t >= case.problem.T:  # A case needs some time left.
+        t = (case.t + case.problem.T) / 2
     with suppress(InputError):
-        return replace(case, changed=changed).moved_to(values.get("t", case.t), x)
+        return replace(case, changed=changed).moved_to(t, x)
     return None
 
 

@@ -11,7 +11,7 @@ from refsdae.checking.own_model.diagnosis.samples import Samples, Seen
 _SLACK_OF_A_DIFFERENCE = 1e-4
 """An extra term is the difference of two drifts, and so has fewer digits."""
 _ITO_MISTAKES = {
-    1.0: "Itô's correction is missing from a step in log {}",
+    1.0: "that is Itô's correction, as if it were missing from a step in log {}",
     2.0: "Itô's correction for log {} has the wrong sign",
     -1.0: "Itô's correction for log {} is taken once too often",
 }
