@@ -169,8 +169,8 @@ def judge_late_steps(solver: Solver, case: ModelCase) -> Judgement:
 def sample_late_steps(solver: Solver, case: ModelCase, first: Judgement) -> Judgement:
     """The second look, where the end of a run cannot be read.
 
-    Very short runs can still show what depends on the clock, or on the number of a step. What grows out of the run itself
-    is left to samples of whole runs. If the first look left a doubt, these tests may confirm it, but cannot lift it.
+    Very short runs can still show what depends on the clock, or on the number of a step. What grows out of the run
+    itself is left to samples of whole runs. These tests may confirm a doubt of the first look, but cannot lift it.
     """
     if not case.is_smooth or solver.is_rounded:
         return first
