@@ -18,7 +18,7 @@ from refsdae.checking.core.findings import Breach
 from refsdae.checking.core.judgement import BlindSpot, Judgement
 from refsdae.checking.core.solver import BreachError, Solver
 from refsdae.checking.own_model.along_runs import judge_along_runs, steps_to_the_end
-from refsdae.checking.own_model.cases import ModelCase
+from refsdae.checking.own_model.cases import ModelCase, siblings
 from refsdae.checking.own_model.chosen import ChosenSteps, rest
 from refsdae.checking.own_model.code import Code
 from refsdae.checking.own_model.noise import SAMPLES, sample_noise
@@ -202,9 +202,13 @@ def _started_late(code: Code) -> Judgement:
 
 
 def _without_the_end(code: Code) -> Judgement:
-    if (by_clock := _started_late(code)).failed:
+    # A model's own start often has a 0 or a 1, which hides mistakes. So the short runs take a state from its paths.
+    (visited,) = siblings(code.case, 1)
+    moved = code.case.moved_to(code.case.t, visited.x)
+    elsewhere = Code(code.solver, moved) if moved and moved.is_smooth else code
+    if (by_clock := _started_late(elsewhere)).failed:
         return by_clock
-    by_number = judge_in_any_way(code, IN_LAW, LATE_STEP)
+    by_number = judge_in_any_way(elsewhere, IN_LAW, LATE_STEP)
     if by_number.failed or by_number.doubt:
         return by_number
     # The samples of whole runs are compared with the code's own noise, and so cannot show that it is wrong.
