@@ -163,14 +163,17 @@ def judge_late_steps(solver: Solver, case: ModelCase) -> Judgement:
     """The law ``model.late``."""
     if not case.is_smooth:
         return Judgement.undecided()
-    return _read_at_the_end(Code(solver, case), case.share * case.problem.duration)
+    code = Code(solver, case)
+    if (by_clock := _started_late(code)).failed:  # A short run is cheaper and sharper, but it can only refute.
+        return by_clock
+    return _read_at_the_end(code, case.share * case.problem.duration)
 
 
 def sample_late_steps(solver: Solver, case: ModelCase, first: Judgement) -> Judgement:
     """The second look, where the end of a run cannot be read.
 
-    Very short runs can still show what depends on the clock, or on the number of a step. What grows out of the run
-    itself is left to samples of whole runs. These tests may confirm a doubt of the first look, but cannot lift it.
+    A very short run can still show what depends on the number of a step. What grows out of the run itself is left to
+    samples of whole runs. These tests may confirm a doubt of the first look, but cannot lift it.
     """
     if not case.is_smooth or solver.is_rounded:
         return first
@@ -178,16 +181,21 @@ def sample_late_steps(solver: Solver, case: ModelCase, first: Judgement) -> Judg
     return first if first.doubt and not second.failed else second
 
 
+def _visited(case: ModelCase) -> ModelCase:
+    """At a state and a time along the model's paths. Its own start often has a 0 or a 1, which hides mistakes."""
+    return siblings(case, 1)[0]
+
+
 def _started_late(code: Code) -> Judgement:
-    """A first step from the same state, with the clock set near the end.
+    """The first step of a short run, with the clock set near the end.
 
     A code for a model without t need not expect another t0, and may take T for the duration. So a fault counts only if
     the step is right when the clock is set just after the start.
     """
-    case = code.case
+    case, x = code.case, _visited(code.case).x
 
     def judge_at(share: float) -> Judgement:
-        moved = case.moved_to(case.t + share * case.share * case.problem.duration, case.x)
+        moved = case.moved_to(case.t + share * case.share * case.problem.duration, x)
         if moved is None or not moved.is_smooth:
             return Judgement.undecided()
         try:
@@ -202,13 +210,7 @@ def _started_late(code: Code) -> Judgement:
 
 
 def _without_the_end(code: Code) -> Judgement:
-    # A model's own start often has a 0 or a 1, which hides mistakes. So the short runs take a state from its paths.
-    (visited,) = siblings(code.case, 1)
-    moved = code.case.moved_to(code.case.t, visited.x)
-    elsewhere = Code(code.solver, moved) if moved and moved.is_smooth else code
-    if (by_clock := _started_late(elsewhere)).failed:
-        return by_clock
-    by_number = judge_in_any_way(elsewhere, IN_LAW, LATE_STEP)
+    by_number = judge_in_any_way(Code(code.solver, _visited(code.case)), IN_LAW, LATE_STEP)
     if by_number.failed or by_number.doubt:
         return by_number
     # The samples of whole runs are compared with the code's own noise, and so cannot show that it is wrong.

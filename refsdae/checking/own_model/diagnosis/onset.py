@@ -51,7 +51,7 @@ def first_wrong_time(finding: WrongModelTerm, start: float) -> list[str]:
     def is_right_at(t: float) -> bool:
         case = code.case.moved_to(t, code.case.x)
         other = finding.subject.on(Code(code.solver, case)) if case and case.is_smooth else None
-        return other is not None and _is_right_at(other, finding.condition, 0)
+        return other is not None and _is_right_at(other, finding.condition, other.step)
 
     right, wrong = start, code.case.t
     if not is_right_at(start):
