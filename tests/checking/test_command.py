@@ -44,9 +44,11 @@ def test_harmless_habits_are_accepted(mode):
 )
 def test_a_broken_child_gets_a_message_with_its_stderr_and_leaves_no_process(mode, words, tmp_path):
     report = check(mode, tmp_path / "pids", timeout=3 if mode == "hang" else None)
-    assert report.verdict == "fail"
-    assert words in report.diagnosis
-    assert "last words" in report.diagnosis
+    # A first call that is not back may only be slow.
+    assert report.verdict == ("inconclusive" if mode == "hang" else "fail")
+    cause = report.obstacles[0] if mode == "hang" else report.diagnosis
+    assert words in cause
+    assert "last words" in cause
     assert not any(alive(int(pid)) for pid in (tmp_path / "pids").read_text().split())
 
 

@@ -33,7 +33,8 @@ def test_a_right_solver_passes_and_is_told_what_was_not_checked(name):
     report = refsdae.check(RIGHT[name], level="solver", profile="quick")
     assert report.passed, str(report)
     assert any("chosen noise" in item for item in report.not_checked)
-    assert ("in distribution only" in " ".join(str(report).split())) == (name == "adaptive-diagonal")
+    assert ("in distribution only" in " ".join(report.text(verbose=True).split())) == (name == "adaptive-diagonal")
+    assert ("could not be recorded" in report.headline) == (name == "adaptive-diagonal")
 
 
 @pytest.mark.parametrize(

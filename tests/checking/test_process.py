@@ -155,7 +155,8 @@ def test_a_solver_is_supervised_without_fork(tmp_path, body, words):
     output, status = finish(
         start(tmp_path, "s.py:solve", "--timeout", "0.5", PYTHONPATH=path, TMPDIR=str(tmp_path / "temp"))
     )
-    assert (status, words in output, os.listdir(tmp_path / "temp")) == (1, True, []), output
+    expected = 3 if words == "did not return" else 1  # A first call that is not back may only be slow.
+    assert (status, words in output, os.listdir(tmp_path / "temp")) == (expected, True, []), output
 
 
 def test_an_exit_on_import_is_no_pass(tmp_path):

@@ -79,16 +79,17 @@ def test_a_file_never_displaces_a_module_of_its_name(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("body", "words"),
     [
-        *long((NATIVE_LOOP, "did not return within 0.2 s")),
+        *long((NATIVE_LOOP, "did not return within 1 s")),
         ("ctypes.string_at(0)", "ended the whole process, with signal 11"),
         *long(("__import__('os')._exit(0)", "with exit status 0")),
     ],
     ids=["loop", "crash", "exit"],
 )
-def test_a_solver_that_never_comes_back_from_native_code_fails_with_a_report(tmp_path, body, words):
+def test_a_solver_that_never_comes_back_from_native_code_gets_a_report(tmp_path, body, words):
     (tmp_path / "stuck.py").write_text(STUCK.format(body))
     result = launch(tmp_path, "check", "stuck.py:solve", "--timeout", "0.2", "--json", "r.json")
-    assert (result.returncode, words in result.stdout, (tmp_path / "r.json").exists()) == (1, True, True), result
+    status = 3 if body == NATIVE_LOOP else 1  # A first call gets five times the limit, and may only be slow.
+    assert (result.returncode, words in result.stdout, (tmp_path / "r.json").exists()) == (status, True, True), result
 
 
 @posix
