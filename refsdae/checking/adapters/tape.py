@@ -75,6 +75,11 @@ def _as_asked(values: Any, dtype: Any = None, out: Any = None) -> Any:
     return np.asarray(values, dtype)[()]
 
 
+def _uniform_quantile(z: Any) -> Any:
+    """Φ(z), but never 1, as a uniform draw never is."""
+    return np.minimum(special.ndtr(z), np.nextafter(1, 0))
+
+
 def _gamma_quantile(shape: Any, z: Any) -> Any:
     """Each half comes from its own tail, where Φ keeps its digits."""
     tail = special.ndtr(-np.abs(z))
@@ -93,7 +98,7 @@ class ChosenDraws:
     tape: Callable[[], Tape]
 
     def _uniform(self, size: Any, *parameters: Any) -> Any:
-        return np.minimum(special.ndtr(self.tape().take(size, *parameters)), np.nextafter(1, 0))
+        return _uniform_quantile(self.tape().take(size, *parameters))
 
     def standard_normal(self, size: Any = None, dtype: Any = None, out: Any = None) -> Any:
         return _as_asked(self.tape().take(size if out is None else out.shape), dtype, out)
@@ -189,5 +194,5 @@ class ChosenDraws:
         if np.all(np.greater(lam, _MANY)):
             # Cornish and Fisher's quantile, with the exact mean and variance. Its last term has the variance 1/18.
             return lam + np.sqrt(np.subtract(lam, 1 / 18)) * z + (z**2 - 1) / 6
-        smooth = special.pdtrik(np.minimum(special.ndtr(z), np.nextafter(1, 0)), lam)
+        smooth = special.pdtrik(_uniform_quantile(z), lam)
         return np.where(np.greater(lam, 0), np.ceil(smooth), 0).astype(int)[()]

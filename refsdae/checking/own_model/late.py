@@ -52,7 +52,7 @@ _SHARE_OF_THE_DRIFT, _SHARE_WITHOUT_NOISE = 0.3, 3
 """The least scale of a part's noise, as a share of how far its drift moves it in one time constant."""
 _PUSHES = (1, -1, 0.25, -0.25)
 """They are tried in turn, until the run ends where the model is smooth, and clear of any bound."""
-CLOCK_MARGIN = 2.0**-7
+_CLOCK_MARGIN = 2.0**-7
 """A clock that is set near the start or the end of a run is this share of the run away from it."""
 LATE_STEP = 1024
 """The number of the step that is read in a very short run."""
@@ -203,8 +203,8 @@ def _started_late(code: Code) -> Judgement:
         except BreachError as breach:
             return Judgement.broken(Breach(breach))
 
-    late = judge_at(1 - CLOCK_MARGIN)
-    if late.failed and (control := judge_at(CLOCK_MARGIN)).is_decided and not control.failed:
+    late = judge_at(1 - _CLOCK_MARGIN)
+    if late.failed and (control := judge_at(_CLOCK_MARGIN)).is_decided and not control.failed:
         return late
     return Judgement.undecided()
 

@@ -78,9 +78,12 @@ def known_problem(choices: Choices, limits: Limits, family: str) -> SolvedProble
     a = np.array([choices.entry(f"a.{i}", rates) for i in range(r)])
     b = np.resize([0.5, -0.5, 0.25], r) * (family == "decay")
     sigma = np.zeros((r, m))
+    strengths = (0.5, -0.5) if family == "geometric" else (0.25, -0.25)
     for i, k in np.ndindex(r, m):
-        if family != "decay" and (k == i % m or (family == "shared-noise" and k == (i + 3) % m)):
-            sigma[i, k] = choices.entry(f"sigma.{i}.{k}", (0.25, -0.25) if family != "geometric" else (0.5, -0.5))
+        is_own_noise = k == i % m
+        is_shared_noise = family == "shared-noise" and k == (i + 3) % m
+        if family != "decay" and (is_own_noise or is_shared_noise):
+            sigma[i, k] = choices.entry(f"sigma.{i}.{k}", strengths)
     u0 = np.array([choices.entry(f"x0.{i}", (1.0, -1.0)) for i in range(r)])
     C = np.array([[choices.entry(f"C.{j}.{i}", (0.0, 0.5, -0.5), plain=0.5) for i in range(r)] for j in range(d - r)])
     C, K = C.reshape(d - r, r), np.zeros((r, d - r))

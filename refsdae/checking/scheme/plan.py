@@ -139,7 +139,9 @@ def oracle_plan(effort: float) -> list[dict[str, Any]]:
     plan += [{"N": 5 + k % 40} for k in count(24)]
     # On [0, 1], the counts for which T/h rounds away from N are known ones, such as 49 and 93.
     counts = range(5, min(400, len(count(128))) + 1)
-    plan += [full(k, 1 + k // 3 % 8 if k % 3 == 0 else 1 + k % 4) | {"N": N, "T": 1.0} for k, N in enumerate(counts)]
+    for k, N in enumerate(counts):
+        d = 1 + k // 3 % 8 if k % 3 == 0 else 1 + k % 4  # Every third case goes up to 8 variables, and the rest to 4.
+        plan.append(full(k, d) | {"N": N, "T": 1.0})
     # Long cases are few. They are mixed only lightly, which keeps the bound tight, and every other one varies in time.
     for k, N in enumerate(_ROUND_COUNTS[: len(count(13))]):
         timed = {"variation": "fixed-kernel", "time in B": "drift"}

@@ -135,7 +135,10 @@ class LinearCase:
         """What each step leaves of a state of size 1; or 0, if it stalls below ``FLOOR``."""
         sizes = self.sizes(self.paths(1.0, 4 * START_UP, share))
         factor = _late_factor(sizes)
-        return 0.0 if sizes[-1] < FLOOR and not factor < 0.5 else factor if factor == factor else math.inf
+        is_still_falling = factor < 0.5
+        if sizes[-1] < FLOOR and not is_still_falling:  # It has decayed, and rounding or a tolerance holds it there.
+            return 0.0
+        return math.inf if math.isnan(factor) else factor
 
 
 def _late_factor(sizes: Array) -> float:
